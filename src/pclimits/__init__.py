@@ -1,0 +1,1 @@
+"""Power-constrained and CLs limits on HistFactory models."""
