@@ -1,0 +1,1 @@
+"""Numba kernels. They work on the negative log-likelihood, which is half the deviance."""

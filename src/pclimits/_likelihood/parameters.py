@@ -1,0 +1,100 @@
+"""The parameters of a model as plain arrays: starts, bounds and constraint terms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pclimits._likelihood.protocol import Flags, Floats, Indices
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """One entry a parameter. `sigma` and `tau` are zero where the constraint is of another kind."""
+
+    names: tuple[str, ...]
+    poi: int
+    bins: int
+    init: Floats
+    lower: Floats
+    upper: Floats
+    fixed: Flags
+    datum: Indices  # where its auxiliary datum stands in the data, or -1
+    sigma: Floats  # width of a Gaussian constraint
+    tau: Floats  # factor of a Poisson constraint
+    interpolated: Flags  # whether it moves between a down and an up variation
+
+    @property
+    def width(self) -> Floats:
+        """The size of a large change in each parameter."""
+        poisson = 1 / np.sqrt(np.maximum(self.tau, 1.0))
+        free = np.where(self.init == 0, 1.0, np.abs(self.init))
+        return np.where(self.sigma > 0, self.sigma, np.where(self.tau > 0, poisson, free))
+
+    @property
+    def data_sigma(self) -> Floats:
+        """The Gaussian width of each datum, and zero for counts."""
+        constrained = self.datum >= 0
+        sigma = np.zeros(self.bins + np.count_nonzero(constrained))
+        sigma[self.datum[constrained]] = self.sigma[constrained]
+        return sigma
+
+    def nominal(self, auxdata: Floats) -> Floats:
+        """The background before any fit: constraints at their centres, the rest at their starts."""
+        pars = self.init.copy()
+        centred = (self.datum >= 0) & ~self.fixed
+        centre = auxdata[self.datum[centred] - self.bins]
+        pars[centred] = np.clip(
+            centre / np.where(self.tau > 0, self.tau, 1.0)[centred],
+            self.lower[centred],
+            self.upper[centred],
+        )
+        pars[self.poi] = 0.0
+        return pars
+
+    def saturated(self, data: Floats) -> float:
+        """2 NLL of a model that predicts `data` exactly: the zero of the deviance."""
+        sigma = self.data_sigma
+        counts = data[sigma == 0]
+        poisson = special.xlogy(counts, counts) - counts - special.gammaln(counts + 1)
+        return float(-2 * poisson.sum() + np.log(2 * np.pi * sigma[sigma > 0] ** 2).sum())
+
+
+def describe(config: Any, init: Floats, bounds: Floats, fixed: Flags) -> Parameters:
+    """Read a pyhf model configuration. What it says of the POI's range is only a hint."""
+    datum = np.full(config.npars, -1, dtype=np.intp)
+    sigma, tau = np.zeros(config.npars), np.zeros(config.npars)
+    position = config.nmaindata
+    for name in config.auxdata_order:
+        members, where = config.param_set(name), config.par_slice(name)
+        datum[where] = range(position, position + members.n_parameters)
+        position += members.n_parameters
+        if members.pdf_type == "poisson":
+            tau[where] = members.factors
+        else:
+            sigma[where] = members.width()
+
+    interpolated = np.zeros(config.npars, dtype=bool)
+    for name, kind in config.modifiers:
+        if kind in ("histosys", "normsys"):
+            interpolated[config.par_slice(name)] = True
+
+    lower, upper, held = bounds[:, 0].copy(), bounds[:, 1].copy(), fixed.copy()
+    poi = config.poi_index
+    lower[poi], upper[poi], held[poi] = 0.0, np.inf, False
+    held |= lower == upper
+    lower[held] = upper[held] = init[held]
+    return Parameters(
+        names=tuple(config.par_names),
+        poi=poi,
+        bins=config.nmaindata,
+        init=init,
+        lower=lower,
+        upper=upper,
+        fixed=held,
+        datum=datum,
+        sigma=sigma,
+        tau=tau,
+        interpolated=interpolated,
+    )

@@ -1,0 +1,48 @@
+"""Toy data by inversion, so that toys drawn at nearby parameters are nearly the same."""
+
+import numpy as np
+from scipy import special
+
+from pclimits._likelihood.protocol import Floats
+
+_WORDS_PER_COUNTER = 4
+
+
+def uniforms(seed: int, stream: int, toys: range, width: int) -> Floats:
+    """Numbers in (0, 1) that depend on the seed, the stream and the toy's number alone."""
+    counters = -(-width // _WORDS_PER_COUNTER)
+    generator = np.random.Philox(
+        key=np.array([seed, stream], dtype=np.uint64), counter=toys.start * counters
+    )
+    # Raw words, unlike NumPy's distributions, are promised not to change between its versions.
+    words = generator.random_raw((len(toys), counters * _WORDS_PER_COUNTER))[:, :width]
+    return ((words >> np.uint64(12)).astype(np.float64) + 0.5) / 2.0**52
+
+
+def poisson_quantile(probability: Floats, mean: Floats) -> Floats:
+    """The smallest n with P(N <= n) >= probability; far faster than `scipy.stats.poisson.ppf`."""
+    wanted, rate = (array.ravel() for array in np.broadcast_arrays(probability, mean))
+    z = special.ndtri(wanted)
+    count: Floats = np.maximum(np.rint(rate + z * np.sqrt(rate) + (z * z - 1) / 6), 0.0)
+    too_low = special.pdtr(count, rate) < wanted
+
+    rising = np.flatnonzero(too_low)
+    while rising.size:
+        count[rising] += 1
+        rising = rising[special.pdtr(count[rising], rate[rising]) < wanted[rising]]
+
+    falling = np.flatnonzero(~too_low & (count > 0))
+    while falling.size:
+        falling = falling[special.pdtr(count[falling] - 1, rate[falling]) >= wanted[falling]]
+        count[falling] -= 1
+        falling = falling[count[falling] > 0]
+    return count.reshape(probability.shape)
+
+
+def sample(mean: Floats, sigma: Floats, seed: int, stream: int, toys: range) -> Floats:
+    """Draw around `mean`: Gaussian where `sigma` is positive, and Poisson where it is zero."""
+    data = uniforms(seed, stream, toys, mean.size)
+    gaussian = sigma > 0
+    data[:, gaussian] = mean[gaussian] + sigma[gaussian] * special.ndtri(data[:, gaussian])
+    data[:, ~gaussian] = poisson_quantile(data[:, ~gaussian], np.maximum(mean[~gaussian], 0.0))
+    return data
