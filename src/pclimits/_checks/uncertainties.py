@@ -1,0 +1,131 @@
+"""What the modifiers say about each bin's uncertainty, and where pyhf does something else."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pclimits._checks.places import Spec, place, some
+from pclimits._errors import Notice
+
+
+@dataclass(frozen=True)
+class Gamma:
+    """A per-bin parameter for which pyhf finds no width, so that it fixes it by default."""
+
+    index: int
+    where: str
+    has_uncertainty: bool
+    has_yield: bool
+
+
+def widthless_gammas(channels: list[Spec], settings: list[Spec], config: Any) -> list[Gamma]:
+    """`channels` must be in pyhf's order, which is that of a shared staterror's parameters."""
+    own_width = {entry["name"] for entry in settings if "sigmas" in entry or "factors" in entry}
+    offsets: defaultdict[str, int] = defaultdict(int)
+    gammas = []
+    for channel in channels:
+        for name, users in _per_bin_modifiers(channel).items():
+            start = config.par_slice(name).start + offsets[name]
+            offsets[name] += len(users[0][0]["data"])
+            if name in own_width:
+                continue
+            for index in range(len(users[0][0]["data"])):
+                total = sum(sample["data"][index] for sample, _ in users)
+                sample, modifier = max(users, key=lambda user: abs(user[1]["data"][index]))
+                error = modifier["data"][index]
+                if total <= 0 or error == 0 or (error < 0 and modifier["type"] == "shapesys"):
+                    where = place(channel["name"], sample["name"], modifier, index)
+                    detail = f"{where}, with {total:.4g} +- {error:.4g} events"
+                    gammas.append(Gamma(start + index, detail, error != 0, total != 0))
+    return gammas
+
+
+def _per_bin_modifiers(channel: Spec) -> dict[str, list[tuple[Spec, Spec]]]:
+    users = defaultdict(list)
+    for sample in channel["samples"]:
+        for modifier in sample["modifiers"]:
+            if modifier["type"] in ("shapesys", "staterror"):
+                users[modifier["name"]].append((sample, modifier))
+    return users
+
+
+def gamma_notices(gammas: list[Gamma], fixed: NDArray[np.bool_]) -> Iterator[Notice]:
+    if dropped := [
+        gamma.where
+        for gamma in gammas
+        if gamma.has_uncertainty and (fixed[gamma.index] or not gamma.has_yield)
+    ]:
+        yield Notice(
+            "dropped-uncertainty",
+            "pyhf ignores a per-bin uncertainty where the yield is not positive, and a negative "
+            f"shapesys, so the limit may be too strong: {some(dropped)}. Merge bins or samples "
+            "until the yield is positive, or give the uncertainty as a histosys.",
+        )
+    if freed := [gamma.where for gamma in gammas if gamma.has_yield and not fixed[gamma.index]]:
+        yield Notice(
+            "invented-uncertainty",
+            "pyhf gives a per-bin parameter with no usable uncertainty a placeholder of 100% and "
+            f"fixes it, but here it has been set free: {some(freed)}. Remove its "
+            '"fixed": false from the measurement, or start fixed_params from '
+            "model.config.suggested_fixed().",
+        )
+
+
+def background_variance(channels: list[Spec], poi: str) -> NDArray[np.float64]:
+    """The variance of each bin's background before any fit, from the constrained modifiers."""
+    variances: list[float] = []
+    for channel in channels:
+        samples = [sample for sample in channel["samples"] if not is_scaled_by(sample, poi)]
+        for index in range(len(channel["samples"][0]["data"])):
+            shifts: defaultdict[str, float] = defaultdict(float)
+            independent = 0.0
+            for sample in samples:
+                for modifier in sample["modifiers"]:
+                    kind, data = modifier["type"], modifier.get("data")
+                    if kind == "normsys":
+                        half = (data["hi"] - data["lo"]) / 2
+                        shifts[modifier["name"]] += sample["data"][index] * half
+                    elif kind == "histosys":
+                        half = (data["hi_data"][index] - data["lo_data"][index]) / 2
+                        shifts[modifier["name"]] += half
+                    elif kind in ("shapesys", "staterror"):
+                        independent += data[index] * data[index]
+            variances.append(independent + math.fsum(shift * shift for shift in shifts.values()))
+    return np.array(variances)
+
+
+def negative_variations(channels: list[Spec], poi: str) -> list[Notice]:
+    """Where one histosys, moved by one sigma, takes a bin's whole background below zero."""
+    found = []
+    for channel in channels:
+        samples = [sample for sample in channel["samples"] if not is_scaled_by(sample, poi)]
+        totals = [sum(yields) for yields in zip(*(s["data"] for s in samples), strict=True)]
+        varied: dict[tuple[str, str], list[float]] = {}
+        for sample in samples:
+            for modifier in sample["modifiers"]:
+                if modifier["type"] == "histosys":
+                    for side, values in modifier["data"].items():
+                        row = varied.setdefault((modifier["name"], side), totals.copy())
+                        for index, nominal in enumerate(sample["data"]):
+                            row[index] += values[index] - nominal
+        for (name, side), row in varied.items():
+            for index, total in enumerate(row):
+                if total < -1e-6 * max(totals[index], 1e-3):
+                    where = place(channel["name"], None, {"type": "histosys", "name": name}, index)
+                    found.append(f"{where}, where {side!r} gives {total:.4g} events")
+    if not found:
+        return []
+    message = (
+        "A variation of one sigma makes the total background of a bin negative, where the "
+        f"likelihood has no meaning: {some(found)}. Merge bins, or limit the variation."
+    )
+    return [Notice("negative-variation", message)]
+
+
+def is_scaled_by(sample: Spec, parameter: str) -> bool:
+    return any(modifier["name"] == parameter for modifier in sample["modifiers"])
