@@ -1,0 +1,164 @@
+"""A signal and a background, each fit to send to another process, and the workspace they make."""
+
+import hashlib
+import pickle
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from pclimits._checks.channels import check_sample
+from pclimits._checks.places import Spec, naming
+from pclimits._checks.structure import check_structure
+from pclimits._checks.workspace import check_contents
+from pclimits._errors import InputError, Notice
+from pclimits._origin import Origin
+from pclimits._readers import patches
+from pclimits._readers.documents import Document, digest
+from pclimits._readers.patches import Patch
+from pclimits._suggest import choices_hint
+
+if TYPE_CHECKING:
+    import pyhf
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One point of a source: the patches that turn its background into a complete workspace."""
+
+    name: str
+    region: str | None
+    background: str
+    values: tuple[float | str, ...] = ()
+    labels: tuple[str, ...] = ()
+    patches: tuple[Patch, ...] = field(default=(), repr=False)
+    # One of several complete workspaces brings its own file, in place of a shared background.
+    whole: Document | None = field(default=None, repr=False, compare=False)
+    # Why this point cannot be built, where that is known already.
+    problem: str | None = None
+
+    @property
+    def fingerprint(self) -> str:
+        own = self.whole.raw if self.whole else b""
+        return _hash([own, (self.problem or "").encode(), *(patch.raw for patch in self.patches)])
+
+
+@dataclass(frozen=True)
+class Background:
+    """A workspace that is parsed and validated once, to be patched many times."""
+
+    name: str
+    source: str | None
+    fingerprint: str
+    # Unpickling is the quickest way to a fresh copy. None where each signal is a whole workspace.
+    frozen: bytes | None = field(default=None, repr=False)
+    samples_are_sound: bool = False
+    notices: tuple[Notice, ...] = ()
+    variants: Mapping[str, "Background"] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, document: Document, source: str | None) -> "Background":
+        spec = document.spec
+        with naming(document.name):
+            if isinstance(spec, dict) and spec.keys() <= {"channels", "parameters"}:
+                raise InputError(
+                    "this is a model without 'observations' and 'measurements'. Make a workspace "
+                    "of it with pyhf.Workspace.build(model, data)."
+                )
+            check_structure(spec)
+        try:
+            for channel in spec["channels"]:
+                for sample in channel["samples"]:
+                    check_sample(channel["name"], sample)
+        except InputError:
+            sound = False  # a patch may yet mend or remove the sample
+        else:
+            sound = True
+        return cls(
+            name=document.name,
+            source=source,
+            fingerprint=_hash([document.raw, *(v.raw for v in document.variants.values())]),
+            frozen=pickle.dumps(spec),
+            samples_are_sound=sound,
+            notices=document.notices,
+            variants={key: cls.of(variant, source) for key, variant in document.variants.items()},
+        )
+
+    def spec(self) -> Spec | None:
+        """A fresh copy of the unpatched workspace, if the signals share one."""
+        spec: Spec | None = None if self.frozen is None else pickle.loads(self.frozen)
+        return spec
+
+    def workspace(
+        self, signal: Signal, *, measurement: str | None = None, poi: str | None = None
+    ) -> "pyhf.Workspace":
+        """The checked workspace of `signal`, holding only the chosen measurement."""
+        from pclimits._readers.workspace import LoadedWorkspace
+
+        return LoadedWorkspace.adopt(*self.assemble(signal, measurement=measurement, poi=poi))
+
+    def assemble(
+        self, signal: Signal, *, measurement: str | None = None, poi: str | None = None
+    ) -> tuple[Spec, Origin]:
+        """What `workspace` is made of."""
+        if signal.problem is not None:
+            raise InputError(signal.problem)
+        if signal.whole is not None and self.frozen is None:
+            # Parsed afresh, so that a catalogue does not fill with hundreds of workspaces.
+            own = Background.of(signal.whole.unparsed(), self.source)
+            return own.assemble(signal, measurement=measurement, poi=poi)
+        if self.variants:
+            with naming(self.name):
+                if measurement not in self.variants:
+                    raise _no_such_measurement(measurement, self.variants)
+            return self.variants[measurement].assemble(signal, measurement=measurement, poi=poi)
+
+        spec: Any = self.spec()
+        # The list keeps removed samples alive, so that no new object can take one's id.
+        samples = [sample for channel in spec["channels"] for sample in channel["samples"]]
+        trusted = set(map(id, samples)) if self.samples_are_sound else set()
+        for patch in signal.patches:
+            operations = patch.operations()
+            if not patches.leaves_samples_whole(operations):
+                trusted.clear()
+            spec = patches.apply(spec, operations, patch.name, self.name)
+
+        applied = " and ".join(patch.name for patch in signal.patches)
+        with naming(f"{self.name} with {applied}" if applied else self.name):
+            check_structure(spec, trusted)
+            chosen = _choose(spec["measurements"], measurement)
+            spec["measurements"] = [chosen]
+            parameters = check_contents(spec, trusted)
+            if poi is not None:
+                if poi not in parameters:
+                    factors = [name for name, p in parameters.items() if "normfactor" in p.types]
+                    raise InputError(
+                        f"there is no parameter {poi!r} to be the parameter of interest. "
+                        + choices_hint(poi, factors or parameters)
+                    )
+                chosen["config"]["poi"] = poi
+        named = signal.name if signal.patches or signal.whole else None
+        origin = Origin(
+            digest(spec), self.source, signal.region, named, chosen["name"], self.notices
+        )
+        return spec, origin
+
+
+def _choose(measurements: list[Spec], wanted: str | None) -> Spec:
+    matching = [m for m in measurements if wanted in (None, m["name"])]
+    # Measurements that differ in nothing but their names leave nothing to choose.
+    if matching and all(m["config"] == matching[0]["config"] for m in matching):
+        return matching[0]
+    if len({m["name"] for m in matching}) == 1:
+        raise InputError(
+            f"several different measurements are named {matching[0]['name']!r}. Rename them."
+        )
+    raise _no_such_measurement(wanted, [m["name"] for m in measurements])
+
+
+def _no_such_measurement(wanted: str | None, names: Iterable[str]) -> InputError:
+    fault = "there are several measurements" if wanted is None else f"no measurement is {wanted!r}"
+    return InputError(f"{fault}. Choose one with --measurement. {choices_hint(wanted, names)}")
+
+
+def _hash(pieces: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(piece).digest() for piece in pieces)).hexdigest()

@@ -1,0 +1,143 @@
+"""Deciding which background each patch and patchset of a source belongs to."""
+
+import posixpath
+from dataclasses import dataclass, field
+
+from pclimits._errors import InputError
+from pclimits._readers import names, patches
+from pclimits._readers.background import Background, Signal
+from pclimits._readers.documents import Document
+from pclimits._readers.patches import Patch
+
+
+@dataclass(frozen=True)
+class Point:
+    """A signal that has no region yet. `values` is None if they are to come from the name."""
+
+    name: str
+    file: Document
+    patch: Patch | None = None
+    values: tuple[float | str, ...] | None = None
+    labels: tuple[str, ...] = ()
+    problem: str | None = None
+
+
+@dataclass
+class Group:
+    """A background with its signals, or (with no background) a folder's complete workspaces."""
+
+    folder: str
+    background: Document | None
+    points: list[Point] = field(default_factory=list)
+
+
+def pair(documents: list[Document]) -> list[Group]:
+    """`documents` holds at least one workspace."""
+    workspaces = [document for document in documents if document.kind == "workspace"]
+    has_patches = any(document.kind in ("patch", "patchset") for document in documents)
+    points: dict[Document, list[Point]] = {}
+    loose = []
+    for document in documents:
+        if document.kind == "patchset":
+            background, found = _pair_patchset(document, workspaces)
+            points.setdefault(background, []).extend(found)
+        elif document.kind == "patch" or (has_patches and _is_damaged_patch(document)):
+            background, point = _pair_patch(document, workspaces)
+            points.setdefault(background, []).append(point)
+        elif document.kind == "unusable":
+            if has_patches:
+                # It may be a background, whose patches would then go to the wrong one.
+                raise InputError(document.problem)
+            loose.append(document)
+
+    groups = [Group(background.folder, background, found) for background, found in points.items()]
+    complete: dict[str, Group] = {}
+    for document in [w for w in workspaces if w not in points] + loose:
+        is_bare = document.kind == "workspace" and not document.has_signal
+        if is_bare and names.says_background(document.stem):
+            if has_patches or not any(workspace.has_signal for workspace in workspaces):
+                groups.append(Group(document.folder, document))
+        else:
+            group = complete.setdefault(document.folder, Group(document.folder, None))
+            group.points.append(Point(document.stem, document, problem=document.problem or None))
+    return groups + list(complete.values())
+
+
+def _is_damaged_patch(document: Document) -> bool:
+    if document.kind != "unusable":
+        return False
+    stem = document.stem.casefold()
+    return document.raw.lstrip()[:1] == b"[" or ("patch" in stem and "patchset" not in stem)
+
+
+def _closeness(document: Document, workspace: Document) -> tuple[int, bool]:
+    """How many folders two files share, and whether the workspace is beside or above."""
+    ours, theirs = (d.folder.split("/") if d.folder else [] for d in (document, workspace))
+    shared = len(posixpath.commonprefix([ours, theirs]))
+    return shared, shared == len(theirs)
+
+
+def _shared_words(document: Document, workspace: Document) -> int:
+    ours, theirs = (names.words(f"{d.folder}/{d.stem}") for d in (document, workspace))
+    return len(ours & theirs)
+
+
+def _pair_patchset(document: Document, workspaces: list[Document]) -> tuple[Document, list[Point]]:
+    patchset = patches.read_patchset(document)
+    ranked = sorted(
+        workspaces,
+        key=lambda w: (_closeness(document, w), _shared_words(document, w), not w.has_signal),
+        reverse=True,
+    )
+    background = next((workspace for workspace in ranked if patchset.fits(workspace)), None)
+    problem = None
+    if background is None:
+        background = ranked[0]
+        algorithm, wanted = next(
+            item for item in patchset.digests.items() if background.digest(item[0]) != item[1]
+        )
+        problem = (
+            f"{document.name}: the patchset was made for a workspace with the {algorithm} digest "
+            f"{wanted}, but {background.name} has {background.digest(algorithm)}"
+            f"{', and no other fits' if len(ranked) > 1 else ''}. Use the background that was "
+            "published with it, unedited; give any change of your own as a further --patch, "
+            "after the patchset."
+        )
+    return background, [
+        Point(entry.name, document, entry.patch, entry.values, patchset.labels, problem)
+        for entry in patchset.entries
+    ]
+
+
+def _pair_patch(document: Document, workspaces: list[Document]) -> tuple[Document, Point]:
+    name, patch = names.signal_name(document.stem), Patch(document.name, document.raw)
+    # A workspace beside the patches that has a signal is most often the product of one of them.
+    candidates = [w for w in workspaces if not w.has_signal or names.says_background(w.stem)]
+    candidates = candidates or workspaces
+    for measure in (_closeness, _shared_words):
+        if len(candidates) > 1:
+            scores = [measure(document, workspace) for workspace in candidates]
+            best = max(scores)  # type: ignore[type-var,unused-ignore]
+            candidates = [w for w, score in zip(candidates, scores, strict=True) if score == best]
+    problem = document.problem or None
+    if len(candidates) > 1 and problem is None:
+        fitting = [workspace for workspace in candidates if _fits(patch, workspace)]
+        if len(fitting) == 1:
+            candidates = fitting
+        else:
+            problem = (
+                f"{document.name}: neither its name nor its content says which of the backgrounds "
+                f"{', '.join(repr(w.path) for w in candidates[:5])} it belongs to. Give the "
+                "background as the source, and this file with --patch."
+            )
+    return candidates[0], Point(name, document, patch, problem=problem)
+
+
+def _fits(patch: Patch, workspace: Document) -> bool:
+    try:
+        first = Background.of(workspace, None)
+        measurement = workspace.spec["measurements"][0]["name"]
+        first.assemble(Signal("", None, "", patches=(patch,)), measurement=measurement)
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,89 @@
+"""A `pyhf.Workspace` that has been checked, and that knows where it came from."""
+
+import pickle
+from dataclasses import replace
+from typing import Any
+
+import pyhf
+
+from pclimits._checks.channels import check_channels
+from pclimits._checks.places import Spec, describe, naming
+from pclimits._checks.settings import check_poi
+from pclimits._checks.workspace import check_workspace
+from pclimits._errors import InputError
+from pclimits._origin import Origin, attach_origin
+from pclimits._readers import jsonfile
+from pclimits._readers.documents import digest
+
+
+class _Surrendered(dict[str, Any]):
+    """A spec that nothing else refers to, so that pyhf's slow defensive copy can be skipped."""
+
+    def __deepcopy__(self, memo: Any) -> Spec:
+        return dict(self)
+
+
+class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
+    """Behaves as its base class, but builds its model without pyhf's slow schema validation."""
+
+    # pyhf's `combine` and `sorted` make instances through the constructor; those have no origin.
+    origin: Origin | None = None
+
+    @classmethod
+    def adopt(cls, spec: Spec, origin: Origin) -> "LoadedWorkspace":
+        """Take over `spec`, which has passed the checks and has `origin.digest` as its digest."""
+        workspace = cls(_Surrendered(spec), validate=False)
+        workspace.origin = origin
+        return workspace
+
+    def model(
+        self,
+        measurement_name: str | None = None,
+        measurement_index: int | None = None,
+        patches: Any = None,
+        **config_kwargs: Any,
+    ) -> pyhf.Model:
+        """As `pyhf.Workspace.model`. The model carries its source into results."""
+        origin = self.origin
+        if origin is None:
+            return super().model(measurement_name, measurement_index, patches, **config_kwargs)
+        if patches or "modifier_set" in config_kwargs or len(self["measurements"]) != 1:
+            model = super().model(measurement_name, measurement_index, patches, **config_kwargs)
+            built = {"observations": self["observations"], **model.spec}
+            attach_origin(model, replace(origin, digest=digest(_as_json(built))))
+            return model
+
+        name = describe(origin.source, origin.region, origin.signal)
+        spec: Spec = pickle.loads(pickle.dumps(dict(self)))
+        if not _has_digest(spec, origin.digest):  # edited since it was loaded
+            spec = _as_json(spec)
+            check_workspace(spec, name)
+            origin = replace(origin, digest=digest(spec))
+        if measurement_name is not None or measurement_index is not None:
+            self.get_measurement(measurement_name, measurement_index)  # raises for a wrong one
+        config = spec["measurements"][0]["config"]
+        options = {"poi_name": config["poi"], "validate": False, **config_kwargs}
+        model_spec = _Surrendered(channels=spec["channels"], parameters=config["parameters"])
+        with naming(name):
+            try:
+                model = pyhf.Model(model_spec, **options)
+            except (pyhf.exceptions.InvalidModel, ArithmeticError) as error:
+                channels = spec["channels"]
+                check_poi(options["poi_name"], check_channels(channels), channels)
+                raise InputError(
+                    f"pyhf cannot build the model ({error}). Look for yields or uncertainties "
+                    "of an extreme size."
+                ) from error
+        attach_origin(model, origin)
+        return model
+
+
+def _has_digest(spec: Spec, expected: str) -> bool:
+    try:
+        return digest(spec) == expected
+    except TypeError:  # an array has been put in
+        return False
+
+
+def _as_json(spec: Spec) -> Any:
+    return jsonfile.parse(jsonfile.serialise(spec, "the workspace"), "the workspace")
