@@ -1,0 +1,1 @@
+"""Workspaces built from histograms and events, as a config describes them."""

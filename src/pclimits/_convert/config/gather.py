@@ -1,0 +1,85 @@
+"""Reading or filling every histogram of a plan."""
+
+import math
+from collections.abc import Iterator
+from functools import reduce
+from typing import TYPE_CHECKING
+
+from pclimits._convert.binned import Binned, require_few_cells, require_same_bins
+from pclimits._convert.config.lookup import Location, locate
+from pclimits._convert.config.plan import PlannedChannel, at
+from pclimits._convert.config.source import Source
+from pclimits._convert.config.store import Store
+from pclimits._convert.notes import Notes
+
+if TYPE_CHECKING:
+    from pclimits._convert.config.events import Filling
+
+# By the name of the channel, and the source.
+Gathered = dict[tuple[str, Source], Binned]
+
+
+def gather(channels: list[PlannedChannel], store: Store, notes: Notes) -> Gathered:
+    """The histograms, scaled and in the final bins of their channels."""
+    raw = _fill_from_trees(channels, store)
+    gathered: Gathered = {}
+    for channel in channels:
+        name, binning = channel.spec.name, channel.spec.binning
+        first = None
+        for source, place in _wanted(channel):
+            with at(place):
+                if source.trees:
+                    found = raw[name, source]
+                else:
+                    parts = (store.histogram(*location) for location in locate(source, store))
+                    found = reduce(Binned.plus, parts)
+                if binning.drops_unasked(found):
+                    notes.noted(
+                        "Entries in the underflow or overflow were dropped. Say what you want "
+                        "with `flow` (or --flow): drop, fold, underflow or overflow.",
+                        f"channel {name!r}",
+                    )
+                found = binning.apply(found.scaled(source.scale))
+                first = first or found
+                require_same_bins(first, found)
+                found.contents()
+            gathered[name, source] = found
+    return gathered
+
+
+def _wanted(channel: PlannedChannel) -> Iterator[tuple[Source, str]]:
+    """Each source of a channel, and its place in the config."""
+    for sample in channel.samples + ([channel.data] if channel.data else []):
+        yield sample.source, f"{sample.spec.place} in channel {channel.spec.name!r}"
+        for modifier in sample.modifiers:
+            place = f"{modifier.spec.place} on {sample.name!r} in channel {channel.spec.name!r}"
+            yield from ((side, place) for side in modifier.sides if isinstance(side, Source))
+
+
+def _fill_from_trees(channels: list[PlannedChannel], store: Store) -> Gathered:
+    wanted = {
+        (channel.spec.name, source): (channel.spec.binning.bins, place)
+        for channel in channels
+        for source, place in _wanted(channel)
+        if source.trees
+    }
+    if not wanted:
+        return {}
+    from pclimits._convert.config import events  # loads awkward, boost-histogram and a parser
+
+    fillings: dict[tuple[str, Source], Filling] = {}
+    by_tree: dict[Location, list[Filling]] = {}
+    cells = 0
+    for key, (bins, place) in wanted.items():
+        require_few_cells(cells := cells + math.prod(map(len, bins)), place)
+        with at(place):
+            fillings[key] = events.Filling(key[1], bins, place)
+            for location in locate(key[1], store):
+                by_tree.setdefault(location, []).append(fillings[key])
+    for (file, name), group in by_tree.items():
+        with at(group[0].place):
+            tree = store.tree(file, name)
+        events.fill_all(tree, f"{name!r} in {store.path(file)}", group)
+    return {
+        key: filling.result(f"the tree {key[1].trees[0]!r}") for key, filling in fillings.items()
+    }

@@ -1,0 +1,121 @@
+"""The places that a config reads from, and the matching of names with wildcards in them."""
+
+import bisect
+import glob
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Protocol
+
+from pclimits._convert.binned import Binned, from_uhi
+from pclimits._convert.rootio.files import HISTOGRAM_CLASSES, TREE_CLASSES, RootFiles
+from pclimits._errors import InputError
+from pclimits._suggest import choices_hint
+
+_WILDCARD = re.compile(r"[*?]")
+
+
+def has_wildcard(name: str) -> bool:
+    return "*" in name or "?" in name
+
+
+def as_regex(pattern: str) -> str:
+    """`*` and `?` stay within one level of a path. Brackets are ordinary characters."""
+    parts = re.split(r"(\*+|\?)", pattern)
+    return "".join("[^/]*" if "*" in p else "[^/]" if p == "?" else re.escape(p) for p in parts)
+
+
+@lru_cache(maxsize=4096)
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(as_regex(pattern))
+
+
+def fits(name: str, pattern: str) -> bool:
+    return name == pattern or (has_wildcard(pattern) and bool(_compiled(pattern).fullmatch(name)))
+
+
+def matching(names: list[str], pattern: str) -> list[str]:
+    """Those of the sorted `names` that fit. Only the ones with the right start are tried."""
+    start = _WILDCARD.split(pattern)[0]
+    first = bisect.bisect_left(names, start)
+    last = bisect.bisect_left(names, start + "\U0010ffff") if start != pattern else first + 1
+    return [name for name in names[first:last] if fits(name, pattern)]
+
+
+class Store(Protocol):
+    def files(self, pattern: str) -> list[str]:
+        """The files that fit, spelt as the pattern spells them."""
+
+    def path(self, file: str) -> Path:
+        """One name for all spellings of a file."""
+
+    def names(self, file: str, *, trees: bool) -> list[str]:
+        """The histograms or trees of a file, sorted."""
+
+    def histogram(self, file: str, name: str) -> Binned: ...
+
+    def tree(self, file: str, name: str) -> Any: ...
+
+
+class FileStore:
+    """ROOT files, with relative paths taken from `folder`."""
+
+    def __init__(self, folder: Path, files: RootFiles) -> None:
+        self._folder, self._files = folder, files
+        self._names: dict[tuple[Path, bool], list[str]] = {}
+        self._matches: dict[str, list[str]] = {}
+
+    def files(self, pattern: str) -> list[str]:
+        if not pattern:
+            raise InputError("no `file` is given here or on a level above. Name the ROOT file.")
+        if re.match(r"[A-Za-z][\w+.-]+://", pattern):
+            raise InputError(f"{pattern} is a remote file, and nothing is fetched. Copy it here.")
+        if pattern not in self._matches:
+            escaped = pattern.replace("[", "[[]")
+            self._matches[pattern] = sorted(glob.glob(escaped, root_dir=self._folder))  # noqa: PTH207
+        return self._matches[pattern]
+
+    def path(self, file: str) -> Path:
+        return self._folder / file
+
+    def names(self, file: str, *, trees: bool) -> list[str]:
+        key = (self.path(file), trees)
+        if key not in self._names:
+            wanted = TREE_CLASSES if trees else HISTOGRAM_CLASSES
+            classes = self._files.open(key[0]).classes
+            self._names[key] = sorted(name for name, kind in classes.items() if kind in wanted)
+        return self._names[key]
+
+    def histogram(self, file: str, name: str) -> Binned:
+        return self._files.histogram(self.path(file), name)
+
+    def tree(self, file: str, name: str) -> Any:
+        return self._files.open(self.path(file)).tree(name)
+
+
+class MemoryStore:
+    """A mapping of names to histograms, which stands for one file without a name."""
+
+    def __init__(self, histograms: Mapping[str, Any]) -> None:
+        self._histograms = histograms
+        self._names = sorted(histograms)
+
+    def files(self, pattern: str) -> list[str]:
+        if pattern:
+            raise InputError("`file` has no meaning for histograms in memory. Leave it out.")
+        return [""]
+
+    def path(self, file: str) -> Path:
+        return Path("the histograms")
+
+    def names(self, file: str, *, trees: bool) -> list[str]:
+        return [] if trees else self._names
+
+    def histogram(self, file: str, name: str) -> Binned:
+        if name not in self._histograms:
+            raise InputError(f"there is no histogram {name!r}. {choices_hint(name, self._names)}")
+        return from_uhi(self._histograms[name], f"histogram {name!r}")
+
+    def tree(self, file: str, name: str) -> Any:
+        raise InputError("`tree` has no meaning for histograms in memory. Use a config file.")

@@ -1,0 +1,1 @@
+"""Formulas in the syntax of ROOT: parsed into a tree and interpreted, never run as code."""

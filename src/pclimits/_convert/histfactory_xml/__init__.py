@@ -1,0 +1,1 @@
+"""HistFactory XML, read as ROOT reads it."""

@@ -1,0 +1,1 @@
+"""HS3 JSON of HistFactory models."""

@@ -1,0 +1,1 @@
+"""A HistFactory model as RooFit holds it, and its translation to pyhf JSON."""

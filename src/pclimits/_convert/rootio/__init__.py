@@ -1,0 +1,1 @@
+"""Reading ROOT files with uproot."""

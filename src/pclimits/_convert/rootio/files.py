@@ -1,0 +1,187 @@
+"""Opening ROOT files, and finding histograms and trees in them."""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import uproot
+
+from pclimits._convert import ceilings
+from pclimits._convert.binned import Axis, Binned, require_few_cells, require_modest
+from pclimits._errors import InputError, PclimitsError
+from pclimits._suggest import choices_hint
+
+HISTOGRAM_CLASSES = frozenset(f"TH{axes}{cell}" for axes in "123" for cell in "CSILFD")
+TREE_CLASSES = frozenset({"TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple"})
+_OPEN_AT_ONCE = 64
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Report damage. uproot and its decompressors signal it with exceptions of every kind."""
+    try:
+        yield
+    except PclimitsError:
+        raise
+    except Exception as error:
+        cause = (str(error).strip() or type(error).__name__).splitlines()[0][:200]
+        raise InputError(
+            f"{what} cannot be read ({cause}). The file may be damaged: copy or write it again."
+        ) from error
+
+
+class RootFile:
+    """One open file. `classes` maps the path of each object, without a cycle, to its class."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            # Given a name, uproot would take a colon for an object path or a protocol.
+            self._stream = path.open("rb")
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot be read ({error.strerror}). Check the name and the permissions."
+            ) from None
+        self.classes: dict[str, str] = {}
+        self._keys: dict[str, Any] = {}
+        try:
+            self._require_whole()
+            with reading(f"{path}: the list of contents"):
+                self._index(uproot.open(self._stream, object_cache=None, array_cache=None), "")
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def histogram(self, name: str) -> Binned:
+        key = self._key(name, HISTOGRAM_CLASSES, "histogram")
+        origin = f"{name!r} in {self.path}"
+        with reading(origin):
+            found = key.get()
+            require_modest(tuple(len(axis) for axis in found.axes), origin)
+            values = np.array(found.values(flow=True), dtype=float)
+            stored = len(found.member("fSumw2")) == values.size
+            variances = np.array(found.variances(flow=True) if stored else abs(values), dtype=float)
+            axes = tuple(_axis(axis) for axis in found.axes)
+        return Binned(origin, axes, values, variances, assumed=not stored)
+
+    def tree(self, name: str) -> Any:
+        key = self._key(name, TREE_CLASSES, "tree")
+        with reading(f"{name!r} in {self.path}"):
+            return key.get()
+
+    def _require_whole(self) -> None:
+        header = self._stream.read(20)
+        size = self.path.stat().st_size
+        if not header.startswith(b"root"):
+            raise InputError(f"{self.path}: {_not_root(header)}")
+        # Files past 2 GB add a million to the version, and store their length in eight bytes.
+        large = int.from_bytes(header[4:8]) >= 1_000_000
+        length = int.from_bytes(header[12 : 20 if large else 16])
+        if len(header) < 20 or size < length:
+            whole = f" of its {length:,}" if len(header) == 20 else ""
+            raise InputError(
+                f"{self.path}: this ROOT file is truncated: it has only {size:,}{whole} bytes. "
+                "Copy it again, or wait for the job that writes it."
+            )
+        self._stream.seek(0)
+
+    def _index(self, directory: Any, prefix: str) -> None:
+        if prefix.count("/") > ceilings.NESTING or len(self.classes) > ceilings.HISTOGRAMS:
+            raise InputError(
+                f"{self.path}: more than {ceilings.NESTING} levels of directories or "
+                f"{ceilings.HISTOGRAMS:,} objects. Copy what the model needs to a smaller file."
+            )
+        for name in directory.iterkeys(recursive=False):
+            if "/" in name:  # uproot would look for a directory of that name
+                continue
+            key = directory.key(name)
+            plain = name.rpartition(";")[0]
+            self._keys[prefix + name] = key
+            if prefix + plain in self._keys:
+                continue
+            latest = self._keys[prefix + plain] = directory.key(plain)
+            if latest.fClassName in ("TDirectory", "TDirectoryFile"):
+                self._index(latest.get(), f"{prefix}{plain}/")
+            else:
+                self.classes[prefix + plain] = latest.fClassName
+
+    def _key(self, name: str, classes: frozenset[str], kind: str) -> Any:
+        key = self._keys.get(normal_name(name))
+        if key is None:
+            if not self._keys:
+                raise InputError(
+                    f"{self.path}: this ROOT file lists no objects, so it has no {kind} {name!r}. "
+                    "Was it closed by the job that wrote it?"
+                )
+            others = [other for other, found in self.classes.items() if found in classes]
+            raise InputError(f"{self.path} has no {kind} {name!r}. {choices_hint(name, others)}")
+        if key.fClassName not in classes:
+            wanted = "TH1, TH2 or TH3" if kind == "histogram" else "TTree or RNTuple"
+            events = " Events need a config with `tree` and `variable`."
+            raise InputError(
+                f"{name!r} in {self.path} is a {key.fClassName}. Name a {wanted}."
+                + (events if key.fClassName in TREE_CLASSES else "")
+            )
+        if key.data_uncompressed_bytes > ceilings.OBJECT_BYTES:
+            raise InputError(
+                f"{name!r} in {self.path} unpacks to {key.data_uncompressed_bytes:,} bytes; the "
+                f"limit is {ceilings.OBJECT_BYTES // 2**20} MiB. Write it with fewer bins."
+            )
+        return key
+
+
+class RootFiles:
+    """The files of one conversion. Nothing outlives it, so a rewritten file is read afresh."""
+
+    def __init__(self) -> None:
+        self._open: OrderedDict[Path, RootFile] = OrderedDict()
+        self._histograms: dict[tuple[Path, str], Binned] = {}
+        self._cells = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for file in self._open.values():
+            file.close()
+
+    def open(self, path: Path) -> RootFile:
+        if path not in self._open:
+            if len(self._open) >= _OPEN_AT_ONCE:
+                self._open.popitem(last=False)[1].close()
+            self._open[path] = RootFile(path)
+        self._open.move_to_end(path)
+        return self._open[path]
+
+    def histogram(self, path: Path, name: str) -> Binned:
+        if (path, name) not in self._histograms:
+            found = self._histograms[path, name] = self.open(path).histogram(name)
+            self._cells += found.values.size
+            require_few_cells(self._cells, found.origin)
+        return self._histograms[path, name]
+
+
+def normal_name(name: str) -> str:
+    """An object's path without leading, trailing or doubled slashes."""
+    return "/".join(part for part in name.split("/") if part not in ("", "."))
+
+
+def _axis(axis: Any) -> Axis:
+    labels = axis.labels()
+    return Axis(np.array(axis.edges(), dtype=float), tuple(map(str, labels)) if labels else None)
+
+
+def _not_root(header: bytes) -> str:
+    if not header:
+        return "the file is empty. Copy it again, or wait for the job that writes it."
+    if header.lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        return "this is a web page, not a ROOT file. The download failed: fetch it again."
+    if header.startswith(b"version https://git"):
+        return "this is a Git LFS pointer, not the ROOT file. Run `git lfs pull`."
+    return "this is not a ROOT file. Check the name."
