@@ -1,0 +1,1 @@
+"""What `pclimits.gaussian` and `pclimits.poisson` are made of."""
