@@ -153,7 +153,7 @@ def _shapefactor_size(name: str, places: list[tuple[str, str]], bins: dict[str, 
             raise InputError(
                 f"shapefactor {name!r} is shared by {place(*places[0])}, with {count(size, 'bin')}"
                 f", and {place(channel, sample)}, with {bins[channel]}; pyhf would tie the spare "
-                "bins to an unrelated parameter or leave some unused. Use one binning, or two names."
+                "bins to an unrelated parameter or leave some unused. Rebin, or rename one."
             )
     return size
 

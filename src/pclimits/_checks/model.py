@@ -11,11 +11,31 @@ from numpy.typing import ArrayLike, NDArray
 from pclimits._checks import signal, uncertainties
 from pclimits._checks.channels import check_channels
 from pclimits._checks.places import Spec, describe, naming
+from pclimits._checks.plain import plain_channels, plain_settings
 from pclimits._checks.settings import check_poi, check_settings, unused_settings
-from pclimits._checks.structure import MODIFIER_TYPES
-from pclimits._checks.yields import Array, Yields, check_counts, check_yields, yield_notices
+from pclimits._checks.yields import (
+    Array,
+    FreeFactor,
+    Yields,
+    check_counts,
+    check_yields,
+    low_counts,
+    normalised,
+    yield_notices,
+)
 from pclimits._errors import InputError, Notice
 from pclimits._origin import origin_of
+
+
+@dataclass
+class _Start:
+    """What follows from the starting values too, and (`scarcity`) from the latest counts."""
+
+    key: bytes
+    yields: Yields
+    by_sample: Array
+    notices: list[Notice]
+    scarcity: tuple[bytes, list[Notice]] | None = None
 
 
 @dataclass
@@ -29,8 +49,9 @@ class _Findings:
     variance: Array
     is_factor: NDArray[np.bool_]
     is_poisson: NDArray[np.bool_]
-    # What the latest starting values gave, under their key.
-    latest: tuple[bytes, Yields, list[Notice]] | None = None
+    # By sample and bin, where each normfactor acts, under the index of its parameter.
+    masks: dict[int, NDArray[np.bool_]]
+    latest: _Start | None = None
 
 
 _FINDINGS: "weakref.WeakKeyDictionary[Any, _Findings]" = weakref.WeakKeyDictionary()
@@ -67,26 +88,33 @@ def check_model(
 
         key = start.tobytes() + fixed.tobytes()
         latest = findings.latest
-        if latest is None or latest[0] != key:
-            latest = findings.latest = (key, *_examine_start(model, findings, start, fixed))
-        _, yields, notices = latest
+        if latest is None or latest.key != key:
+            latest = findings.latest = _examine_start(model, findings, start, fixed, key)
 
-        values = np.asarray(data, dtype=float)
+        counts, auxiliary = np.split(np.asarray(data, dtype=float), [model.config.nmaindata])
         if not blind:
-            check_counts(yields, values[: model.config.nmaindata])
-        _check_auxiliary(model.config, values[model.config.nmaindata :], findings.is_poisson)
-    return list(notices)
+            check_counts(latest.yields, counts)
+        _check_auxiliary(model.config, auxiliary, findings.is_poisson)
+
+    factors = [
+        FreeFactor(mask, bounds[index, 0] / start[index], bounds[index, 1] / start[index])
+        for index, mask in findings.masks.items()
+        if not (blind or fixed[index]) and start[index] > 0
+    ]
+    key = counts.tobytes() + bounds.tobytes() if factors else b""
+    scarcity = latest.scarcity
+    if scarcity is None or scarcity[0] != key:
+        with np.errstate(all="ignore"):
+            fitted = normalised(latest.yields, latest.by_sample, factors, counts)
+            scarcity = latest.scarcity = (key, list(low_counts(fitted)))
+    return [*latest.notices, *scarcity[1]]
 
 
 def _examine_spec(model: pyhf.Model) -> _Findings:
     config = model.config
     if model.batch_size is not None:
         raise InputError("the model is batched. Build it again without batch_size.")
-    channels = sorted(map(_plain_channel, model.spec["channels"]), key=lambda c: c["name"])
-    settings = [
-        {key: _plain(value) for key, value in entry.items()}
-        for entry in model.spec.get("parameters", [])
-    ]
+    channels, settings = plain_channels(model.spec), plain_settings(model.spec)
     parameters = check_channels(channels)
     check_settings(settings, parameters)
     poi = config.poi_name
@@ -119,18 +147,33 @@ def _examine_spec(model: pyhf.Model) -> _Findings:
         signal_factors=signal.signal_only_factors(channels, poi),
         variance=uncertainties.background_variance(channels, poi),
         is_factor=is_factor,
+        masks=_normfactor_masks(channels, config),
         is_poisson=np.array(
             [c.pdf_type == "poisson" for c in constraints for _ in range(c.n_parameters)], bool
         ),
     )
 
 
+def _normfactor_masks(channels: list[Spec], config: Any) -> dict[int, NDArray[np.bool_]]:
+    rows = {name: row for row, name in enumerate(config.samples)}
+    masks: dict[int, NDArray[np.bool_]] = {}
+    for channel in channels:
+        for sample in channel["samples"]:
+            for modifier in sample["modifiers"]:
+                if modifier["type"] == "normfactor":
+                    index = config.par_slice(modifier["name"]).start
+                    if index not in masks:
+                        masks[index] = np.zeros((len(rows), config.nmaindata), dtype=bool)
+                    masks[index][rows[sample["name"]], config.channel_slices[channel["name"]]] = 1
+    return masks
+
+
 def _examine_start(
-    model: pyhf.Model, findings: _Findings, start: Array, fixed: NDArray[np.bool_]
-) -> tuple[Yields, list[Notice]]:
+    model: pyhf.Model, findings: _Findings, start: Array, fixed: NDArray[np.bool_], key: bytes
+) -> _Start:
     config = model.config
     with np.errstate(all="ignore"):
-        background, added = _expected(model, start)
+        by_sample, background, added = _expected(model, start)
         yields = Yields(
             bins=[(name, i) for name in config.channels for i in range(config.channel_nbins[name])],
             signal=added,
@@ -138,16 +181,17 @@ def _examine_start(
             variance=findings.variance,
         )
         check_yields(yields, findings.poi)
-        return yields, [
+        notices = [
             *yield_notices(yields, findings.poi),
             *uncertainties.gamma_notices(findings.gammas, fixed),
             *signal.free_factor_notices(findings.signal_factors, config, fixed),
             *findings.notices,
         ]
+    return _Start(key, yields, by_sample, notices)
 
 
-def _expected(model: pyhf.Model, start: Array) -> tuple[Array, Array]:
-    """The yields with no signal, and what the signal adds to them."""
+def _expected(model: pyhf.Model, start: Array) -> tuple[Array, Array, Array]:
+    """The yields with no signal, by sample and in total, and what the signal adds to them."""
 
     def by_sample(mu: float) -> Array:
         pars = start.copy()
@@ -166,7 +210,7 @@ def _expected(model: pyhf.Model, start: Array) -> tuple[Array, Array]:
     background[np.abs(background) < 1e-14 * np.abs(without).sum(axis=0)] = 0.0
     if (floor := model.main_model.clip_bin_data) is not None:
         background = np.maximum(background, floor)
-    return background, added
+    return without, background, added
 
 
 def _check_start(config: Any, start: Array, bounds: Array) -> None:
@@ -187,36 +231,3 @@ def _check_auxiliary(config: Any, values: Array, is_poisson: NDArray[np.bool_]) 
             f"the auxiliary measurement of {names[index]!r} is {values[index]:g}. Give a finite "
             "number, and for a shapesys one that is not negative."
         )
-
-
-def _plain_channel(channel: Spec) -> Spec:
-    """A channel with lists and floats in place of any arrays or tensors."""
-
-    def plain_modifier(modifier: Spec) -> Spec:
-        if modifier["type"] not in MODIFIER_TYPES:
-            return modifier
-        data = modifier.get("data")
-        if isinstance(data, dict):
-            return {**modifier, "data": {key: _plain(value) for key, value in data.items()}}
-        return {**modifier, "data": _plain(data)}
-
-    samples = [
-        {
-            "name": sample["name"],
-            "data": _plain(sample["data"]),
-            "modifiers": [plain_modifier(modifier) for modifier in sample["modifiers"]],
-        }
-        for sample in channel["samples"]
-    ]
-    return {"name": channel["name"], "samples": samples}
-
-
-def _plain(value: Any) -> Any:
-    if type(value) is float:
-        return value
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    # TensorFlow's tensors have no tolist.
-    return np.asarray(value).tolist() if hasattr(value, "__array__") else value

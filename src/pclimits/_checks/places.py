@@ -1,4 +1,4 @@
-"""How messages name a place in a model."""
+"""Finding a place in a spec, and naming it in a message."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,6 +9,10 @@ from pclimits._errors import InputError
 Spec = dict[str, Any]
 
 _LISTED = 3
+
+
+def is_scaled_by(sample: Spec, parameter: str) -> bool:
+    return any(modifier["name"] == parameter for modifier in sample["modifiers"])
 
 
 def place(

@@ -1,6 +1,7 @@
 """The settings of a measurement, held against the parameters that the channels define."""
 
 import reprlib
+import sys
 from collections.abc import Collection, Mapping
 
 from pclimits._checks.channels import Parameter, first_unusable, repeated
@@ -56,7 +57,7 @@ def _check_entry(entry: Spec, parameter: Parameter) -> None:
             )
         if key == "bounds":
             for pair in values:
-                if len(pair) != 2 or not pair[0] <= pair[1]:
+                if len(pair) != 2 or not pair[0] <= pair[1] or any(map(_overflows, pair)):
                     raise InputError(
                         f"the bounds {reprlib.repr(pair)} are not a range. Give [lower, upper]."
                     )
@@ -67,6 +68,10 @@ def _check_entry(entry: Spec, parameter: Parameter) -> None:
                 f"{key!r} holds {min(values)}, which makes the likelihood undefined. Give a "
                 'positive number; to remove the uncertainty, also set "fixed": true.'
             )
+
+
+def _overflows(bound: float) -> bool:
+    return isinstance(bound, int) and abs(bound) > sys.float_info.max
 
 
 def check_poi(poi: str | None, parameters: Mapping[str, Parameter], channels: list[Spec]) -> None:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._checks.places import Spec, place, some
-from pclimits._checks.uncertainties import is_scaled_by
+from pclimits._checks.places import Spec, is_scaled_by, place, some
 from pclimits._errors import Notice
 
 

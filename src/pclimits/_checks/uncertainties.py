@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._checks.places import Spec, place, some
+from pclimits._checks.places import Spec, is_scaled_by, place, some
 from pclimits._errors import Notice
 
 
@@ -125,7 +125,3 @@ def negative_variations(channels: list[Spec], poi: str) -> list[Notice]:
         f"likelihood has no meaning: {some(found)}. Merge bins, or limit the variation."
     )
     return [Notice("negative-variation", message)]
-
-
-def is_scaled_by(sample: Spec, parameter: str) -> bool:
-    return any(modifier["name"] == parameter for modifier in sample["modifiers"])

@@ -1,7 +1,8 @@
 """Errors and warnings that follow from the signal and background expected in each bin."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,9 +30,18 @@ class Yields:
     background: Array
     variance: Array
 
-    def where(self, index: int) -> str:
+    def where(self, index: SupportsIndex) -> str:
         channel, number = self.bins[index]
         return place(channel, index=number)
+
+
+@dataclass(frozen=True)
+class FreeFactor:
+    """Where a free normfactor acts, by sample and bin, and its bounds relative to its start."""
+
+    mask: NDArray[np.bool_]
+    least: float
+    most: float
 
 
 def check_yields(yields: Yields, poi: str) -> None:
@@ -88,8 +98,6 @@ def yield_notices(yields: Yields, poi: str) -> Iterator[Notice]:
             f"Signal but no background is expected in {some([yields.where(i) for i in bare])}. "
             f"One event there rules out the background alone, and weakens the limit. {remedy}",
         )
-    if (signal > 0).any():
-        yield from _low_counts(yields)
     if (negative := np.flatnonzero(signal < 0)).size:
         ends = background[negative] / -signal[negative]
         if not (signal > 0).any() or _sensitivity(yields, ends.min()).sum() < _Q_WEAKEST:
@@ -113,7 +121,35 @@ def _sensitivity(yields: Yields, mu: float) -> Array:
     return parts
 
 
-def _low_counts(yields: Yields) -> Iterator[Notice]:
+def normalised(
+    yields: Yields, by_sample: Array, factors: Sequence[FreeFactor], counts: Array
+) -> Yields:
+    """`yields`, with the free background factors roughly fitted to the counts.
+
+    Control regions can move a background far from the size that the file gives it.
+    """
+    rates = by_sample.copy()
+    scales = [1.0] * len(factors)
+    for _ in range(5):
+        for index, factor in enumerate(factors):
+            own, total = (rates * factor.mask).sum(axis=0), rates.sum(axis=0)
+            if (own < 0).any() or not own.any():
+                continue
+            share = np.divide(own, total, out=np.zeros_like(own), where=total > 0)
+            wanted = scales[index] * (counts @ share) / own.sum()
+            scale = min(max(wanted, factor.least, 1e-6), factor.most)
+            rates[factor.mask] *= scale / scales[index]
+            scales[index] = scale
+    before = by_sample.sum(axis=0)
+    ratio = np.divide(rates.sum(axis=0), before, out=np.ones_like(before), where=before > 0)
+    return replace(
+        yields, background=yields.background * ratio, variance=yields.variance * ratio**2
+    )
+
+
+def low_counts(yields: Yields) -> Iterator[Notice]:
+    if not (yields.signal > 0).any():
+        return
     mu = 1 / yields.signal.max()
     # The statistic grows as mu to a power from 1 to 3, so this settles in a few steps.
     for _ in range(12):
@@ -126,6 +162,6 @@ def _low_counts(yields: Yields) -> Iterator[Notice]:
         yield Notice(
             "low-counts",
             f"Most of the sensitivity comes from {some([yields.where(i) for i in needed])}, with "
-            f"only {events:.2g} background events expected. The asymptotic formulae can be far "
+            f"an expected background of only {events:.2g}. The asymptotic formulae can be far "
             "off, most of all for mu_min. Use --power toys, or --calculator toys.",
         )

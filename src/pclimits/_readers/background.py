@@ -102,15 +102,19 @@ class Background:
         """What `workspace` is made of."""
         if signal.problem is not None:
             raise InputError(signal.problem)
-        if signal.whole is not None and self.frozen is None:
-            # Parsed afresh, so that a catalogue does not fill with hundreds of workspaces.
-            own = Background.of(signal.whole.unparsed(), self.source)
-            return own.assemble(signal, measurement=measurement, poi=poi)
+        if signal.whole is None:
+            return self._patch(signal, measurement, poi)
+        # Parsed afresh, so that a catalogue does not fill with hundreds of workspaces.
+        return Background.of(signal.whole.unparsed(), self.source)._patch(signal, measurement, poi)
+
+    def _patch(
+        self, signal: Signal, measurement: str | None, poi: str | None
+    ) -> tuple[Spec, Origin]:
         if self.variants:
             with naming(self.name):
-                if measurement not in self.variants:
+                if measurement is None or measurement not in self.variants:
                     raise _no_such_measurement(measurement, self.variants)
-            return self.variants[measurement].assemble(signal, measurement=measurement, poi=poi)
+            return self.variants[measurement]._patch(signal, measurement, poi)
 
         spec: Any = self.spec()
         # The list keeps removed samples alive, so that no new object can take one's id.

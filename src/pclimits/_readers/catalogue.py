@@ -72,7 +72,7 @@ class Catalogue:
         where = self.name if region is None else f"{self.name}, region {region!r}"
         if not signals:
             raise InputError(
-                f"{where}: there is only a background, and a signal is needed. Add one with --patch."
+                f"{where}: there is only a background, and a signal is needed. Give --patch."
             )
         if signal is None:
             return signals
@@ -89,12 +89,10 @@ class Catalogue:
         """The one model that is meant, or an error that lists the choices."""
         keys = self.select_backgrounds(region)
         if signal is None and len(keys) == 1:
-            offered = sum(point.background == keys[0] for point in self.signals)
-            # The caller's own patches can be the signal; and a bare background is still of use.
-            if offered == 0 or (offered > 1 and self.extra and self._takes_own_signal(keys[0])):
-                name = " + ".join(
-                    names.signal_name(unpack.stem(patch.name)) for patch in self.extra
-                )
+            is_bare = all(point.background != keys[0] for point in self.signals)
+            # A background with no signal is still of use, though not for a limit.
+            if is_bare or self.is_own_signal(keys[0]):
+                name = " + ".join(names.signal_name(unpack.stem(p.name)) for p in self.extra)
                 return Signal(name, self.regions[keys[0]], keys[0], patches=self.extra)
         signals = self.select(region, signal)
         regions = {point.region or "" for point in signals}
@@ -110,14 +108,21 @@ class Catalogue:
             )
         return signals[0]
 
-    def _takes_own_signal(self, key: str) -> bool:
-        """Whether the caller's patches bring the POI that this background lacks."""
-        spec = self.backgrounds[key].spec()
+    def is_own_signal(self, key: str) -> bool:
+        """Whether the caller's patches add a signal, to stand in for those of the source."""
+        spec = self.backgrounds[key].spec() if self.extra else None
         if spec is None:
             return False
         pois = {measurement["config"]["poi"] for measurement in spec["measurements"]}
-        added = jsonfile.serialise([patch.operations() for patch in self.extra], self.name)
-        return any(jsonfile.serialise(poi, self.name) in added for poi in pois)
+        operations = [operation for patch in self.extra for operation in patch.operations()]
+        added = jsonfile.serialise(
+            [op["value"] for op in operations if op["op"] == "add" and "/channels" in op["path"]],
+            self.name,
+        )
+        offered = [point for point in self.signals if point.background == key]
+        return all(point.patches != self.extra for point in offered) and any(
+            jsonfile.serialise(poi, self.name) in added for poi in pois
+        )
 
 
 def _matching(pattern: str, choices: Collection[str]) -> set[str]:
@@ -159,9 +164,11 @@ def open_catalogue(source: Any, *, patch: Any = (), strict: bool = False) -> Cat
 
 
 def _catalogue(contents: Contents, groups: list[Group], extra: tuple[Patch, ...]) -> Catalogue:
-    regions = names.region_names([(g.folder, g.background and g.background.stem) for g in groups])
+    regions = names.region_names(
+        [(g.folder, g.background.stem if g.background else None) for g in groups]
+    )
     files: dict[str, Document | None] = {}
-    region_of = {}
+    region_of: dict[str, str | None] = {}
     signals = []
     for region, group in sorted(
         zip(regions, groups, strict=True), key=lambda item: natural_key(item[0] or "")
@@ -179,13 +186,15 @@ def _signals(group: Group, region: str | None, key: str, extra: tuple[Patch, ...
     points = sorted(group.points, key=lambda p: natural_key(p.name) if p.values is None else [])
     coordinates = names.coordinates([p.name if p.values is None else "" for p in points])
     times = Counter(point.name for point in points)
+    patches_named = Counter(point.name for point in points if point.patch)
     signals = []
     for point, numbers in zip(points, coordinates, strict=True):
         name = point.name
-        if times[name] > 1:
+        # A patch keeps its name beside the workspace that was made from it.
+        if (patches_named if point.patch else times)[name] > 1:
             file = posixpath.relpath(point.file.path, group.folder or ".")
             name = file if point.values is None else f"{file.removesuffix('.json')}/{name}"
-        whole = group.background is None and point.problem is None
+        whole = point.file.kind == "workspace" and point.file is not group.background
         signals.append(
             Signal(
                 name=name,
@@ -262,4 +271,7 @@ def _patched(workspace: Document, earlier: list[Document]) -> Document:
     name = f"{workspace.name} with {' and '.join(document.name for document in earlier)}"
     raw = jsonfile.serialise(spec, name)
     parts = {"channels": b"", **jsonfile.outline(raw, name)}
-    return Document("workspace", name, workspace.path, raw, parts, notices=workspace.notices)
+    variants = {key: _patched(variant, earlier) for key, variant in workspace.variants.items()}
+    return Document(
+        "workspace", name, workspace.path, raw, parts, notices=workspace.notices, variants=variants
+    )

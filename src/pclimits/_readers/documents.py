@@ -36,11 +36,11 @@ class Document:
     variants: Mapping[str, "Document"] = field(default_factory=dict)
     _digests: dict[str, str] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def folder(self) -> str:
         return posixpath.dirname(self.path)
 
-    @property
+    @cached_property
     def stem(self) -> str:
         return unpack.stem(self.path)
 

@@ -43,8 +43,9 @@ def fetch(
 ) -> Path:
     """Return the cached file that a HEPData DOI names, downloading it if need be.
 
-    A DOI of a whole record stands for the record's one file of likelihoods. `timeout` is the
-    longest silence, in seconds, and `retries` counts the attempts after the first.
+    A DOI of a whole record stands for the record's one file of likelihoods; without a version,
+    for that of the latest version at the time of the download. `timeout` is the longest silence,
+    in seconds, and `retries` counts the attempts after the first.
     """
     bare = parse_doi(doi)
     if bare is None:
@@ -55,9 +56,7 @@ def fetch(
             f"in /r and a number, or that of the record, {bare.rsplit('/', 1)[0]}."
         )
     target = cache_folder() / "hepdata" / bare.split("/", 1)[1].replace("/", "-")
-    # What a DOI with a version names never changes. One without is looked up every time.
-    is_permanent = ".v" in bare
-    if is_permanent and target.is_file() and not refresh:
+    if os.path.isfile(target) and not refresh:  # noqa: PTH113 (Path's raises if not permitted)
         return target
 
     from pclimits._readers.download import Client

@@ -1,7 +1,7 @@
 """Deciding which background each patch and patchset of a source belongs to."""
 
 import posixpath
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pclimits._errors import InputError
 from pclimits._readers import names, patches
@@ -36,31 +36,63 @@ def pair(documents: list[Document]) -> list[Group]:
     workspaces = [document for document in documents if document.kind == "workspace"]
     has_patches = any(document.kind in ("patch", "patchset") for document in documents)
     points: dict[Document, list[Point]] = {}
-    loose = []
+    plain, loose = [], []
     for document in documents:
         if document.kind == "patchset":
             background, found = _pair_patchset(document, workspaces)
             points.setdefault(background, []).extend(found)
         elif document.kind == "patch" or (has_patches and _is_damaged_patch(document)):
-            background, point = _pair_patch(document, workspaces)
-            points.setdefault(background, []).append(point)
+            plain.append(document)
         elif document.kind == "unusable":
             if has_patches:
                 # It may be a background, whose patches would then go to the wrong one.
                 raise InputError(document.problem)
             loose.append(document)
 
-    groups = [Group(background.folder, background, found) for background, found in points.items()]
-    complete: dict[str, Group] = {}
+    # A workspace named after a patch was made from it, and is not its background.
+    products = {names.signal_name(document.stem) for document in plain}
+    sources = [w for w in workspaces if not (w.stem in products and w.has_signal)] or workspaces
+    for document in plain:
+        background, point = _pair_patch(document, sources)
+        points.setdefault(background, []).append(point)
+
+    groups = [Group(base.folder, base, _refuse_strays(base, own)) for base, own in points.items()]
     for document in [w for w in workspaces if w not in points] + loose:
         is_bare = document.kind == "workspace" and not document.has_signal
         if is_bare and names.says_background(document.stem):
             if has_patches or not any(workspace.has_signal for workspace in workspaces):
                 groups.append(Group(document.folder, document))
         else:
-            group = complete.setdefault(document.folder, Group(document.folder, None))
-            group.points.append(Point(document.stem, document, problem=document.problem or None))
-    return groups + list(complete.values())
+            point = Point(document.stem, document, problem=document.problem or None)
+            _group_for(document.folder, groups).points.append(point)
+    return groups
+
+
+def _group_for(folder: str, groups: list[Group]) -> Group:
+    """Where a complete workspace is listed: with its folder's only region, or in a new one."""
+    beside = [group for group in groups if group.folder == folder and group.points]
+    if len(beside) == 1 or (beside and beside[-1].background is None):
+        return beside[-1]
+    groups.append(Group(folder, None))
+    return groups[-1]
+
+
+def _refuse_strays(background: Document, points: list[Point]) -> list[Point]:
+    """Patches from another folder, whose own background is missing, must not borrow this one."""
+    strays = {p.file for p in points if p.values is None and not _closeness(p.file, background)[1]}
+    if len(strays) == len(points):
+        return points
+    return [
+        replace(
+            point,
+            name=f"{point.file.folder}/{point.name}",
+            problem=f"{point.file.name}: there is no background beside or above this patch. "
+            "Put it back, or give it as the source and this file with --patch.",
+        )
+        if point.file in strays
+        else point
+        for point in points
+    ]
 
 
 def _is_damaged_patch(document: Document) -> bool:
@@ -77,16 +109,19 @@ def _closeness(document: Document, workspace: Document) -> tuple[int, bool]:
     return shared, shared == len(theirs)
 
 
-def _shared_words(document: Document, workspace: Document) -> int:
-    ours, theirs = (names.words(f"{d.folder}/{d.stem}") for d in (document, workspace))
-    return len(ours & theirs)
+def _words(document: Document) -> set[str]:
+    return names.words(f"{document.folder}/{document.stem}")
 
 
 def _pair_patchset(document: Document, workspaces: list[Document]) -> tuple[Document, list[Point]]:
     patchset = patches.read_patchset(document)
     ranked = sorted(
         workspaces,
-        key=lambda w: (_closeness(document, w), _shared_words(document, w), not w.has_signal),
+        key=lambda w: (
+            _closeness(document, w),
+            len(_words(document) & _words(w)),
+            not w.has_signal,
+        ),
         reverse=True,
     )
     background = next((workspace for workspace in ranked if patchset.fits(workspace)), None)
@@ -111,14 +146,11 @@ def _pair_patchset(document: Document, workspaces: list[Document]) -> tuple[Docu
 
 def _pair_patch(document: Document, workspaces: list[Document]) -> tuple[Document, Point]:
     name, patch = names.signal_name(document.stem), Patch(document.name, document.raw)
-    # A workspace beside the patches that has a signal is most often the product of one of them.
-    candidates = [w for w in workspaces if not w.has_signal or names.says_background(w.stem)]
-    candidates = candidates or workspaces
-    for measure in (_closeness, _shared_words):
-        if len(candidates) > 1:
-            scores = [measure(document, workspace) for workspace in candidates]
-            best = max(scores)  # type: ignore[type-var,unused-ignore]
-            candidates = [w for w, score in zip(candidates, scores, strict=True) if score == best]
+    nearest = max(_closeness(document, workspace) for workspace in workspaces)
+    candidates = [w for w in workspaces if _closeness(document, w) == nearest]
+    if len(candidates) > 1:
+        bare = [w for w in candidates if not w.has_signal or names.says_background(w.stem)]
+        candidates = _named_in(document, bare or candidates)
     problem = document.problem or None
     if len(candidates) > 1 and problem is None:
         fitting = [workspace for workspace in candidates if _fits(patch, workspace)]
@@ -131,6 +163,14 @@ def _pair_patch(document: Document, workspaces: list[Document]) -> tuple[Documen
                 "background as the source, and this file with --patch."
             )
     return candidates[0], Point(name, document, patch, problem=problem)
+
+
+def _named_in(document: Document, workspaces: list[Document]) -> list[Document]:
+    """Those whose distinguishing words are all in the path of `document`; failing that, all."""
+    common = set.intersection(*map(_words, workspaces))
+    named = [w for w in workspaces if _words(w) - common <= _words(document)]
+    most = max((len(_words(workspace)) for workspace in named), default=0)
+    return [workspace for workspace in named if len(_words(workspace)) == most] or workspaces
 
 
 def _fits(patch: Patch, workspace: Document) -> bool:

@@ -1,6 +1,5 @@
 """JSON patches, and the patchsets that hold them."""
 
-import math
 import pickle
 import reprlib
 from dataclasses import dataclass, field
@@ -9,7 +8,7 @@ from typing import Any
 import jsonpatch
 import jsonpointer
 
-from pclimits._checks.channels import repeated
+from pclimits._checks.channels import LARGEST, repeated
 from pclimits._checks.size import COPIED_BYTES
 from pclimits._errors import InputError
 from pclimits._readers import jsonfile
@@ -157,4 +156,4 @@ def _entry(raw: bytes, file: str, index: int, dimensions: int) -> Entry:
 
 
 def _is_value(value: Any) -> bool:
-    return isinstance(value, str) or (type(value) in (int, float) and abs(value) < math.inf)
+    return isinstance(value, str) or (type(value) in (int, float) and abs(value) < LARGEST)

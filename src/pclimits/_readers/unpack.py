@@ -57,10 +57,9 @@ def stem(path: str) -> str:
 
 def read_stream(stream: IO[bytes], name: str) -> list[Member]:
     """One member with no path for a plain or compressed file; the JSON files of an archive."""
-    reader = _Reader(name)
     with _reading(name):
         if not stream.seekable():
-            stream = io.BytesIO(reader.read_all(stream))
+            stream = io.BytesIO(_Reader(name).read_all(stream))
         return list(_Reader(name).members(stream, "", 0))
 
 
@@ -69,6 +68,7 @@ def read_path(path: Path) -> list[Member]:
     with _reading(str(path)):
         if path.is_dir():
             return list(_Reader(str(path)).folder(path))
+        UNPACKED_BYTES.check(path.stat().st_size, str(path))
         with path.open("rb") as stream:
             return read_stream(stream, str(path))
 
@@ -189,7 +189,9 @@ class _Reader:
         stream = self._rejoin(head, rest, tally=True)
         found: dict[str, list[Member]] = {}
         links = {}
-        with tarfile.open(fileobj=stream, mode="r|", errors="replace", tarinfo=_Header) as archive:
+        with tarfile.open(
+            fileobj=stream, mode="r|", bufsize=1 << 16, errors="replace", tarinfo=_Header
+        ) as archive:
             for entry in archive:
                 self._count_file(entry.size)
                 path = _join(folder, entry.name)

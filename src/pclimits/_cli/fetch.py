@@ -1,0 +1,45 @@
+"""`pclimits fetch`."""
+
+import shutil
+
+import click
+
+from pclimits._atomic import check_writable, replacing
+
+
+@click.command("fetch")
+@click.argument("doi")
+@click.option("-o", "--output", metavar="FILE", help="Also copy the download to this file.")
+@click.option("--refresh", is_flag=True, help="Download again, even if the cache has the file.")
+@click.option(
+    "--timeout",
+    type=click.FloatRange(0, 86_400, min_open=True),
+    default=30.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="Give up an attempt after this long a silence.",
+)
+@click.option(
+    "--retries",
+    type=click.IntRange(0, 100),
+    default=3,
+    show_default=True,
+    metavar="N",
+    help="Further attempts after a failure that may pass.",
+)
+def command(doi: str, output: str | None, refresh: bool, timeout: float, retries: int) -> None:
+    """Download the likelihoods of a HEPData record, and print their path.
+
+    DOI names a file, as 10.17182/hepdata.89408.v3/r2, or a record that has one file of
+    likelihoods. Downloads are cached; PCLIMITS_CACHE_DIR says where. Every command that takes a
+    SOURCE also takes a DOI.
+    """
+    from pclimits._readers.hepdata import fetch
+
+    if output is not None:
+        check_writable(output)
+    cached = fetch(doi, refresh=refresh, timeout=timeout, retries=retries)
+    if output is not None:
+        with replacing(output) as scratch:
+            shutil.copyfile(cached, scratch)
+    click.echo(output or cached)

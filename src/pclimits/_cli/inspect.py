@@ -1,0 +1,164 @@
+"""`pclimits inspect`."""
+
+import json
+import shutil
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from pclimits._cli.source import source_options
+
+_LISTED_SIGNALS = 40
+_LISTED_FINDINGS = 10
+
+
+@click.command("inspect")
+@source_options
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON document, with every signal.")
+def command(
+    source: str, patch: tuple[str, ...], strict: bool, as_json: bool, **choice: Any
+) -> None:
+    """List regions, signals and channels, and say what is wrong or risky.
+
+    These are the checks that run before every limit. Where there are more than 40 signals, only
+    the backgrounds are checked, unless --signal chooses some ('*' for all).
+    The exit status is 2 if there are errors.
+    """
+    from pclimits._readers.catalogue import open_catalogue
+    from pclimits._readers.survey import survey
+
+    report = survey(open_catalogue(source, patch=patch, strict=strict), **choice)
+    if as_json:
+        click.echo(json.dumps(report, indent=1, allow_nan=False))
+    else:
+        for line in _lines(report, everything=choice["signal"] is not None):
+            click.echo(line)
+    errors = list(dict.fromkeys(_errors(report)))
+    for error in errors[:_LISTED_FINDINGS]:
+        click.echo(f"error: {_plain(error)}", err=True)
+    if len(errors) > _LISTED_FINDINGS:
+        click.echo(f"... and {len(errors) - _LISTED_FINDINGS} more; --json has all.", err=True)
+    if errors:
+        raise click.exceptions.Exit(2)
+
+
+def _errors(report: dict[str, Any]) -> Iterator[str]:
+    for region in report["regions"]:
+        for entry in (region, *region["signals"]):
+            yield from entry["errors"]
+
+
+def _plain(text: str) -> str:
+    """Names come from files, and must not steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def _wrapped(text: str, indent: str = "  ") -> list[str]:
+    return textwrap.wrap(
+        _plain(text),
+        max(shutil.get_terminal_size((100, 24)).columns - 1, 40),
+        initial_indent=indent,
+        subsequent_indent=indent + "  ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _lines(report: dict[str, Any], *, everything: bool) -> Iterator[str]:
+    yield click.style(_plain(report["source"]), bold=True)
+    for region in report["regions"]:
+        yield ""
+        if region["name"] is not None:
+            yield click.style(f"Region {_plain(region['name'])}", bold=True)
+        for measurement in region["measurements"]:
+            yield from _wrapped(
+                f"Measurement {measurement['name']}, parameter of interest {measurement['poi']}"
+            )
+        yield from _channel_table(region["channels"])
+        yield from _signal_lines(region["signals"], everything=everything)
+        yield from _warning_lines(region["signals"])
+
+    signals = [signal for region in report["regions"] for signal in region["signals"]]
+    errors = len(set(_errors(report)))
+    warnings = sum(len(signal["warnings"]) for signal in signals)
+    checked = sum(signal["checked"] for signal in signals)
+    yield ""
+    if checked or errors:
+        scope = f" in {_count(checked, 'model')}" if checked > 1 else ""
+        yield f"{_count(errors, 'error')} and {_count(warnings, 'warning')}{scope}."
+    else:
+        yield "No errors in the backgrounds."
+    if signals and not checked:
+        yield "The signals are not checked: choose some with --signal, or all with --signal '*'."
+
+
+def _channel_table(channels: list[dict[str, Any]]) -> Iterator[str]:
+    from rich.cells import cell_len
+
+    if not channels:
+        return
+    totals = ["observed", "background"]
+    if any(channel["signal"] is not None for channel in channels):
+        totals.append("signal")
+    rows = [["channel", "bins", "samples", *totals]]
+    for channel in channels:
+        sizes = [str(channel["bins"]), str(len(channel["samples"]))]
+        rows.append([_plain(channel["name"]), *sizes, *(_events(channel[key]) for key in totals)])
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    yield ""
+    for name, *numbers in rows:
+        cells = (text.rjust(width) for text, width in zip(numbers, widths[1:], strict=True))
+        yield "  ".join(["", name + " " * (widths[0] - cell_len(name)), *cells])
+    yield ""
+
+
+def _events(total: float | None) -> str:
+    if total is None:
+        return "-"
+    return f"{total:.0f}" if 1e3 <= abs(total) < 1e12 else f"{total:.4g}"
+
+
+def _signal_lines(signals: list[dict[str, Any]], *, everything: bool) -> Iterator[str]:
+    if not signals:
+        yield "  No signals: add one with --patch."
+        return
+    names = [signal["name"] for signal in signals]
+    if len(signals) == 1:
+        size = signals[0]["parameters"]
+        yield from _wrapped(
+            f"Model {names[0]}" + (f": {_count(size, 'parameter')}" if size else "")
+        )
+        return
+    if len(names) > _LISTED_SIGNALS and not everything:
+        names = [*names[:3], "...", f"{names[-1]} (--json lists all)"]
+    yield from _wrapped(f"{len(signals)} signals: {', '.join(names)}")
+    if len({(len(signal["values"]), tuple(signal["labels"])) for signal in signals}) == 1:
+        columns = list(zip(*(signal["values"] for signal in signals), strict=True))
+        labels = signals[0]["labels"] or [f"number {i + 1}" for i in range(len(columns))]
+        ranges = [
+            f"{label} from {min(values):g} to {max(values):g}"
+            for label, values in zip(labels, columns, strict=True)
+            if not any(isinstance(value, str) for value in values)
+        ]
+        if ranges:
+            yield from _wrapped(f"Grid: {', '.join(ranges)}")
+
+
+def _warning_lines(signals: list[dict[str, Any]]) -> Iterator[str]:
+    """One paragraph for each code, however many signals share it."""
+    by_code: dict[str, list[tuple[str, str]]] = {}
+    for signal in signals:
+        for warning in signal["warnings"]:
+            by_code.setdefault(warning["code"], []).append((signal["name"], warning["message"]))
+    for code, found in by_code.items():
+        first = found[0][0]
+        affected = len({name for name, _ in found})
+        scope = f" for {affected} of {len(signals)} signals, as {first}" if len(signals) > 1 else ""
+        for message in (message for name, message in found if name == first):
+            yield from _wrapped(f"warning [{code}]{scope}: {message}")

@@ -1,0 +1,163 @@
+"""What `pclimits inspect` reports: the contents of a source, and the outcome of the checks."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from pclimits._checks.places import Spec, is_scaled_by, naming
+from pclimits._checks.workspace import check_contents
+from pclimits._errors import InputError
+from pclimits._progress import progress_bar
+from pclimits._readers.catalogue import Background, Catalogue, Signal
+
+# Checking a signal means building its model, so more than this are checked only on request.
+CHECKED_UNASKED = 40
+
+
+def survey(
+    catalogue: Catalogue,
+    *,
+    region: str | None = None,
+    signal: str | None = None,
+    measurement: str | None = None,
+    poi: str | None = None,
+) -> dict[str, Any]:
+    """A document of plain JSON types. Faults in the models are listed in it, not raised."""
+    keys = catalogue.select_backgrounds(region)
+    if signal is None:
+        signals = [point for point in catalogue.signals if point.background in keys]
+        if len(keys) == 1 and catalogue.is_own_signal(keys[0]):
+            signals = [catalogue.select_one(region)]
+    else:
+        signals = catalogue.select(region, signal)
+        keys = [key for key in keys if any(point.background == key for point in signals)]
+    check = signal is not None or len(signals) <= CHECKED_UNASKED
+
+    regions = []
+    with progress_bar("Checking signals", len(signals), show=check and len(signals) > 1) as advance:
+        for key in keys:
+            entry: dict[str, Any] = {"name": catalogue.regions[key], "errors": []}
+            entry |= {"measurements": [], "channels": [], "signals": []}
+            regions.append(entry)
+            points = [point for point in signals if point.background == key]
+            try:
+                background = catalogue.backgrounds[key]
+                spec = background.spec()
+                if spec is not None:
+                    entry |= _outline(spec, poi)
+                    if not (check and points):
+                        with naming(background.name):
+                            check_contents(spec)
+            except InputError as error:
+                entry["errors"].append(str(error))
+                entry["signals"] = [_listed(point) for point in points]
+                continue
+            for point in points:
+                found = _listed(point)
+                if check:
+                    patched = _check(background, point, measurement, poi, found)
+                    if patched is not None and len(points) == 1:
+                        entry["channels"] = _outline(patched, poi)["channels"]
+                        entry["measurements"] = (
+                            entry["measurements"] or _outline(patched, poi)["measurements"]
+                        )
+                entry["signals"].append(found)
+                advance(1)
+    entries = [item for entry in regions for item in (entry, *entry["signals"])]
+    return {
+        "format": "pclimits.inspect",
+        "version": 1,
+        "source": catalogue.name,
+        "ok": not any(entry["errors"] for entry in entries),
+        "regions": regions,
+    }
+
+
+def _listed(signal: Signal) -> dict[str, Any]:
+    return {
+        "name": signal.name,
+        "labels": list(signal.labels),
+        "values": list(signal.values),
+        "checked": False,
+        "parameters": None,
+        "errors": [] if signal.problem is None else [signal.problem],
+        "warnings": [],
+    }
+
+
+def _check(
+    background: Background,
+    signal: Signal,
+    measurement: str | None,
+    poi: str | None,
+    found: dict[str, Any],
+) -> Spec | None:
+    """Record in `found` what the checks say, for each measurement. Returns a patched workspace."""
+    from pclimits._checks.model import check_model
+
+    found["checked"] = True
+    patched = None
+    for name in [measurement] if measurement is not None else _measurements(background, signal):
+        try:
+            workspace = background.workspace(signal, measurement=name, poi=poi)
+            patched = patched or workspace
+            model = workspace.model()
+            config = model.config
+            found["parameters"] = found["parameters"] or config.npars
+            notices = check_model(
+                model,
+                workspace.data(model),
+                init_pars=config.suggested_init(),
+                par_bounds=config.suggested_bounds(),
+                fixed_params=config.suggested_fixed(),
+                blind=False,
+            )
+        except InputError as error:
+            if str(error) not in found["errors"]:
+                found["errors"].append(str(error))
+            continue
+        for notice in map(asdict, (*workspace.origin.notices, *notices)):
+            if notice not in found["warnings"]:
+                found["warnings"].append(notice)
+    return patched
+
+
+def _measurements(background: Background, signal: Signal) -> list[str | None]:
+    try:
+        own = Background.of(signal.whole.unparsed(), None) if signal.whole else background
+    except InputError:
+        return [None]  # building it reports the fault
+    spec = own.spec()
+    names = list(own.variants) or [m["name"] for m in (spec["measurements"] if spec else [])]
+    return list(names) if len(names) > 1 else [None]
+
+
+def _outline(spec: Spec, poi: str | None) -> dict[str, Any]:
+    poi = poi or spec["measurements"][0]["config"]["poi"]
+    observed = {observation["name"]: observation["data"] for observation in spec["observations"]}
+    channels = []
+    for channel in spec["channels"]:
+        samples = channel["samples"]
+        signal = [y for sample in samples if is_scaled_by(sample, poi) for y in sample["data"]]
+        rest = [y for sample in samples if not is_scaled_by(sample, poi) for y in sample["data"]]
+        channels.append(
+            {
+                "name": channel["name"],
+                "bins": len(samples[0]["data"]),
+                "samples": [sample["name"] for sample in samples],
+                "observed": _total(observed.get(channel["name"])),
+                "background": _total(rest),
+                "signal": _total(signal or None),
+            }
+        )
+    measurements = [{"name": m["name"], "poi": m["config"]["poi"]} for m in spec["measurements"]]
+    return {"measurements": measurements, "channels": channels}
+
+
+def _total(values: list[float] | None) -> float | None:
+    """The sum, or None where there is no finite one."""
+    try:
+        total = math.nan if values is None else math.fsum(values)
+    except (OverflowError, ValueError):
+        return None
+    return total if math.isfinite(total) else None
