@@ -36,7 +36,6 @@ class Limit:
 
 UNPACKED_BYTES = Limit(2_000_000_000, "bytes once unpacked")
 MEMBERS = Limit(100_000, "files")
-NESTING = Limit(4, "levels of archives and compression inside one another")
 COPIED_BYTES = Limit(20_000_000, "bytes duplicated by 'copy' operations")
 BINS = Limit(100_000, "bins")
 PARAMETERS = Limit(100_000, "parameters")

@@ -44,8 +44,9 @@ def pair(documents: list[Document]) -> list[Group]:
         elif document.kind == "patch" or (has_patches and _is_damaged_patch(document)):
             plain.append(document)
         elif document.kind == "unusable":
-            if has_patches:
-                # It may be a background, whose patches would then go to the wrong one.
+            # Unless it is one of several complete workspaces, it may be a patchset, or a
+            # background whose patches would then go to the wrong one.
+            if has_patches or not any(workspace.has_signal for workspace in workspaces):
                 raise InputError(document.problem)
             loose.append(document)
 

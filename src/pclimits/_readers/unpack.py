@@ -21,11 +21,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from pclimits._checks.size import MEMBERS, NESTING, UNPACKED_BYTES
+from pclimits._checks.size import MEMBERS, UNPACKED_BYTES
 from pclimits._errors import InputError
 from pclimits._readers.jsonfile import opening
 
 _HEAD = 4096
+_DEEPEST = 8
 _CHUNK = 1 << 20
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -77,7 +78,8 @@ def read_path(path: Path) -> list[Member]:
 def _reading(name: str) -> Iterator[None]:
     try:
         yield
-    except (*_DAMAGE, UnicodeDecodeError) as error:
+    # zipfile meets a damaged directory with any of the last three.
+    except (*_DAMAGE, ValueError, OverflowError, NotImplementedError) as error:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(
                 f"{error.filename or name}: cannot be read ({error.strerror}). "
@@ -143,7 +145,11 @@ class _Reader:
     def members(
         self, stream: IO[bytes], path: str, depth: int, *, archives: bool = True
     ) -> Iterator[Member]:
-        NESTING.check(depth, self._name)
+        if depth > _DEEPEST:
+            raise InputError(
+                f"{self._name}: there are more than {_DEEPEST} levels of archives and compression "
+                "inside one another. Unpack the outer ones."
+            )
         head = stream.read(_HEAD)
         for magic, decompress in _DECOMPRESSORS.items():
             if head.startswith(magic):

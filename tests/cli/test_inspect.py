@@ -1,0 +1,88 @@
+import gzip
+import json
+import subprocess
+import sys
+
+from checks.specs import add_signal, background, normsys, patchset, signal, workspace
+from readers.packing import as_bytes, folder, write, zipped
+
+BARE = workspace(background())
+
+
+def test_channels_of_a_workspace(cli, repository):
+    result = cli("inspect", repository / "workspaces/multichannel.json")
+    assert result.exit_code == 0
+    rows = [line.split() for line in result.stdout.splitlines()]
+    assert ["signal_muon", "3", "3", "363", "374", "48"] in rows
+    assert "0 errors and 0 warnings" in result.stdout
+
+
+def test_standard_input(cli, tmp_path):
+    for piped in (gzip.compress(as_bytes(workspace())), zipped({"a.json": workspace()})):
+        assert cli("inspect", "-", stdin=piped).exit_code == 0
+    base = write(tmp_path / "base.json", BARE)
+    assert cli("inspect", base, "-p", "-", stdin=as_bytes(add_signal())).exit_code == 0
+    assert "twice" in cli("inspect", "-", "-p", "-", stdin=b"").stderr
+
+
+def test_real_pipe():
+    command = [sys.executable, "-m", "pclimits", "inspect", "-", "--json"]
+    done = subprocess.run(command, input=zipped({"a.json": workspace()}), capture_output=True)
+    assert json.loads(done.stdout)["ok"]
+
+
+def test_error_exits_with_2(cli, tmp_path):
+    spec = workspace(signal(), background([41, float("nan")], normsys()))
+    path = write(tmp_path / "w.json", spec)
+    for options in ([], ["--json"]):
+        result = cli("inspect", path, *options)
+        assert result.exit_code == 2
+        assert "sample 'known', bin 1" in result.stderr
+    assert "NaN" not in result.stdout
+    assert json.loads(result.stdout)["ok"] is False
+
+
+def test_background_only_needs_a_signal(cli, tmp_path):
+    result = cli("inspect", write(tmp_path / "w.json", BARE))
+    assert result.exit_code == 2
+    assert "a signal is needed" in result.stderr
+    assert "tail" in result.stdout
+
+
+def test_every_measurement_is_checked(cli, tmp_path):
+    spec = workspace()
+    spec["measurements"].append({"name": "other", "config": {"poi": "k", "parameters": []}})
+    path = write(tmp_path / "w.json", spec)
+    assert "'k'" in cli("inspect", path).stderr
+    assert cli("inspect", path, "--measurement", "search").exit_code == 0
+
+
+def test_many_signals_are_summarised_and_checked_on_request(cli, tmp_path):
+    sparse = workspace(background([1.0, 1.0]))
+    points = dict.fromkeys(range(1, 50), (1.0, 1.0)) | {50: (0.0, 0.0)}
+    folder(tmp_path, {"BkgOnly.json": sparse, "patchset.json": patchset(sparse, points)})
+    brief = cli("inspect", tmp_path)
+    assert brief.exit_code == 0
+    assert "mass from 1 to 50" in brief.stdout
+    assert "not checked" in brief.stdout
+    assert len(brief.stdout.splitlines()) < 15
+    [region] = json.loads(cli("inspect", tmp_path, "--json").stdout)["regions"]
+    assert [point["values"] for point in region["signals"]] == [[mass] for mass in points]
+
+    full = cli("inspect", tmp_path, "--signal", "*")
+    assert full.exit_code == 2
+    assert "signal 'm_50': there is no signal" in full.stderr
+    assert full.stdout.count("[low-counts] for 49 of 50 signals") == 1
+
+
+def test_names_stay_text(cli, tmp_path):
+    text = json.dumps(workspace()).replace("tail", r"[/red]:x:\u001b[2J")
+    result = cli("inspect", write(tmp_path / "w.json", text.encode()))
+    assert r"[/red]:x:\x1b[2J" in result.stdout
+
+
+def test_published_archive(cli, shared):
+    result = cli("inspect", shared / "hepdata/sbottom.tar.gz", "--json")
+    assert result.exit_code == 0
+    sizes = {entry["name"]: len(entry["signals"]) for entry in json.loads(result.stdout)["regions"]}
+    assert sizes == {"RegionA": 217, "RegionB": 218, "RegionC": 215}
