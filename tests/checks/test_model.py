@@ -91,6 +91,15 @@ WARNINGS = {
         ),
         {"low-counts": "'tail'"},
     ),
+    "signal in a control region tells nothing": (
+        workspace(
+            signal([1]),
+            background([3], SCALE),
+            observed=[3],
+            control=[signal([5]), background([20], SCALE)],
+        ),
+        {"low-counts": "'tail'"},
+    ),
     "staterror on negative yield": (
         workspace(signal(), background(), known("staterror", [1, 2], [3, -3])),
         {"dropped-uncertainty": "'small', staterror 'mc', bin 1"},

@@ -60,6 +60,10 @@ def test_every_published_point(shared, file, size, failing):
     outcomes = every_point(shared / "hepdata" / file)
     assert len(outcomes) == size
     assert [point for point, found in outcomes.items() if isinstance(found, str)] == failing
+    region_b = [
+        found for point, found in outcomes.items() if point[0] == "RegionB" and point not in failing
+    ]
+    assert all(found == {"low-counts"} for found in region_b)
     assert all(found <= {"low-counts"} for found in outcomes.values() if isinstance(found, set))
 
 

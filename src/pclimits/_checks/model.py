@@ -10,19 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from pclimits._checks import signal, uncertainties
 from pclimits._checks.channels import check_channels
+from pclimits._checks.counts import FreeFactor, low_counts
 from pclimits._checks.places import Spec, describe, naming
 from pclimits._checks.plain import plain_channels, plain_settings
 from pclimits._checks.settings import check_poi, check_settings, unused_settings
-from pclimits._checks.yields import (
-    Array,
-    FreeFactor,
-    Yields,
-    check_counts,
-    check_yields,
-    low_counts,
-    normalised,
-    yield_notices,
-)
+from pclimits._checks.yields import Array, Yields, check_counts, check_yields, yield_notices
 from pclimits._errors import InputError, Notice
 from pclimits._origin import origin_of
 
@@ -46,7 +38,7 @@ class _Findings:
     notices: list[Notice]
     gammas: list[uncertainties.Gamma]
     signal_factors: list[str]
-    variance: Array
+    spread: uncertainties.Spread
     is_factor: NDArray[np.bool_]
     is_poisson: NDArray[np.bool_]
     # By sample and bin, where each normfactor acts, under the index of its parameter.
@@ -99,14 +91,15 @@ def check_model(
     factors = [
         FreeFactor(mask, bounds[index, 0] / start[index], bounds[index, 1] / start[index])
         for index, mask in findings.masks.items()
-        if not (blind or fixed[index]) and start[index] > 0
+        if not fixed[index] and start[index] > 0
     ]
-    key = counts.tobytes() + bounds.tobytes() if factors else b""
+    seen = counts if factors and not blind else None
+    key = bounds.tobytes() + (b"" if seen is None else seen.tobytes())
     scarcity = latest.scarcity
     if scarcity is None or scarcity[0] != key:
         with np.errstate(all="ignore"):
-            fitted = normalised(latest.yields, latest.by_sample, factors, counts)
-            scarcity = latest.scarcity = (key, list(low_counts(fitted)))
+            found = low_counts(latest.yields, latest.by_sample, findings.spread, factors, seen)
+        scarcity = latest.scarcity = (key, found)
     return [*latest.notices, *scarcity[1]]
 
 
@@ -120,7 +113,7 @@ def _examine_spec(model: pyhf.Model) -> _Findings:
     poi = config.poi_name
     # A custom modifier may define parameters under names other than its own.
     if poi not in config.par_map:
-        check_poi(poi, parameters, channels)
+        check_poi(poi, parameters)
     if config.param_set(poi).constrained:
         raise InputError(
             f"the parameter of interest {poi!r} has a constraint term, so it is a nuisance "
@@ -145,7 +138,7 @@ def _examine_spec(model: pyhf.Model) -> _Findings:
         ],
         gammas=uncertainties.widthless_gammas(channels, settings, config),
         signal_factors=signal.signal_only_factors(channels, poi),
-        variance=uncertainties.background_variance(channels, poi),
+        spread=uncertainties.background_spread(channels, poi),
         is_factor=is_factor,
         masks=_normfactor_masks(channels, config),
         is_poisson=np.array(
@@ -178,7 +171,6 @@ def _examine_start(
             bins=[(name, i) for name in config.channels for i in range(config.channel_nbins[name])],
             signal=added,
             background=background,
-            variance=findings.variance,
         )
         check_yields(yields, findings.poi)
         notices = [

@@ -74,18 +74,23 @@ def _overflows(bound: float) -> bool:
     return isinstance(bound, int) and abs(bound) > sys.float_info.max
 
 
-def check_poi(poi: str | None, parameters: Mapping[str, Parameter], channels: list[Spec]) -> None:
+def check_poi(
+    poi: str | None, parameters: Mapping[str, Parameter], *, patched: bool = False
+) -> None:
     """Raise `InputError` unless `poi` is one parameter of the model."""
     free = [name for name, parameter in parameters.items() if "normfactor" in parameter.types]
-    hint = f"Among the normfactors: t{choices_hint(poi, free)[1:]}" if free else ""
+    hint = choices_hint(poi, free) if free else ""
     if not poi:
         raise InputError(f"no parameter of interest is set. Name one with --poi. {hint}".strip())
     if poi not in parameters:
+        remedy = (
+            "This point has no signal: choose another."
+            if patched
+            else "If this is a background-only workspace, add one with --patch."
+        )
         raise InputError(
-            f"the parameter of interest {poi!r} is on no sample of the "
-            f"{count(len(channels), 'channel')}, so a signal is needed. If this is a "
-            "background-only workspace, add one with --patch (and --signal, for a patchset). "
-            f"Otherwise name the right parameter with --poi. {hint}".strip()
+            f"the parameter of interest {poi!r} is on no sample, and a signal is needed. {remedy} "
+            f"If the signal has another parameter, name it with --poi. {hint}".strip()
         )
     if parameters[poi].size != 1:
         raise InputError(

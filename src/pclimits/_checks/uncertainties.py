@@ -1,6 +1,5 @@
 """What the modifiers say about each bin's uncertainty, and where pyhf does something else."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -76,27 +75,36 @@ def gamma_notices(gammas: list[Gamma], fixed: NDArray[np.bool_]) -> Iterator[Not
         )
 
 
-def background_variance(channels: list[Spec], poi: str) -> NDArray[np.float64]:
-    """The variance of each bin's background before any fit, from the constrained modifiers."""
-    variances: list[float] = []
+@dataclass(frozen=True)
+class Spread:
+    """The background's uncertainty before any fit: per bin, and by bin and shared parameter."""
+
+    variance: NDArray[np.float64]
+    shifts: NDArray[np.float64]
+
+
+def background_spread(channels: list[Spec], poi: str) -> Spread:
+    size = sum(len(channel["samples"][0]["data"]) for channel in channels)
+    variance = [0.0] * size
+    columns: defaultdict[str, list[float]] = defaultdict(lambda: [0.0] * size)
+    start = 0
     for channel in channels:
-        samples = [sample for sample in channel["samples"] if not is_scaled_by(sample, poi)]
-        for index in range(len(channel["samples"][0]["data"])):
-            shifts: defaultdict[str, float] = defaultdict(float)
-            independent = 0.0
-            for sample in samples:
-                for modifier in sample["modifiers"]:
-                    kind, data = modifier["type"], modifier.get("data")
-                    if kind == "normsys":
-                        half = (data["hi"] - data["lo"]) / 2
-                        shifts[modifier["name"]] += sample["data"][index] * half
-                    elif kind == "histosys":
-                        half = (data["hi_data"][index] - data["lo_data"][index]) / 2
-                        shifts[modifier["name"]] += half
-                    elif kind in ("shapesys", "staterror"):
-                        independent += data[index] * data[index]
-            variances.append(independent + math.fsum(shift * shift for shift in shifts.values()))
-    return np.array(variances)
+        for sample in channel["samples"]:
+            for modifier in () if is_scaled_by(sample, poi) else sample["modifiers"]:
+                kind, data = modifier["type"], modifier.get("data")
+                if kind == "normsys":
+                    column, half = columns[modifier["name"]], (data["hi"] - data["lo"]) / 2
+                    for index, nominal in enumerate(sample["data"], start):
+                        column[index] += nominal * half
+                elif kind == "histosys":
+                    column, down = columns[modifier["name"]], data["lo_data"]
+                    for index, up in enumerate(data["hi_data"]):
+                        column[start + index] += (up - down[index]) / 2
+                elif kind in ("shapesys", "staterror"):
+                    for index, error in enumerate(data, start):
+                        variance[index] += error * error
+        start += len(channel["samples"][0]["data"])
+    return Spread(np.array(variance), np.array(list(columns.values())).reshape(-1, size).T)
 
 
 def negative_variations(channels: list[Spec], poi: str) -> list[Notice]:

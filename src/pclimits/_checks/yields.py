@@ -1,7 +1,7 @@
 """Errors and warnings that follow from the signal and background expected in each bin."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import SupportsIndex
 
 import numpy as np
@@ -12,12 +12,7 @@ from pclimits._errors import InputError, Notice
 
 Array = NDArray[np.float64]
 
-# Asymptotics are doubted when the purest bins, which give this share of the sensitivity,
-# expect fewer background events than this between them.
-_SHARE = 0.8
-_FEW_EVENTS = 5.0
-# The Asimov test statistic at the median CLs limit and at its +2 sigma band, for 95% CL.
-_Q_MEDIAN = 1.96**2
+# The Asimov statistic at the +2 sigma band of the CLs limit, for 95% CL.
 _Q_WEAKEST = 3.66**2
 
 
@@ -28,20 +23,10 @@ class Yields:
     bins: list[tuple[str, int]]
     signal: Array
     background: Array
-    variance: Array
 
     def where(self, index: SupportsIndex) -> str:
         channel, number = self.bins[index]
         return place(channel, index=number)
-
-
-@dataclass(frozen=True)
-class FreeFactor:
-    """Where a free normfactor acts, by sample and bin, and its bounds relative to its start."""
-
-    mask: NDArray[np.bool_]
-    least: float
-    most: float
 
 
 def check_yields(yields: Yields, poi: str) -> None:
@@ -100,68 +85,21 @@ def yield_notices(yields: Yields, poi: str) -> Iterator[Notice]:
         )
     if (negative := np.flatnonzero(signal < 0)).size:
         ends = background[negative] / -signal[negative]
-        if not (signal > 0).any() or _sensitivity(yields, ends.min()).sum() < _Q_WEAKEST:
+        parts = poisson_statistic(ends.min() * np.maximum(signal, 0), np.maximum(background, 1e-12))
+        # The other bins must exclude that strength well, with a margin for their systematics.
+        if parts.sum() < 4 * _Q_WEAKEST:
             yield Notice(
                 "negative-signal",
                 f"The signal is negative in {yields.where(negative[ends.argmin()])}, where the "
-                f"expected yield reaches zero at {poi} = {ends.min():.3g}: that is within the "
+                f"expected yield reaches zero at {poi} = {ends.min():.3g}: that is near the "
                 "range of the limits, which it may decide. If it comes from negative event "
                 "weights, merge the bin with a neighbour or set its signal to 0.",
             )
 
 
-def _sensitivity(yields: Yields, mu: float) -> Array:
-    """Each bin's part of the Asimov statistic, diluted by the uncertainty of its background."""
-    signal = mu * np.maximum(yields.signal, 0)
-    background = np.maximum(yields.background, 1e-12)
+def poisson_statistic(signal: Array, background: Array) -> Array:
+    """Each bin's part of the Asimov statistic, were its (positive) background known exactly."""
     ratio = signal / background
     # The difference cancels for a small ratio, where its series takes over.
-    poisson = background * np.where(ratio < 1e-4, ratio**2, 2 * (ratio - np.log1p(ratio)))
-    parts: Array = poisson * (background + signal) / (background + signal + yields.variance)
+    parts: Array = background * np.where(ratio < 1e-4, ratio**2, 2 * (ratio - np.log1p(ratio)))
     return parts
-
-
-def normalised(
-    yields: Yields, by_sample: Array, factors: Sequence[FreeFactor], counts: Array
-) -> Yields:
-    """`yields`, with the free background factors roughly fitted to the counts.
-
-    Control regions can move a background far from the size that the file gives it.
-    """
-    rates = by_sample.copy()
-    scales = [1.0] * len(factors)
-    for _ in range(5):
-        for index, factor in enumerate(factors):
-            own, total = (rates * factor.mask).sum(axis=0), rates.sum(axis=0)
-            if (own < 0).any() or not own.any():
-                continue
-            share = np.divide(own, total, out=np.zeros_like(own), where=total > 0)
-            wanted = scales[index] * (counts @ share) / own.sum()
-            scale = min(max(wanted, factor.least, 1e-6), factor.most)
-            rates[factor.mask] *= scale / scales[index]
-            scales[index] = scale
-    before = by_sample.sum(axis=0)
-    ratio = np.divide(rates.sum(axis=0), before, out=np.ones_like(before), where=before > 0)
-    return replace(
-        yields, background=yields.background * ratio, variance=yields.variance * ratio**2
-    )
-
-
-def low_counts(yields: Yields) -> Iterator[Notice]:
-    if not (yields.signal > 0).any():
-        return
-    mu = 1 / yields.signal.max()
-    # The statistic grows as mu to a power from 1 to 3, so this settles in a few steps.
-    for _ in range(12):
-        parts = _sensitivity(yields, mu)
-        mu *= np.sqrt(_Q_MEDIAN / parts.sum())
-    order = np.argsort(-parts / np.maximum(yields.background, 1e-12), kind="stable")
-    needed = order[: np.searchsorted(np.cumsum(parts[order]), _SHARE * parts.sum()) + 1]
-    events = yields.background[needed].sum()
-    if events < _FEW_EVENTS:
-        yield Notice(
-            "low-counts",
-            f"Most of the sensitivity comes from {some([yields.where(i) for i in needed])}, with "
-            f"an expected background of only {events:.2g}. The asymptotic formulae can be far "
-            "off, most of all for mu_min. Use --power toys, or --calculator toys.",
-        )

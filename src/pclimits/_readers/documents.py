@@ -187,7 +187,9 @@ def _identify(raw: bytes, name: str, path: str, strict: bool) -> list[Document]:
             return [Document("patchset", name, path, raw, parts)]
         if "patch" in parts and "metadata" in parts:  # one entry, cut from a patchset
             return [Document("patch", name, path, parts["patch"])]
-        if "distributions" in parts and dispatch.is_hs3(parsed := jsonfile.parse(raw, name)):
+        if parts.keys() & {"distributions", "metadata"} and dispatch.is_hs3(
+            parsed := jsonfile.parse(raw, name)
+        ):
             conversion = dispatch.convert_hs3(parsed, name, strict=strict)
             return _converted(conversion, name, path)
     except InputError as error:

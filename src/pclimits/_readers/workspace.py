@@ -68,8 +68,9 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
             try:
                 model = pyhf.Model(model_spec, **options)
             except (pyhf.exceptions.InvalidModel, ArithmeticError) as error:
-                channels = spec["channels"]
-                check_poi(options["poi_name"], check_channels(channels), channels)
+                parameters = check_channels(spec["channels"])
+                if options["poi_name"] is not None or not parameters:
+                    check_poi(options["poi_name"], parameters, patched=origin.signal is not None)
                 raise InputError(
                     f"pyhf cannot build the model ({error}). Look for yields or uncertainties "
                     "of an extreme size."
