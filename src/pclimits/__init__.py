@@ -1,1 +1,55 @@
-"""Power-constrained and CLs limits on HistFactory models."""
+"""Power-constrained and CLs limits on HistFactory models, with pyhf as the likelihood.
+
+Names are imported when first used, so that the command starts without pyhf or Numba.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pclimits._errors import ComputationError, InputError, PclimitsError, PclimitsWarning
+from pclimits._version import __version__
+
+if TYPE_CHECKING:
+    from pclimits import gaussian, plot, poisson
+    from pclimits._api.functions import coverage, hypotest, interval, upper_limit
+    from pclimits._api.grid import grid
+    from pclimits._convert.histograms_api import from_histograms
+    from pclimits._readers.load import load
+    from pclimits._results.coverage import CoverageResult
+    from pclimits._results.grid import GridResult
+    from pclimits._results.hypotest import HypotestResult
+    from pclimits._results.limit import IntervalResult, LimitResult
+    from pclimits._writers.reading import read
+
+__all__ = [
+    "ComputationError", "CoverageResult", "GridResult", "HypotestResult", "InputError",
+    "IntervalResult", "LimitResult", "PclimitsError", "PclimitsWarning", "__version__",
+    "coverage", "from_histograms", "gaussian", "grid", "hypotest", "interval", "load", "plot",
+    "poisson", "read", "upper_limit",
+]  # fmt: skip
+
+_HOMES = {
+    "_api.functions": ("coverage", "hypotest", "interval", "upper_limit"),
+    "_api.grid": ("grid",),
+    "_convert.histograms_api": ("from_histograms",),
+    "_readers.load": ("load",),
+    "_results.coverage": ("CoverageResult",),
+    "_results.grid": ("GridResult",),
+    "_results.hypotest": ("HypotestResult",),
+    "_results.limit": ("IntervalResult", "LimitResult"),
+    "_writers.reading": ("read",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"pclimits.{home}"), name)
+        if name in __all__:
+            return importlib.import_module(f"pclimits.{name}")
+        raise AttributeError(f"module 'pclimits' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -31,10 +31,12 @@ class CompiledEngine(Engine):
 
     def __init__(self, layout: Layout, parameters: Parameters) -> None:
         self._layout = layout
-        self._priors = Priors(parameters.datum, parameters.sigma, parameters.tau, parameters.width)
+        self._priors = Priors(
+            parameters.datum, parameters.sigma, parameters.tau, parameters.width, np.empty(0)
+        )
         self._threads = threading.local()
         super().__init__(parameters)
-        self._priors = self._priors._replace(width=self.width)
+        self._priors = self._priors._replace(width=self.width, typical_rate=self.typical_rate)
         self._scattered = self.scattered_starts(_SCATTERED_STARTS)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -69,7 +71,7 @@ class CompiledEngine(Engine):
         """For one data set, at each row of `pars`."""
         return self._evaluate(data, pars, with_gradient=True)[1:]
 
-    def expected_data(self, pars: Floats) -> Floats:
+    def predict(self, pars: Floats) -> Floats:
         bins, datum, tau = self.parameters.bins, self.parameters.datum, self.parameters.tau
         expected = np.empty((len(pars), self.data_sigma.size))
         no_data = np.zeros(self.data_sigma.size)
@@ -78,7 +80,9 @@ class CompiledEngine(Engine):
         expected[:, datum[constrained]] = (pars * np.where(tau > 0, tau, 1.0))[:, constrained]
         return expected
 
-    def _minimise(self, data: Floats, start: Floats, mu_floor: float | None, search: Search) -> Fits:
+    def _minimise(
+        self, data: Floats, start: Floats, mu_floor: float | None, search: Search
+    ) -> Fits:
         scattered = self._scattered if search == Search.THOROUGH else self._scattered[:0]
         fits, settled = self._run(data, start, mu_floor, search, scattered)
         if settled.all():

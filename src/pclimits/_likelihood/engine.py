@@ -16,7 +16,7 @@ _NEARLY_ZERO = 1e-9
 
 
 class Engine(ABC):
-    """A `Profiler`, given `expected_data` and `_minimise`."""
+    """A `Profiler`, given `predict` and `_minimise`."""
 
     name: str
     noise: float
@@ -29,20 +29,28 @@ class Engine(ABC):
 
         probes = np.tile(parameters.init, (2, 1))
         probes[:, self.poi] = 0.0, 1.0
-        background, with_signal = self.expected_data(probes)[:, : parameters.bins]
+        background, with_signal = self.predict(probes)[:, : parameters.bins]
         signal = with_signal - background
         self.start = parameters.init.copy()
         self.start[self.poi] = scale = _statistical_error(signal, np.maximum(background, 0.0))
         self._signal_only = np.flatnonzero((background <= 0) & (signal > 0))
+        self.typical_rate = np.maximum(np.abs(background) + scale * np.abs(signal), 1e-6)
         self.width = parameters.width
         self.width[self.poi] = scale
 
     @abstractmethod
-    def expected_data(self, pars: Floats) -> Floats: ...
+    def predict(self, pars: Floats) -> Floats:
+        """pyhf's `expected_data` for each row, in which a rate may be negative."""
 
     @abstractmethod
-    def _minimise(self, data: Floats, start: Floats, mu_floor: float | None, search: Search) -> Fits:
+    def _minimise(
+        self, data: Floats, start: Floats, mu_floor: float | None, search: Search
+    ) -> Fits:
         """Minimise from `start`, with mu above `mu_floor`, or held if that is None."""
+
+    def expected_data(self, pars: Floats) -> Floats:
+        # A fit that ends with a rate at zero leaves it there only to within rounding.
+        return np.maximum(self.predict(pars), np.where(self.data_sigma > 0, -np.inf, 0.0))
 
     def fit(self, data: Floats, start: Floats, search: Search, *, negative: bool = False) -> Fits:
         return self._minimise(data, start, -np.inf if negative else 0.0, search)

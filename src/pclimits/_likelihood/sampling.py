@@ -44,5 +44,5 @@ def sample(mean: Floats, sigma: Floats, seed: int, stream: int, toys: range) -> 
     data = uniforms(seed, stream, toys, mean.size)
     gaussian = sigma > 0
     data[:, gaussian] = mean[gaussian] + sigma[gaussian] * special.ndtri(data[:, gaussian])
-    data[:, ~gaussian] = poisson_quantile(data[:, ~gaussian], np.maximum(mean[~gaussian], 0.0))
+    data[:, ~gaussian] = poisson_quantile(data[:, ~gaussian], mean[~gaussian])
     return data

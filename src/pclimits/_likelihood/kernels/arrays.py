@@ -36,12 +36,13 @@ class Layout(NamedTuple):
 
 
 class Priors(NamedTuple):
-    """The fields of `Parameters` that the kernels need."""
+    """The fields of `Parameters` that the kernels need, and a typical rate for each bin."""
 
     datum: Indices
     sigma: Floats
     tau: Floats
     width: Floats
+    typical_rate: Floats
 
 
 class Point(NamedTuple):
@@ -64,6 +65,8 @@ class Point(NamedTuple):
     curvature: Floats  # the Hessian's diagonal, less the part that the Jacobian gives
     shape_bend: Floats  # d NLL / d even
     weight: Floats  # d2 NLL / d rate2
+    wall_force: Floats  # multiplier and penalty that hold the rate of an empty bin at zero
+    wall_stiffness: Floats
 
 
 class System(NamedTuple):
@@ -81,8 +84,12 @@ class System(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """The state of one minimisation."""
+    """The state of one fit."""
 
+    data: Floats
+    x: Floats
+    best: Floats
+    bend: Floats
     step: Floats
     trial: Floats
     force: Floats
@@ -93,7 +100,6 @@ class Walk(NamedTuple):
     changes: Floats
     products: Floats
     shares: Floats
-    counts: Floats
 
 
 def allocate(layout: Layout, pars: int) -> tuple[Point, System, Walk]:
@@ -121,6 +127,8 @@ def allocate(layout: Layout, pars: int) -> tuple[Point, System, Walk]:
         curvature=zeros(pars),
         shape_bend=zeros(pars),
         weight=zeros(bins),
+        wall_force=zeros(bins),
+        wall_stiffness=zeros(bins),
     )
     system = System(
         inverse=zeros(pars),
@@ -134,6 +142,10 @@ def allocate(layout: Layout, pars: int) -> tuple[Point, System, Walk]:
         from_locals=zeros(bins),
     )
     walk = Walk(
+        data=zeros(bins + pars),
+        x=zeros(pars),
+        best=zeros(pars),
+        bend=zeros(pars),
         step=zeros(pars),
         trial=zeros(pars),
         force=zeros(pars),
@@ -144,6 +156,5 @@ def allocate(layout: Layout, pars: int) -> tuple[Point, System, Walk]:
         changes=zeros((SECANT_PAIRS, pars)),
         products=zeros(SECANT_PAIRS),
         shares=zeros(SECANT_PAIRS),
-        counts=zeros(bins + pars),
     )
     return point, system, walk

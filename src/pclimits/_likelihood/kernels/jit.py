@@ -12,7 +12,14 @@ from numba.core import event
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, for vector instructions; infinities and NaN keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+# Kernels allocate nothing, so they run without Numba's reference counts (`_nrt`), which would
+# cost more than the arithmetic and double the time to compile.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "_nrt": False,
+}
 
 # Numba notices a change only in the file of the cached function, not in what that calls.
 _SOURCE_DIGEST = hashlib.sha256(

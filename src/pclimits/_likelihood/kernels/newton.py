@@ -9,7 +9,7 @@ import math
 from pclimits._likelihood.kernels.algebra import factorise, solve, subtract_from_bins, to_bins
 from pclimits._likelihood.kernels.arrays import SECANT_PAIRS, Layout, Point, Priors, System, Walk
 from pclimits._likelihood.kernels.jit import kernel
-from pclimits._likelihood.kernels.objective import differentiate, evaluate
+from pclimits._likelihood.kernels.objective import differentiate, evaluate, wall_push
 from pclimits._likelihood.protocol import Floats
 
 TOLERANCE = 1e-8  # on the fall in deviance that a Newton step still promises
@@ -18,6 +18,7 @@ _LEAST_DAMPING = 1e-10  # keeps the matrix regular where a normalisation has no 
 _LEAST_CURVATURE = 0.2  # of a Gaussian constraint's own, where a systematic bends the other way
 _SECANT_REGION = 0.3  # secant pairs from steps that gained more than this describe another place
 _PINNING_ROUNDS = 6
+_WALL = 10.0  # first stiffness of the wall at zero rate, in units of the typical rate
 
 
 @kernel
@@ -37,7 +38,15 @@ def assign(target: Floats, source: Floats) -> None:
 
 @kernel
 def _set_diagonal(
-    layout: Layout, priors: Priors, point: Point, system: System, walk: Walk, damping: float
+    layout: Layout,
+    priors: Priors,
+    x: Floats,
+    lower: Floats,
+    upper: Floats,
+    point: Point,
+    system: System,
+    walk: Walk,
+    damping: float,
 ) -> None:
     stiffness, shared = walk.force, system.by_shared
     for p in range(stiffness.size):
@@ -55,6 +64,10 @@ def _set_diagonal(
     for p in range(stiffness.size):
         least = _LEAST_CURVATURE / priors.sigma[p] ** 2 if priors.sigma[p] > 0 else 0.0
         diagonal = max(abs(point.curvature[p]), least)
+        if diagonal == 0 and not walk.held[p]:
+            # Without a constraint, this much keeps the step from going far past a bound.
+            room = x[p] - lower[p] if point.gradient[p] > 0 else upper[p] - x[p]
+            diagonal = 0.8 * abs(point.gradient[p]) / room
         diagonal += _LEAST_DAMPING * stiffness[p] + damping / priors.width[p] ** 2
         system.inverse[p] = 0.0 if walk.held[p] else 1 / diagonal
 
@@ -86,8 +99,39 @@ def _secant_step(layout: Layout, point: Point, system: System, walk: Walk, pairs
 
 
 @kernel
+def _moved(tau: float, curvature: float, value: float, step: float) -> float:
+    """Under a Poisson constraint the force goes as 1 / value, so falls are taken in 1 / value."""
+    if step < 0 and tau > 0 and curvature > 0:
+        return value / (1 - step / value)
+    return value + step
+
+
+@kernel
+def _tighten_walls(data: Floats, point: Point, promised: float) -> bool:
+    """Update the walls' multipliers, once their error outweighs what a step promises."""
+    error = 0.0
+    for b in range(point.rate.size):
+        if data[b] == 0:
+            error += (
+                wall_push(point.wall_force[b], point.wall_stiffness[b], point.rate[b])
+                - point.wall_force[b]
+            ) ** 2 / point.wall_stiffness[b]
+    if error < max(TOLERANCE, 3 * promised):
+        return False
+    for b in range(point.rate.size):
+        if data[b] == 0:
+            point.wall_force[b] = wall_push(
+                point.wall_force[b], point.wall_stiffness[b], point.rate[b]
+            )
+            if point.wall_force[b] > 0:
+                point.wall_stiffness[b] *= 3
+    return True
+
+
+@kernel
 def _keep_within_bounds(
     layout: Layout,
+    priors: Priors,
     x: Floats,
     lower: Floats,
     upper: Floats,
@@ -101,18 +145,19 @@ def _keep_within_bounds(
         pinned[p] = 0.0
     for attempt in range(_PINNING_ROUNDS):
         # The furthest past go first: they may be what drives the others out.
-        least_reach = 1.0
+        reach, least_reach = walk.force, 1.0
         for p in range(x.size):
-            if system.inverse[p] > 0 and not lower[p] <= x[p] + step[p] <= upper[p]:
-                bound = lower[p] if step[p] < 0 else upper[p]
-                least_reach = min(least_reach, (bound - x[p]) / step[p])
+            moved = _moved(priors.tau[p], point.curvature[p], x[p], step[p])
+            reach[p] = 1.0
+            if system.inverse[p] > 0 and not lower[p] <= moved <= upper[p]:
+                reach[p] = ((lower[p] if step[p] < 0 else upper[p]) - x[p]) / step[p]
+                least_reach = min(least_reach, reach[p])
         if least_reach == 1:
             return attempt > 0
         for p in range(x.size):
-            if system.inverse[p] > 0 and not lower[p] <= x[p] + step[p] <= upper[p]:
-                room = (lower[p] if step[p] < 0 else upper[p]) - x[p]
-                if attempt > 1 or room / step[p] <= max(2 * least_reach, 1e-3):
-                    pinned[p], system.inverse[p] = room, 0.0
+            if reach[p] < 1 and (attempt > 1 or reach[p] <= max(2 * least_reach, 0.5)):
+                pinned[p] = (lower[p] if step[p] < 0 else upper[p]) - x[p]
+                system.inverse[p] = 0.0
         factorise(layout, point, system)
         to_bins(layout, point, pinned, system.by_shared, system.by_bin)
         for b in range(point.rate.size):
@@ -143,7 +188,7 @@ def _search_line(
     length = 1.0
     while descent < 0 and length > 1e-4:
         for p in range(x.size):
-            moved = x[p] + length * walk.step[p]
+            moved = _moved(priors.tau[p], point.curvature[p], x[p], length * walk.step[p])
             # A pinned parameter must land on its bound, not a rounding error away.
             slack = 1e-14 * abs(walk.step[p])
             if moved <= lower[p] + slack:
@@ -177,6 +222,8 @@ def minimise(
 
     At a minimum, `point` describes it and `walk.step` is the step that was not worth taking.
     """
+    for b in range(point.rate.size):
+        point.wall_force[b], point.wall_stiffness[b] = 0.0, _WALL / priors.typical_rate[b] ** 2
     value = evaluate(layout, priors, data, x, point)
     if not math.isfinite(value):
         return math.inf, False
@@ -185,7 +232,9 @@ def minimise(
     for _ in range(_MAX_STEPS):
         differentiate(layout, priors, data, x, point)
         for p in range(x.size):
-            held = (x[p] <= lower[p] and gradient[p] >= 0) or (x[p] >= upper[p] and gradient[p] <= 0)
+            held = (x[p] <= lower[p] and gradient[p] >= 0) or (
+                x[p] >= upper[p] and gradient[p] <= 0
+            )
             remember &= held == walk.held[p]
             walk.held[p] = held
         if remember:
@@ -198,17 +247,20 @@ def minimise(
             remember = product > 0
         pairs = pairs + 1 if remember else 0
 
-        _set_diagonal(layout, priors, point, system, walk, damping)
+        _set_diagonal(layout, priors, x, lower, upper, point, system, walk, damping)
         factorise(layout, point, system)
         _secant_step(layout, point, system, walk, pairs)
         promised = -dot(gradient, walk.step)
+        if _tighten_walls(data, point, promised):
+            value, remember = evaluate(layout, priors, data, x, point), False
+            continue
         if abs(promised) < TOLERANCE:
             if damping == 0:
                 return value, True
             damping, remember = 0.0, False
             continue
 
-        cut = _keep_within_bounds(layout, x, lower, upper, point, system, walk)
+        cut = _keep_within_bounds(layout, priors, x, lower, upper, point, system, walk)
         reached, length = _search_line(layout, priors, data, x, lower, upper, point, walk, value)
         if length == 0:
             value = evaluate(layout, priors, data, x, point)

@@ -24,11 +24,16 @@ def even_shape(alpha: float) -> tuple[float, float, float]:
 def _poisson(count: float, rate: float) -> float:
     """NLL above its value at rate = count, without the cancellation of large terms."""
     if count == 0:
-        return rate if rate >= 0 else math.inf
+        return rate
     if not rate > 0:
         return math.inf
     excess = (rate - count) / count
     return count * (excess - (math.log1p(excess) if excess > -0.5 else math.log(rate / count)))
+
+
+@kernel
+def wall_push(force: float, stiffness: float, rate: float) -> float:
+    return max(force - stiffness * rate, 0.0)
 
 
 @kernel
@@ -69,11 +74,18 @@ def _rates(layout: Layout, x: Floats, point: Point) -> None:
 
 @kernel
 def evaluate(layout: Layout, priors: Priors, data: Floats, x: Floats, point: Point) -> float:
-    """The NLL above the saturated model's; infinite where a rate is negative."""
+    """The NLL above the saturated model's.
+
+    A bin with events makes it infinite unless its rate is positive. A bin without would reward
+    a negative rate, so it has an augmented-Lagrangian wall at zero.
+    """
     _rates(layout, x, point)
     total = 0.0
     for b in range(point.rate.size):
         total += _poisson(data[b], point.rate[b])
+        if data[b] == 0 and point.wall_stiffness[b] > 0:
+            push = wall_push(point.wall_force[b], point.wall_stiffness[b], point.rate[b])
+            total += (push**2 - point.wall_force[b] ** 2) / (2 * point.wall_stiffness[b])
     for p in range(x.size):
         if priors.sigma[p] > 0:
             total += 0.5 * ((x[p] - data[priors.datum[p]]) / priors.sigma[p]) ** 2
@@ -139,8 +151,12 @@ def differentiate(layout: Layout, priors: Priors, data: Floats, x: Floats, point
 
     for b in range(point.rate.size):
         rate = point.rate[b]
-        ratio = data[b] / rate if data[b] > 0 else 0.0
-        point.weight[b] = ratio / rate if data[b] > 0 else 0.0
+        if data[b] > 0:
+            ratio = data[b] / rate
+            point.weight[b] = ratio / rate
+        else:
+            ratio = wall_push(point.wall_force[b], point.wall_stiffness[b], point.rate[b])
+            point.weight[b] = point.wall_stiffness[b] if ratio > 0 else 0.0
         if rate > layout.clip_bin or rate == _unclipped_rate(layout, b, point):
             _bin_derivatives(layout, b, 1 - ratio, x, point)
         for k in range(layout.shared_par.size):

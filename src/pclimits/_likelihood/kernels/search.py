@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from pclimits._likelihood.kernels.algebra import to_bins
 from pclimits._likelihood.kernels.arrays import Layout, Point, Priors, System, Walk
 from pclimits._likelihood.kernels.jit import entry_point, kernel
@@ -17,7 +15,7 @@ _MAX_ROUNDS = 12
 
 
 @kernel
-def _descend(
+def _make_feasible(
     layout: Layout,
     priors: Priors,
     data: Floats,
@@ -26,35 +24,13 @@ def _descend(
     lower: Floats,
     upper: Floats,
     point: Point,
-    system: System,
-    walk: Walk,
-) -> tuple[float, bool]:
-    """`minimise`, and if that fails, again from nearer `safe` with a barrier at zero rates."""
-    value, converged = minimise(layout, priors, data, x, lower, upper, point, system, walk)
-    if converged:
-        return value, True
-    for share in (0.1, 0.3, 0.6, 1.0):
+) -> None:
+    """Move towards `safe` until every bin with events has a positive rate."""
+    for share in (0.2, 0.4, 0.6, 1.0):
         for p in range(x.size):
             x[p] = min(max(x[p] + share * (safe[p] - x[p]), lower[p]), upper[p])
         if math.isfinite(evaluate(layout, priors, data, x, point)):
-            break
-    # A bin without events pulls its rate to zero, and steps jam against that wall. A fading
-    # fraction of an event keeps the path clear of it.
-    counts = walk.counts
-    assign(counts, data)
-    for b in range(point.rate.size):
-        if data[b] == 0 and point.rate[b] > 0:
-            counts[b] = 0.3
-    for _ in range(9):
-        softened = False
-        for b in range(point.rate.size):
-            if data[b] == 0 and counts[b] > 0:
-                counts[b] /= 8
-                softened = True
-        value, converged = minimise(layout, priors, counts, x, lower, upper, point, system, walk)
-        if not softened:
-            break
-    return evaluate(layout, priors, data, x, point), converged
+            return
 
 
 @kernel
@@ -128,23 +104,32 @@ def fit_rows(
     and may cost less than `margin` there. `settled` is false where the best point is no minimum.
     """
     size = safe.size
-    data, x, best = np.empty(datasets.shape[1]), np.empty(size), np.empty(size)
-    bend = np.empty(size)
+    data, x, best, bend = walk.data, walk.x, walk.best, walk.bend
     for row in range(datasets.shape[0]):
-        for i in range(data.size):
+        for i in range(datasets.shape[1]):
             datum = datasets[row, i]
-            data[i] = 0.0 if 0 < datum < _NEGLIGIBLE_COUNT else datum
+            data[i] = 0.0 if i < point.rate.size and datum < _NEGLIGIBLE_COUNT else datum
         if hold_poi:
             lower[poi] = upper[poi] = pars[row, poi]
         for p in range(size):
-            best[p] = x[p] = min(max(pars[row, p], lower[p]), upper[p])
+            x[p] = pars[row, p]
+            if priors.tau[p] > 0:
+                i = priors.datum[p]
+                data[i] = data[i] if data[i] >= _NEGLIGIBLE_COUNT else 0.0
+                # Newton steps climb a logarithm only by doubling.
+                x[p] = max(x[p], 0.1 * data[i] / priors.tau[p])
+            best[p] = x[p] = min(max(x[p], lower[p]), upper[p])
 
         least, settled[row] = math.inf, False
         flip, start, rounds = 2 * size, 0, 0
         while True:
-            value, converged = _descend(
-                layout, priors, data, x, safe, lower, upper, point, system, walk
-            )
+            for last in (False, True):
+                value, converged = minimise(
+                    layout, priors, data, x, lower, upper, point, system, walk
+                )
+                if converged or last:
+                    break
+                _make_feasible(layout, priors, data, x, safe, lower, upper, point)
             confirms = converged and not settled[row] and value < least + _IMPROVEMENT
             if value < least - _IMPROVEMENT or confirms:
                 least, settled[row] = value, converged
@@ -188,6 +173,8 @@ def evaluate_rows(
     gradient: Floats,
 ) -> None:
     """The rates and deviance at each row of `pars`; the gradient too, if it has rows."""
+    for b in range(point.rate.size):
+        point.wall_force[b] = point.wall_stiffness[b] = 0.0
     for row in range(pars.shape[0]):
         x = pars[row]
         deviance[row] = 2 * evaluate(layout, priors, data, x, point)

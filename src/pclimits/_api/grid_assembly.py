@@ -1,0 +1,138 @@
+"""From finished points, or finished shards, to a `GridResult`."""
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from pclimits._errors import InputError, Notice
+from pclimits._frozen import FrozenDict
+from pclimits._results.base import Provenance
+from pclimits._results.grid import GridPoint, GridResult
+from pclimits._run.shards import Shard, check_complete
+from pclimits._settings import Settings
+from pclimits._version import __version__
+
+if TYPE_CHECKING:
+    from pclimits._readers.catalogue import Signal
+
+
+def coordinate_labels(signals: Sequence["Signal"], given: Any) -> tuple[str, ...]:
+    example = max(signals, key=lambda signal: len(signal.values))
+    count = len(example.values)
+    if not given:
+        known = {signal.labels for signal in signals if signal.labels}
+        if len(known) > 1:
+            listed = " and ".join(sorted(",".join(labels) for labels in known))
+            raise InputError(
+                f"The patchsets label their coordinates differently: {listed}. Choose one with "
+                "--region or --signal, or name the coordinates with --labels."
+            )
+        labels = known.pop() if known else ()
+        return (*labels, *(f"x{position + 1}" for position in range(len(labels), count)))
+    labels = tuple(
+        str(name).strip() for name in (given.split(",") if isinstance(given, str) else given)
+    )
+    if len(labels) != count or len(set(labels)) != count or not all(labels):
+        raise InputError(
+            f"--labels gives {', '.join(labels)}, but {example.name!r} has the {count} coordinates "
+            f"{example.values}. Give a different name for each, with commas between."
+        )
+    return labels
+
+
+def assemble(
+    points: Sequence[GridPoint],
+    labels: tuple[str, ...],
+    settings: Settings,
+    unit: str | None,
+    shard: Shard | None = None,
+) -> GridResult:
+    best = _best_regions(points)
+    marked = tuple(replace(point, best=index in best) for index, point in enumerate(points))
+    return GridResult(
+        labels=labels,
+        points=marked,
+        settings=settings,
+        provenance=_provenance(points),
+        warnings=tuple(_notices(points, unit)),
+        cross_section_unit=unit,
+        shard=(shard.number, shard.total) if shard else None,
+    )
+
+
+def _best_regions(points: Sequence[GridPoint]) -> set[int]:
+    """By the median expected CLs limit. Choosing by the observed one would spoil the coverage."""
+    candidates: dict[str, list[tuple[float, int]]] = {}
+    for index, point in enumerate(points):
+        if point.result:
+            band = point.result.cls.expected
+            candidates.setdefault(point.name, []).append((band[2] if band else math.inf, index))
+    return {
+        min(ranked)[1]
+        for ranked in candidates.values()
+        if len(ranked) == 1 or min(ranked)[0] < math.inf
+    }
+
+
+def _provenance(points: Sequence[GridPoint]) -> Provenance:
+    origins = [point.result.provenance for point in points if point.result]
+    digests = "".join(origin.workspace_digest for origin in origins)
+    return Provenance(
+        versions=origins[0].versions if origins else FrozenDict(pclimits=__version__),
+        engine=", ".join(sorted({origin.engine for origin in origins})),
+        workspace_digest=hashlib.sha256(digests.encode()).hexdigest(),
+        source=origins[0].source if origins else None,
+    )
+
+
+def _place(point: GridPoint) -> str:
+    return f"{point.region}, {point.name}" if point.region else point.name
+
+
+def _notices(points: Sequence[GridPoint], unit: str | None) -> list[Notice]:
+    counts: Counter[str] = Counter()
+    examples: dict[str, str] = {}
+    for point in points:
+        found = (
+            {notice.code: notice.message for notice in point.result.warnings}
+            if point.result
+            else {}
+        )
+        if point.error:
+            found["failed-points"] = point.error
+        if unit is not None and point.cross_section is None:
+            found["no-cross-section"] = "the table of cross sections has no row for it."
+        counts.update(found.keys())
+        for code, message in found.items():
+            named = point.name in message
+            examples.setdefault(code, message if named else f"{_place(point)}: {message}")
+    return [
+        Notice(code, f"{count} of {len(points)} points. The first is {examples[code]}")
+        for code, count in counts.items()
+    ]
+
+
+def merge_grids(named: Sequence[tuple[str, Any]], *, allow_missing: bool) -> GridResult:
+    """Join the results of `grid --shard`, given with the names of their files."""
+    first_name, first = named[0]
+    for name, part in named:
+        if not isinstance(part, GridResult) or part.shard is None:
+            raise InputError(f"{name}: this is not the result of `grid --shard`. Leave it out.")
+        sources = {part.provenance.source, first.provenance.source} - {None}
+        if (part.settings, part.labels) != (first.settings, first.labels) or len(sources) > 1:
+            raise InputError(
+                f"{name} has another source, other settings or other labels than {first_name}. "
+                "Merge the shards of one run."
+            )
+    check_complete(
+        [(name, Shard(*part.shard)) for name, part in named], allow_missing=allow_missing
+    )
+    parts = sorted((part for _, part in named), key=lambda part: part.shard)
+    points = [point for part in parts for point in part.points]
+    for place, count in Counter(map(_place, points)).items():
+        if count > 1:
+            raise InputError(f"{place} is in {count} shards. Run all with the same filters.")
+    return assemble(points, first.labels, first.settings, first.cross_section_unit)

@@ -1,0 +1,182 @@
+"""Running the points of a grid: in parallel, resumably, and past any that fail."""
+
+import hashlib
+import re
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from pclimits._api.driver import check_toy_options, compute, limit_procedure
+from pclimits._api.grid_assembly import assemble, coordinate_labels
+from pclimits._api.inputs import Arguments
+from pclimits._errors import ComputationError, InputError, PclimitsError
+from pclimits._progress import progress_bar
+from pclimits._readers.catalogue import Background, Signal, open_catalogue
+from pclimits._readers.cross_sections import read_cross_sections
+from pclimits._results.document import decode, encode
+from pclimits._results.grid import GridPoint, GridResult
+from pclimits._run.journal import Record, open_journal
+from pclimits._run.pools import job_count, open_pool
+from pclimits._run.toys import Execution
+from pclimits._settings import Settings
+from pclimits._version import __version__
+
+_CHECKPOINT = {"format": "pclimits.checkpoint", "version": 1}
+
+
+@dataclass(frozen=True)
+class GridRequest:
+    """The arguments of `grid` that are neither settings nor about execution."""
+
+    source: Any
+    patch: Any
+    region: str | None
+    signal: str | None
+    measurement: str | None
+    poi: str | None
+    strict: bool
+    labels: Any
+    interval: bool
+    cross_sections: Any
+    cross_section_unit: str
+    checkpoint: Any
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "GridRequest":
+        return cls(*(given[field.name] for field in fields(cls)))
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What all points share, and each worker gets once."""
+
+    backgrounds: dict[str, Background | str]  # or why it cannot be used
+    measurement: str | None
+    poi: str | None
+    interval: bool
+    settings: Settings
+    toy_folder: Path | None
+
+    def key(self, signal: Signal) -> str:
+        """Changes with anything that changes the point's result."""
+        background = self.backgrounds[signal.background]
+        parts = (
+            (__version__, self.settings, self.measurement, self.poi, self.interval),
+            (getattr(background, "fingerprint", None), signal.fingerprint),
+            (signal.region, signal.name, signal.values),
+        )
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def run_grid(request: GridRequest, settings: Settings, execution: Execution) -> GridResult:
+    procedure = limit_procedure(settings, two_sided=request.interval)
+    check_toy_options(procedure, settings, replace(execution, shard=None))
+    catalogue = open_catalogue(request.source, patch=request.patch, strict=request.strict)
+    signals = catalogue.select(request.region, request.signal)
+    labels = coordinate_labels(signals, request.labels)
+    cross_sections = read_cross_sections(request.cross_sections, signals, labels)
+    if shard := execution.shard:
+        if shard.total > len(signals):
+            raise InputError(f"--shard {shard}: there are only {len(signals)} points. Use fewer.")
+        share = shard.share(len(signals))
+        signals = signals[share.start : share.stop]
+
+    backgrounds: dict[str, Background | str] = {}
+    for key in dict.fromkeys(signal.background for signal in signals):
+        try:
+            backgrounds[key] = catalogue.backgrounds[key]
+        except InputError as error:
+            backgrounds[key] = str(error)
+    toy_folder = _folder(execution.toy_file)
+    job = _Job(
+        backgrounds, request.measurement, request.poi, request.interval, settings, toy_folder
+    )
+
+    with ExitStack() as stack:
+        records: list[Record] = []
+        append: Callable[[Record], None] = lambda record: None  # noqa: E731
+        if request.checkpoint:
+            records, append = stack.enter_context(
+                open_journal(Path(request.checkpoint), _CHECKPOINT)
+            )
+        saved = {record["key"]: record["point"] for record in records}
+        keys = [job.key(signal) for signal in signals]
+        done = {i: _restored(saved[key]) for i, key in enumerate(keys) if key in saved}
+        waiting = [(i, signal) for i, signal in enumerate(signals) if i not in done]
+
+        jobs = min(job_count(execution.jobs), max(len(waiting), 1))
+        if jobs > 1 and execution.executor is None and settings.engine != "pyhf":
+            _compile_once()
+        pool = stack.enter_context(open_pool(job, jobs, execution.executor, threads=False))
+        advance = stack.enter_context(
+            progress_bar("Points", len(signals), show=execution.progress, done=len(done))
+        )
+        for (index, _), (point, kind) in pool.map(_run_point, iter(waiting)):
+            done[index] = point, kind
+            if point.result:
+                append({"key": keys[index], "point": encode(point)})
+            advance(1)
+
+    outcomes = [done[index] for index in range(len(signals))]
+    points = [replace(point, cross_section=cross_sections.get(point.name)) for point, _ in outcomes]
+    unit = request.cross_section_unit if request.cross_sections is not None else None
+    if not shard and not any(point.result for point in points):
+        kind = outcomes[0][1]
+        raise kind(f"None of the {len(points)} points has a result. The first: {points[0].error}")
+    return assemble(points, labels, settings, unit, shard)
+
+
+def _restored(document: Any) -> tuple[GridPoint, type[PclimitsError]]:
+    return decode(GridPoint, document, "point"), PclimitsError
+
+
+def _folder(path: Any) -> Path | None:
+    if path is None:
+        return None
+    try:
+        Path(path).mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: a grid keeps its toy files in a folder, and this cannot be one "
+            f"({error.strerror}). Name another."
+        ) from None
+    return Path(path)
+
+
+def _compile_once() -> None:
+    """Fill the kernel cache, so that the workers do not each compile."""
+    import pyhf
+
+    model = pyhf.simplemodels.uncorrelated_background([10.0], [100.0], [10.0])
+    arguments = Arguments([100.0, *model.config.auxdata], model)
+    compute(limit_procedure(Settings(), two_sided=False), arguments, Settings(), Execution())
+
+
+def _run_point(job: _Job, item: tuple[int, Signal]) -> tuple[GridPoint, type[PclimitsError]]:
+    """The point, and the kind of its error if it has one."""
+    signal = item[1]
+    point = GridPoint(signal.name, signal.region, tuple(signal.values))
+    background = job.backgrounds[signal.background]
+    if isinstance(background, str):
+        return replace(point, error=background), InputError
+    toy_file = None
+    if job.toy_folder:
+        place = f"{signal.region}-{signal.name}" if signal.region else signal.name
+        tag = hashlib.sha256(place.encode()).hexdigest()[:8]
+        toy_file = job.toy_folder / f"{re.sub(r'[^A-Za-z0-9_-]', '_', place)[:100]}-{tag}.toys"
+    try:
+        workspace = background.workspace(signal, measurement=job.measurement, poi=job.poi)
+        model = workspace.model()
+        result = compute(
+            limit_procedure(job.settings, two_sided=job.interval),
+            Arguments(workspace.data(model), model),
+            job.settings,
+            Execution(jobs=1, toy_file=toy_file, progress=False),
+        )
+    except PclimitsError as error:
+        return replace(point, error=str(error)), type(error)
+    except Exception as error:  # one odd point must not cost the other hundreds
+        return replace(point, error=f"Unexpected {type(error).__name__}: {error}"), ComputationError
+    return replace(point, result=result), PclimitsError

@@ -1,0 +1,86 @@
+"""From parsed options to a printed and saved result."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pclimits._api.driver import Procedure, compute
+from pclimits._api.inputs import Arguments
+from pclimits._atomic import check_writable
+from pclimits._errors import InputError
+from pclimits._output import check_output, save
+from pclimits._readers.load import load
+from pclimits._results.base import Result
+from pclimits._results.view import printable
+from pclimits._run.cluster import connect
+from pclimits._run.shards import parse_shard
+from pclimits._run.toys import Execution, ShardFinished
+from pclimits._settings import Settings, settings_from
+from pclimits._writers.json_file import to_json
+
+Options = dict[str, Any]
+
+_SOURCE = ("patch", "region", "signal", "measurement", "poi", "strict")
+
+
+def check_outputs(options: Options, kind: str) -> None:
+    inputs = [options["source"], *options["patch"]]
+    inputs += [options.get(name) for name in ("toy_file", "cross_sections", "checkpoint")]
+    taken = {Path(name).resolve() for name in inputs if name}
+    for output in options["output"]:
+        check_output(output, kind)
+        if Path(output).resolve() in taken:
+            raise InputError(f"{output}: this is also an input, and would be lost. Name another.")
+
+
+@contextmanager
+def execution(options: Options) -> Iterator[Execution]:
+    shard = None if options["shard"] is None else parse_shard(options["shard"])
+    with connect(options["scheduler"]) as client:
+        yield Execution(options["jobs"], client, options["toy_file"], shard)
+
+
+def deliver(result: Result, options: Options) -> None:
+    """Print first: a file that cannot be written must not cost the numbers."""
+    view = result._view()
+    click.echo(
+        to_json(result) if options["as_json"] else view.text(with_warnings=False) + "\n", nl=False
+    )
+    for notice in view.warnings:
+        click.echo(f"warning: {printable(str(notice))}", err=True)
+    problems = []
+    for output in options["output"]:
+        try:
+            save(result, output)
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(problems))
+
+
+def run_on_model(
+    options: Options, kind: str, choose: Callable[[Settings], Procedure[Result]]
+) -> None:
+    settings = settings_from(options)
+    check_outputs(options, kind)
+    if options["shard"] and (not options["toy_file"] or options["output"] or options["as_json"]):
+        raise InputError(
+            "A shard writes toys and no result. Give it --toy-file, and no -o or --json; "
+            "then join the files with `pclimits merge`, and run once more without --shard."
+        )
+    if options["toy_file"] and not Path(options["toy_file"]).is_file():
+        check_writable(options["toy_file"])
+
+    procedure = choose(settings)
+    workspace = load(options["source"], **{name: options[name] for name in _SOURCE})
+    model = workspace.model()
+    with execution(options) as how:
+        try:
+            result = compute(procedure, Arguments(workspace.data(model), model), settings, how)
+        except ShardFinished:
+            click.echo(f"Shard {how.shard} of the toys is in {options['toy_file']}.")
+            return
+    deliver(result, options)

@@ -1,0 +1,1 @@
+"""Test statistics, calculators, power and coverage. Sees only the `Profiler` protocol."""

@@ -1,0 +1,163 @@
+"""Inverting the asymptotic tests: limits for a batch of experiments."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pclimits._inference.experiments import Experiments, Tracks, signed_root
+from pclimits._inference.formulae import BaseTest, CLs, OneSided, TwoSided
+from pclimits._inference.roots import Function, find_roots
+from pclimits._likelihood.protocol import Flags, Floats, Indices, Profiler, Search
+from pclimits._settings import Settings
+
+# In standard deviations. The last Newton step is still taken, which about squares the error.
+_TOLERANCE = 2e-3
+_TIGHT_TOLERANCE = 2e-4
+_CEILING = 1e8  # times the statistical error of mu; a limit beyond it is taken to be infinite
+
+
+@dataclass(frozen=True)
+class Tests:
+    """The test that is power constrained, and the one-sided ones reported beside it."""
+
+    base: OneSided | TwoSided
+    plain: OneSided
+    cls: CLs
+
+
+def make_tests(settings: Settings, *, two_sided: bool) -> Tests:
+    alpha = 1 - settings.cl
+    plain = OneSided(alpha, bounded=settings.test_stat != "q")
+    return Tests(TwoSided(alpha) if two_sided else plain, plain, CLs(plain))
+
+
+def resolution(profiler: Profiler) -> float:
+    """The smallest mu, in standard deviations, at which a statistic is more than fit noise."""
+    return max(3e-3, 15 * float(np.sqrt(profiler.noise)))
+
+
+def solve(
+    profiler: Profiler,
+    function: Callable[[Search], Function],
+    guess: Floats,
+    size: Floats,
+    search: Search,
+) -> Floats:
+    """Find roots with screened fits; for a thorough search, confirm each with thorough ones."""
+    ceiling = _CEILING * profiler.start[profiler.poi]
+    thorough = search == Search.THOROUGH
+    tolerance = size * (_TIGHT_TOLERANCE if thorough else _TOLERANCE)
+    roots = find_roots(function(min(search, Search.SCREENED)), guess, ceiling, tolerance)
+    if thorough:
+        settled = (roots == 0) | np.isinf(roots)
+        again = np.where(settled, np.nan, np.where(np.isnan(roots), guess, roots))
+        roots = np.where(settled, roots, find_roots(function(search), again, ceiling, tolerance))
+    return roots
+
+
+def asimov_crossings(
+    profiler: Profiler,
+    truth: Floats,
+    rows: Indices,
+    target: Floats,
+    sigma: Floats | float,
+    search: Search,
+) -> tuple[Floats, Floats]:
+    """Where sqrt(q) on the Asimov data of `truth[rows]` reaches `target`, and the fits there."""
+    tracks = Tracks(profiler, profiler.expected_data(truth), rows, truth)
+
+    def inversion(effort: Search) -> Function:
+        def function(which: Indices, mu: Floats) -> tuple[Floats, Floats, Flags]:
+            # The best fit to Asimov data is their truth, where the deviance is zero.
+            fits = tracks.fit(which, mu, effort)
+            root, slope = signed_root(np.maximum(fits.deviance, 0.0), fits.slope)
+            return root - target[which], slope, np.zeros(which.size, dtype=bool)
+
+        return function
+
+    wanted = target > 0.1 * resolution(profiler)
+    guess = np.where(wanted, target * sigma, np.nan)
+    roots = solve(profiler, inversion, guess, np.minimum(target, 1.0), search)
+    return np.where(wanted, roots, 0.0), tracks.pars
+
+
+class Curves:
+    """`root` and `asimov`, as the formulae take them, along mu for some of the experiments."""
+
+    def __init__(self, experiments: Experiments, rows: Indices) -> None:
+        null, best = experiments.null, experiments.best
+        self.experiments, self.rows = experiments, rows
+        self.observed = Tracks(experiments.profiler, experiments.data, rows, best.pars)
+        self.expected = Tracks(experiments.profiler, experiments.asimov, rows, null.pars)
+
+    def at(self, which: Indices, mu: Floats, search: Search) -> tuple[Floats, Floats]:
+        """Two rows, `root` and `asimov`; and the same for their slopes."""
+        fits = self.observed.fit(which, mu, search)
+        root = signed_root(self.experiments.signed_ratio(self.rows[which], fits), fits.slope)
+        fits = self.expected.fit(which, mu, search)
+        asimov = signed_root(np.maximum(fits.deviance, 0.0), fits.slope)
+        return np.array([root[0], asimov[0]]), np.array([root[1], asimov[1]])
+
+
+def upper_edges(
+    experiments: Experiments, test: BaseTest, sigma: float, guess: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Each experiment's limit (0 if empty, NaN if it failed), and the fit there.
+
+    `sigma` is the rough error of mu, for the first guess.
+    """
+    if guess is None:
+        null = experiments.null
+        deficit = np.clip(np.nan_to_num(null.slope) * sigma / 2, 0.0, 5.0)
+        sigmas = np.where(experiments.mu_hat == 0, -deficit, experiments.mu_hat / sigma)
+        guess = sigma * np.maximum(test.band_asimov(np.minimum(sigmas, 5.0)), 0.1)
+        guess += sigma * np.maximum(sigmas - 5.0, 0.0)
+    return _edges(experiments, test, test.threshold, guess)
+
+
+def lower_edges(experiments: Experiments, test: TwoSided) -> Floats:
+    """The lower edge of each two-sided interval."""
+    root, _ = signed_root(
+        experiments.signed_ratio(experiments.rows, experiments.null), experiments.null.slope
+    )
+    rejects_zero = test.significance(root, np.zeros(root.size)) < -test.threshold
+    guess = np.where(rejects_zero, experiments.mu_hat / 4, np.nan)
+    return np.where(rejects_zero, _edges(experiments, test, -test.threshold, guess)[0], 0.0)
+
+
+def _edges(
+    experiments: Experiments, test: BaseTest, threshold: float, guess: Floats
+) -> tuple[Floats, Floats]:
+    curves = Curves(experiments, experiments.rows)
+    least = resolution(experiments.profiler)
+
+    def significance(values: Floats) -> Floats:
+        # Dividing by an `asimov` that is only noise would make up an exclusion.
+        return test.significance(values[0], np.maximum(values[1], least / 8))
+
+    def inversion(effort: Search) -> Function:
+        def function(which: Indices, mu: Floats) -> tuple[Floats, Floats, Flags]:
+            values, slopes = curves.at(which, mu, effort)
+            here, step = significance(values), 1e-6 * mu
+            slope = (significance(values + step * slopes) - here) / step
+            can_be_empty = isinstance(test, OneSided) or threshold < 0
+            return here - threshold, slope, can_be_empty & (values[1] < least)
+
+        return function
+
+    fitted = ~np.isnan(experiments.null.deviance + experiments.best.deviance)
+    pending = np.where(fitted, guess, np.nan)
+    roots = np.full(guess.size, np.nan)
+    # A revised free fit moves the whole curve, so the brackets found before it are void.
+    for _ in range(4):
+        experiments.revised[:] = False
+        found = solve(
+            experiments.profiler, inversion, pending, np.ones(guess.size), experiments.search
+        )
+        done = ~np.isnan(pending) & ~experiments.revised
+        roots[done] = found[done]
+        pending = np.where(experiments.revised, guess, np.nan)
+        if not experiments.revised.any():
+            break
+    return roots, curves.observed.pars

@@ -1,0 +1,49 @@
+"""The chi-square shortcut: a CLs diagnostic that needs no Asimov fit."""
+
+import numpy as np
+
+from pclimits._errors import ComputationError, Notice
+from pclimits._inference.asymptotic import solve
+from pclimits._inference.experiments import Tracks, signed_root
+from pclimits._inference.formulae import chi2_log_cls
+from pclimits._inference.roots import Function
+from pclimits._inference.study import Study, checked
+from pclimits._likelihood.protocol import Flags, Floats, Indices, Search
+
+CHI2_NOTICE = Notice(
+    "diagnostic-only",
+    "The chi-square shortcut is a quick CLs diagnostic: it can be far from the asymptotic result, "
+    "and gives no PCL or bands. Do not publish it.",
+)
+
+
+def chi2_curve(study: Study, mu: Floats, search: Search) -> tuple[Floats, Floats]:
+    """log CLs by the chi-square shortcut at each mu, and its slope."""
+    observed, rows = study.observed, np.zeros(mu.size, dtype=np.intp)
+    tracks = Tracks(study.profiler, observed.data, rows, observed.best.pars)
+    fits = tracks.fit(np.arange(mu.size), mu, search)
+    root, slope = signed_root(observed.signed_ratio(rows, fits), fits.slope)
+    null_root = float(np.sqrt(observed.ratio(observed.rows, observed.null)[0]))
+    here, there = (
+        chi2_log_cls(value, null_root, bounded=study.tests.plain.bounded)
+        for value in (root, root + 1e-6)
+    )
+    return here, (there - here) / 1e-6 * slope
+
+
+def chi2_limit(study: Study) -> float:
+    def inversion(search: Search) -> Function:
+        def function(which: Indices, mu: Floats) -> tuple[Floats, Floats, Flags]:
+            log_cls, slope = chi2_curve(study, mu, search)
+            return np.log(1 - study.settings.cl) - log_cls, -slope, np.zeros(mu.size, dtype=bool)
+
+        return function
+
+    guess = np.maximum(study.observed.mu_hat, 0) + 3 * study.profiler.start[study.profiler.poi]
+    limit = solve(study.profiler, inversion, guess, np.ones(1), Search.THOROUGH)
+    if study.observed.negative and not np.isfinite(limit[0]):
+        raise ComputationError(
+            "With test_stat 'q', the chi-square CLs of these data never falls to 1 - CL. "
+            "Use test_stat 'qtilde', or another calculator."
+        )
+    return float(checked(limit, "the CLs limit")[0])

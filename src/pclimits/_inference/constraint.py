@@ -1,0 +1,60 @@
+"""The power constraint, which is the same for every base test and calculator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pclimits._likelihood.protocol import Floats
+from pclimits._results.limit import PowerConstrainedLimit
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A number or an array, and its Monte Carlo error if it comes from toys."""
+
+    value: Any
+    error: Any = None
+
+
+def power_constrained(unconstrained: Floats, mu_min: Floats) -> Floats:
+    """Equation 8 of arXiv:1105.3166."""
+    return np.maximum(unconstrained, mu_min)
+
+
+def constrain(
+    unconstrained: Measured, mu_min: Measured, bands: Measured, lower: Measured
+) -> PowerConstrainedLimit:
+    """`unconstrained.value` is None when blind."""
+    limit, applies = Measured(None), None
+    if unconstrained.value is not None:
+        applies = bool(mu_min.value > unconstrained.value)
+        error = mu_min.error if applies else unconstrained.error
+        if error is None and mu_min.error is not None:
+            error = 0.0
+        limit = Measured(power_constrained(unconstrained.value, mu_min.value), error)
+    return PowerConstrainedLimit(
+        limit=plain(limit.value),
+        unconstrained=plain(unconstrained.value),
+        mu_min=plain(mu_min.value),
+        constrained=applies,
+        empty=None if applies is None else bool(unconstrained.value == 0),
+        expected_unconstrained=plain(bands.value),
+        lower=plain(lower.value),
+        limit_error=plain(limit.error, infinite=None),
+        unconstrained_error=plain(unconstrained.error, infinite=None),
+        mu_min_error=plain(mu_min.error, infinite=None),
+        expected_unconstrained_error=plain(bands.error),
+        lower_error=plain(lower.error, infinite=None),
+    )
+
+
+def plain(values: Any, infinite: float | None = np.inf) -> Any:
+    """Python floats in nested tuples, with None for NaN, as results hold them."""
+
+    def convert(item: Any) -> Any:
+        if isinstance(item, list):
+            return tuple(map(convert, item))
+        return None if item != item else infinite if item == np.inf else item + 0.0
+
+    return None if values is None else convert(np.asarray(values, dtype=float).tolist())

@@ -1,0 +1,57 @@
+"""What the fits behind a result give reason to warn of."""
+
+import numpy as np
+
+from pclimits._errors import Notice
+from pclimits._inference.study import Study
+from pclimits._likelihood.parameters import Parameters
+from pclimits._likelihood.protocol import Search
+
+_AT_BOUND = 1e-5  # of a parameter's width
+_OTHER_MINIMUM = 0.02  # in 2 NLL, which moves a limit by about half a percent
+_MOST_NAMED = 4
+
+
+def bound_notices(study: Study, parameters: Parameters) -> list[Notice]:
+    nuisance = ~parameters.fixed
+    nuisance[parameters.poi] = False
+    margin = _AT_BOUND * parameters.width
+    found: dict[int, str] = {}
+    for fit, pars in (study.data_fits | study.asimov_fits).items():
+        for side, bound in (("lower", parameters.lower), ("upper", parameters.upper)):
+            for index in np.flatnonzero(nuisance & (np.abs(pars - bound) < margin)):
+                name = parameters.names[index]
+                found.setdefault(index, f"{name!r} at its {side} bound, {bound[index]:g}, in {fit}")
+    if not found:
+        return []
+    places = list(found.values())
+    more = f"; and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
+    message = (
+        f"A fit ends with {'; '.join(places[:_MOST_NAMED])}{more}. The result depends on that "
+        "bound: widen it unless it is physical."
+    )
+    return [Notice("parameter-at-bound", message)]
+
+
+def minima_notices(study: Study, parameters: Parameters) -> list[Notice]:
+    """Warn where one fit from the default start, as other tools make it, ends elsewhere."""
+    if not study.data_fits or not parameters.interpolated.any():
+        return []
+    profiler = study.profiler
+    best = np.array(list(study.data_fits.values()))
+    data = np.repeat(study.observed.data, len(best), axis=0)
+    mu, default = best[:, profiler.poi], np.tile(profiler.start, (len(best), 1))
+    single, found = (
+        profiler.conditional_fit(data, mu, start, Search.LOCAL) for start in (default, best)
+    )
+    gaps = np.nan_to_num(single.deviance - found.deviance)
+    worst = int(np.argmax(gaps))
+    if gaps[worst] < _OTHER_MINIMUM:
+        return []
+    moved = np.abs(single.pars[worst] - best[worst]) * parameters.interpolated
+    message = (
+        f"The likelihood has several minima in {parameters.names[int(np.argmax(moved))]!r}. The "
+        f"lowest found is used; from the default start, {list(study.data_fits)[worst]} ends "
+        f"{gaps[worst]:.2g} higher in 2 NLL, so tools that fit once may give another result."
+    )
+    return [Notice("multiple-minima", message)]

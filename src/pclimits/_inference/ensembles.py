@@ -1,0 +1,132 @@
+"""Ensembles of toys: what is computed for each toy, apart from where it runs or is kept."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pclimits._errors import ComputationError, Notice
+from pclimits._inference.asymptotic import upper_edges
+from pclimits._inference.experiments import Experiments, Tracks
+from pclimits._inference.formulae import BaseTest
+from pclimits._likelihood.protocol import Fits, Floats, Indices, Profiler, Search
+
+BACKGROUND_STREAM, SIGNAL_STREAM, COVERAGE_STREAM, BOOTSTRAP_STREAM = 1, 2, 3, 4
+
+MOST_FAILED = 0.01
+
+
+class Ensemble(Protocol):
+    @property
+    def key(self) -> str:
+        """Names it in a toy file, among the ensembles of one model and one set of options."""
+
+    def compute(self, profiler: Profiler, toys: range) -> Floats:
+        """One row a toy, NaN where a fit failed. A row depends on the toy's number alone."""
+
+
+# Returns the rows of the first so many toys of each ensemble.
+Runner = Callable[[Sequence[Ensemble], int], list[Floats]]
+
+
+def each_toy(
+    profiler: Profiler, data: Floats, compute: Callable[[Floats, Search], Floats]
+) -> Floats:
+    """Apply `compute` once to each distinct toy, and again with more effort where it fails."""
+    inverse = np.arange(len(data))
+    if profiler.discrete:
+        data, inverse = np.unique(data, axis=0, return_inverse=True)
+    rows = compute(data, Search.SCREENED).reshape(len(data), -1)
+    failed = np.isnan(rows).any(axis=1)
+    if failed.any():
+        rows[failed] = compute(data[failed], Search.THOROUGH).reshape(failed.sum(), -1)
+    return rows[inverse.ravel()]
+
+
+def without_failures(rows: Floats) -> Floats:
+    good: Floats = rows[~np.isnan(rows).any(axis=1)]
+    failed = len(rows) - len(good)
+    if failed > MOST_FAILED * len(rows):
+        raise ComputationError(
+            f"The fits of {failed:,} of {len(rows):,} toys failed, also on retries; more than "
+            f"{MOST_FAILED:.0%} could bias the result. Look for bins whose yield can reach zero "
+            "(`pclimits inspect`), and merge them or bound the parameters that move them."
+        )
+    return good
+
+
+def failure_notices(failed: int, drawn: int) -> list[Notice]:
+    message = (
+        f"The fits of {failed:,} of {drawn:,} toys failed, also on retries. They are left out, "
+        f"which can move a probability by up to {failed / drawn:.2g}."
+    )
+    return [Notice("failed-toys", message)] if failed else []
+
+
+@dataclass(frozen=True)
+class ToyLimits:
+    """The asymptotic, unconstrained limit of each toy drawn at `truth`."""
+
+    key: str
+    seed: int
+    truth: Floats
+    test: BaseTest
+    sigma: float
+    negative: bool
+
+    def compute(self, profiler: Profiler, toys: range) -> Floats:
+        def limits(data: Floats, search: Search) -> Floats:
+            experiments = Experiments(profiler, data, self.truth, search, negative=self.negative)
+            return upper_edges(experiments, self.test, self.sigma)[0]
+
+        data = profiler.draw(self.truth, self.seed, BACKGROUND_STREAM, toys)
+        return each_toy(profiler, data, limits)
+
+
+def statistic(experiments: Experiments, rows: Indices, fits: Fits, test_stat: str) -> Floats:
+    """The LEP ratio, or the signed ratio from which q, q-tilde and t-tilde all follow."""
+    if test_stat == "lep":
+        return fits.deviance - experiments.null.deviance[rows]
+    return experiments.signed_ratio(rows, fits)
+
+
+@dataclass(frozen=True)
+class ToyStatistics:
+    """The statistic at each of several mu: first of toys with that signal, then of toys without.
+
+    `truths` has a row of parameters for each mu.
+    """
+
+    seed: int
+    truths: Floats
+    null: Floats
+    mu: tuple[float, ...]
+    test_stat: str
+
+    @property
+    def key(self) -> str:
+        return "statistics at " + " ".join(map(repr, self.mu))
+
+    def compute(self, profiler: Profiler, toys: range) -> Floats:
+        columns = [
+            self._statistics(profiler, truth, SIGNAL_STREAM, toys, (mu,))
+            for mu, truth in zip(self.mu, self.truths, strict=True)
+        ]
+        columns.append(self._statistics(profiler, self.null, BACKGROUND_STREAM, toys, self.mu))
+        return np.hstack(columns)
+
+    def _statistics(
+        self, profiler: Profiler, truth: Floats, stream: int, toys: range, mu: tuple[float, ...]
+    ) -> Floats:
+        def compute(data: Floats, search: Search) -> Floats:
+            experiments = Experiments(profiler, data, truth, search, negative=self.test_stat == "q")
+            first = experiments.null if self.test_stat == "lep" else experiments.best
+            tracks = Tracks(profiler, data, experiments.rows, first.pars)
+            fits = [tracks.fit(tracks.rows, np.full(len(data), value), search) for value in mu]
+            # Twice, since a later fit may revise the free fit that an earlier one is measured from.
+            for _ in range(2):
+                columns = [statistic(experiments, tracks.rows, fit, self.test_stat) for fit in fits]
+            return np.column_stack(columns)
+
+        return each_toy(profiler, profiler.draw(truth, self.seed, stream, toys), compute)

@@ -1,0 +1,106 @@
+"""Data sets with their fits, and the profile likelihood followed along mu."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pclimits._likelihood.protocol import Fits, Floats, Indices, Profiler, Search
+
+
+class Experiments:
+    """One data set a row: the observed one, or a batch of toys, which are treated alike."""
+
+    def __init__(
+        self,
+        profiler: Profiler,
+        data: Floats,
+        start: Floats,
+        search: Search,
+        *,
+        negative: bool,
+    ) -> None:
+        self.profiler, self.data, self.search, self.negative = profiler, data, search, negative
+        self._start = np.array(np.broadcast_to(start, (len(data), start.shape[-1])))
+        self.rows = np.arange(len(data))
+        self.revised = np.zeros(len(data), dtype=bool)
+
+    @cached_property
+    def null(self) -> Fits:
+        """The fits at mu = 0."""
+        zero = np.zeros(len(self.data))
+        return self.profiler.conditional_fit(self.data, zero, self._start, self.search)
+
+    @cached_property
+    def best(self) -> Fits:
+        start = self._start
+        if "null" in vars(self):
+            start = np.where(np.isnan(self.null.deviance)[:, None], start, self.null.pars)
+        best = self.profiler.fit(self.data, start, self.search, negative=self.negative)
+        if "null" in vars(self):
+            self._adopt_as_null(best)
+        return best
+
+    @property
+    def mu_hat(self) -> Floats:
+        return self.best.pars[:, self.profiler.poi]
+
+    @cached_property
+    def asimov(self) -> Floats:
+        """Each experiment's own background-only Asimov data."""
+        return self.profiler.expected_data(self.null.pars)
+
+    def _adopt_as_null(self, best: Fits) -> None:
+        """A free fit that ends at mu = 0 is a second attempt at the fit there."""
+        better = (best.pars[:, self.profiler.poi] == 0) & (best.deviance < self.null.deviance)
+        _overwrite(self.null, self.rows[better], best, better)
+
+    def ratio(self, rows: Indices, fits: Fits) -> Floats:
+        """The profile likelihood ratio statistic of conditional fits to these rows.
+
+        A conditional fit that beats the free fit shows the free fit to be wrong. It is redone
+        from there, and the row is marked as `revised`.
+        """
+        slack = 10 * self.profiler.noise
+        beats = np.flatnonzero(fits.deviance < self.best.deviance[rows] - slack)
+        if beats.size:
+            # Where several share a row, the lowest is written last.
+            beats = beats[np.argsort(-fits.deviance[beats], kind="stable")]
+            wrong = rows[beats]
+            again = self.profiler.fit(
+                self.data[wrong], fits.pars[beats], self.search, negative=self.negative
+            )
+            _overwrite(self.best, wrong, again, slice(None))
+            self.revised[wrong] = True
+        return np.maximum(fits.deviance - self.best.deviance[rows], 0.0)
+
+    def signed_ratio(self, rows: Indices, fits: Fits) -> Floats:
+        """`ratio`, negative where mu is below its best fit."""
+        ratio = self.ratio(rows, fits)
+        return np.where(fits.pars[:, self.profiler.poi] < self.mu_hat[rows], -ratio, ratio)
+
+
+class Tracks:
+    """Conditional fits that follow mu, each starting where its last one ended."""
+
+    def __init__(self, profiler: Profiler, data: Floats, rows: Indices, start: Floats) -> None:
+        self.profiler, self.data, self.rows = profiler, data, rows
+        self.pars = start[rows]
+
+    def fit(self, which: Indices, mu: Floats, search: Search) -> Fits:
+        data = self.data[self.rows[which]]
+        fits = self.profiler.conditional_fit(data, mu, self.pars[which], search)
+        worked = ~np.isnan(fits.deviance)
+        self.pars[which[worked]] = fits.pars[worked]
+        return fits
+
+
+def signed_root(statistic: Floats, slope: Floats) -> tuple[Floats, Floats]:
+    """The square root of a statistic, keeping its sign, and the slope of that in mu."""
+    root = np.sign(statistic) * np.sqrt(np.abs(statistic))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return root, np.where(root == 0, np.nan, slope / (2 * root))
+
+
+def _overwrite(target: Fits, rows: Indices, source: Fits, chosen: object) -> None:
+    for field in ("pars", "deviance", "slope"):
+        getattr(target, field)[rows] = getattr(source, field)[chosen]

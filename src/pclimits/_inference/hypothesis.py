@@ -1,0 +1,86 @@
+"""From a study to the test of one value of mu, by each calculator."""
+
+from typing import Any
+
+import numpy as np
+
+from pclimits._inference.chi2 import CHI2_NOTICE, chi2_curve
+from pclimits._inference.constraint import Measured, plain
+from pclimits._inference.ensembles import failure_notices
+from pclimits._inference.formulae import root_at
+from pclimits._inference.study import SIGMAS, Study, checked
+from pclimits._inference.tallies import binomial_error, tail_notices
+from pclimits._inference.toy_power import ToyPower
+from pclimits._inference.toy_scan import ToyScan
+from pclimits._likelihood.protocol import Floats, Search
+from pclimits._results.hypotest import Verdicts
+from pclimits._results.limit import Toys
+
+_OBSERVED = ("p_mu", "clb", "cls")
+_NUMBERS = (*_OBSERVED, "power", "expected_p_mu", "expected_cls")
+
+# Each number has mu, of length one, as its last axis.
+_Found = tuple[dict[str, Measured], Toys | None]
+
+
+def judge(study: Study, mu: float) -> dict[str, Any]:
+    """The fields of a `HypotestResult` that come from inference."""
+    calculator = {"asymptotic": _asymptotic, "toys": _from_toys, "chi2": _chi2}
+    numbers, toys = calculator[study.settings.calculator](study, np.array([mu]))
+    fields: dict[str, Any] = {}
+    for name in _NUMBERS:
+        hidden = name not in numbers or (study.blind and name in _OBSERVED)
+        found = Measured(None) if hidden else numbers[name]
+        for key, value in ((name, found.value), (f"{name}_error", found.error)):
+            fields[key] = None if value is None else plain(value[..., 0])
+
+    alpha = round(1 - study.settings.cl, 15)
+    plain_test, cls = (None if fields[p] is None else fields[p] < alpha for p in ("p_mu", "cls"))
+    pcl = plain_test and fields["power"] >= study.settings.min_power
+    return {**fields, "excluded": Verdicts(plain_test, pcl, cls), "toys": toys}
+
+
+def _asymptotic(study: Study, mu: Floats) -> _Found:
+    tests = study.tests
+    root, asimov = checked(study.curves(mu, Search.THOROUGH), f"mu = {mu[0]:g}")
+    expected = root_at(SIGMAS[:, None], asimov, bounded=tests.plain.bounded)
+    numbers = {
+        "p_mu": Measured(tests.plain.p_value(root, asimov)),
+        "clb": Measured(tests.plain.clb(root, asimov)),
+        "cls": Measured(tests.cls.p_value(root, asimov)),
+        "power": Measured(study.asimov_power(mu, asimov)),
+        "expected_p_mu": Measured(tests.plain.p_value(expected, asimov)),
+        "expected_cls": Measured(tests.cls.p_value(expected, asimov)),
+    }
+    if study.settings.power != "toys":
+        return numbers, None
+    sampled = ToyPower(study, None)
+    numbers["power"] = sampled.power(mu)
+    study.notices += tail_notices(study.settings.toys, {"the power": study.settings.min_power or 1})
+    return numbers, sampled.toys
+
+
+def _from_toys(study: Study, mu: Floats) -> _Found:
+    scan, toys = ToyScan(study), study.settings.toys
+    sampled = scan.add([mu.tolist()])
+    reading, errors = sampled.read(), sampled.errors()
+    numbers = {name: Measured(getattr(reading, name), getattr(errors, name)) for name in _NUMBERS}
+    tails = {"the power": sampled.alpha}
+    if not study.blind:
+        tails |= {"p_mu": reading.p_mu[0], "CLb": reading.clb[0]}
+        # With no toy in the tail, the bootstrap sees no scatter.
+        least = binomial_error(0.0, toys)
+        for name, floor in (
+            ("p_mu", least),
+            ("clb", least),
+            ("cls", least / max(reading.clb[0], least)),
+        ):
+            numbers[name] = Measured(numbers[name].value, np.maximum(numbers[name].error, floor))
+    study.notices += failure_notices(scan.failed, scan.drawn) + tail_notices(toys, tails)
+    return numbers, Toys(scan.drawn, scan.failed)
+
+
+def _chi2(study: Study, mu: Floats) -> _Found:
+    log_cls = checked(chi2_curve(study, mu, Search.THOROUGH)[0], f"mu = {mu[0]:g}")
+    study.notices.append(CHI2_NOTICE)
+    return {"cls": Measured(np.exp(log_cls))}, None

@@ -1,0 +1,185 @@
+"""From a study to the numbers of a limit, by each calculator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pclimits._errors import ComputationError, Notice
+from pclimits._inference.chi2 import CHI2_NOTICE, chi2_curve, chi2_limit
+from pclimits._inference.constraint import Measured, constrain, plain
+from pclimits._inference.formulae import root_at
+from pclimits._inference.study import SIGMAS, Study
+from pclimits._inference.tallies import BAND_LEVELS, tail_notices
+from pclimits._inference.toy_power import ToyPower, quantile_tails
+from pclimits._inference.toy_scan import ToyScan
+from pclimits._likelihood.protocol import Floats, Search
+from pclimits._results.limit import CLsLimit, PowerConstrainedLimit, Scan, Toys
+
+_SCAN_POINTS = 30
+
+
+@dataclass(frozen=True)
+class Limits:
+    pcl: PowerConstrainedLimit
+    cls: CLsLimit
+    scan: Scan
+    toys: Toys | None = None
+
+
+def set_limits(study: Study) -> Limits:
+    limits = _CALCULATORS[study.settings.calculator](study)
+    pcl, cls = limits.pcl, limits.cls
+    if np.inf in (pcl.limit, pcl.mu_min, cls.limit) or (cls.expected or [0] * 3)[2] == np.inf:
+        raise ComputationError(
+            "No value of mu is large enough to be excluded: the nuisance parameters can absorb "
+            "the whole signal. Look for a free normalisation that acts like the signal, or a "
+            "signal uncertainty that can take it to zero, and constrain or bound it."
+        )
+    if np.inf in (*(pcl.expected_unconstrained or ()), *(cls.expected or ())):
+        message = (
+            "An upper edge of the expected bands is unbounded (null in files), because the "
+            "signal's uncertainty lets it shrink to nothing."
+        )
+        study.notices.append(Notice("unbounded-band", message))
+    if pcl.limit == 0:
+        message = (
+            "The interval is empty and mu_min is 0, so the PCL excludes every signal however "
+            "small. Raise the minimum power, or quote the CLs limit."
+        )
+        study.notices.append(Notice("empty-limit", message))
+    return limits
+
+
+def _scan_points(limits: list[float | None]) -> Floats:
+    """Even steps past the largest limit, and the limits themselves."""
+    marks = np.array([limit for limit in limits if limit and np.isfinite(limit)])
+    if not marks.size:
+        return marks
+    # A band that is far out must not take all the points from the part that matters.
+    top = 1.15 * min(marks.max(), 6 * np.median(marks))
+    even = np.linspace(0, top, _SCAN_POINTS + 1)
+    even[0] = 0.05 * min(even[1], marks.min())
+    apart = np.abs(even[:, None] - marks).min(axis=1) > 1e-3 * even
+    return np.unique(np.concatenate([even[apart], marks, [1.15 * marks.max()]]))
+
+
+def _asymptotic(study: Study) -> Limits:
+    tests = study.tests
+    bands, cls_bands, asimov_mu_min = study.expected
+    observed: list[float | None] = [None, None]
+    named = ((tests.base, "the unconstrained limit"), (tests.cls, "the CLs limit"))
+    guesses: list[float | None] = [None, None]
+    for _ in range(4):
+        best = study.observed.best.deviance[0]
+        if not study.blind:
+            observed = [
+                study.upper_edge(*pair, guess) for pair, guess in zip(named, guesses, strict=True)
+            ]
+        mu = _scan_points([*observed, asimov_mu_min, bands[2], cls_bands[2], cls_bands[4]])
+        root, asimov = study.curves(mu, Search.SCREENED)
+        # The limit is the largest accepted mu, and a p-value need not fall steadily.
+        for index, ((test, _), limit) in enumerate(zip(named, observed, strict=True)):
+            above = mu > 1.01 * (np.inf if limit is None else limit)
+            accepted = mu[above & (test.significance(root, asimov) < test.threshold - 0.01)]
+            guesses[index] = accepted[-1] if accepted.size else None
+        if guesses == [None, None] and study.observed.best.deviance[0] == best:
+            break
+    else:
+        raise ComputationError(
+            "The limit is not stable: fits at nearby values of mu end in different minima. "
+            "Run `pclimits inspect`, and simplify the systematics that move yields one way only."
+        )
+    fitted = ~np.isnan(root + asimov)
+    mu, root, asimov = mu[fitted], root[fitted], asimov[fitted]
+
+    toys = None
+    mu_min, band, power = (
+        Measured(asimov_mu_min),
+        Measured(bands),
+        Measured(study.asimov_power(mu, asimov)),
+    )
+    if study.settings.power == "toys":
+        sampled = ToyPower(study, observed[0])
+        mu_min, band, power, toys = (
+            sampled.mu_min(),
+            sampled.bands(),
+            sampled.power(mu),
+            sampled.toys,
+        )
+        study.notices += tail_notices(study.settings.toys, quantile_tails(study.settings.min_power))
+
+    expected_root = root_at(SIGMAS[:, None], asimov, bounded=tests.plain.bounded)
+    scan = Scan(
+        mu=plain(mu),
+        p_mu=None if study.blind else plain(tests.base.p_value(root, asimov)),
+        cls=None if study.blind else plain(tests.cls.p_value(root, asimov)),
+        power=plain(power.value),
+        expected_p_mu=plain(tests.base.p_value(expected_root, asimov)),
+        expected_cls=plain(tests.cls.p_value(expected_root, asimov)),
+        power_error=plain(power.error),
+    )
+    lower = Measured(None if study.blind else study.lower_edge())
+    pcl = constrain(Measured(observed[0]), mu_min, band, lower)
+    return Limits(pcl, CLsLimit(observed[1], plain(cls_bands)), scan, toys)
+
+
+def _from_toys(study: Study) -> Limits:
+    settings = study.settings
+    toy_scan = ToyScan(study)
+    sampled = toy_scan.complete()
+    reading, errors = sampled.read(), sampled.errors()
+
+    def expected(name: str) -> Measured:
+        return Measured(getattr(reading, name), getattr(errors, name))
+
+    def observed(name: str) -> Measured:
+        return Measured(None) if study.blind else expected(name)
+
+    tails = {"the limits": sampled.alpha, **quantile_tails(settings.min_power)}
+    tails["the -2 sigma CLs band"] = sampled.alpha * BAND_LEVELS[0]
+    cls_limit = observed("cls_limit")
+    if not study.blind:
+        defined = not np.isnan(reading.cls_limit)
+        clb = np.interp(reading.cls_limit, sampled.mu, reading.clb) if defined else 0.0
+        tails["the observed CLs limit"] = sampled.alpha * clb
+        cls_limit = cls_limit if defined else Measured(None)
+    study.notices += tail_notices(settings.toys, tails)
+
+    curves = {name: observed(name) for name in ("p_mu", "cls")}
+    curves |= {name: expected(name) for name in ("power", "expected_p_mu", "expected_cls")}
+    scan = Scan(
+        mu=plain(sampled.mu),
+        **{name: plain(curve.value) for name, curve in curves.items()},
+        **{f"{name}_error": plain(curve.error) for name, curve in curves.items()},
+    )
+    lower = observed("lower") if study.task.two_sided else Measured(None)
+    return Limits(
+        constrain(observed("unconstrained"), expected("mu_min"), expected("bands"), lower),
+        CLsLimit(
+            plain(cls_limit.value),
+            plain(reading.cls_bands),
+            plain(cls_limit.error),
+            plain(errors.cls_bands),
+        ),
+        scan,
+        Toys(toy_scan.drawn, toy_scan.failed, plain(sampled.toy_limits())),
+    )
+
+
+def _chi2(study: Study) -> Limits:
+    limit = chi2_limit(study)
+    mu = _scan_points([limit])
+    study.notices.append(CHI2_NOTICE)
+    return Limits(
+        PowerConstrainedLimit(None, None, None, None, None, None),
+        CLsLimit(limit, None),
+        Scan(plain(mu), None, plain(np.exp(chi2_curve(study, mu, Search.SCREENED)[0])), None),
+    )
+
+
+_CALCULATORS: dict[str, Callable[[Study], Limits]] = {
+    "asymptotic": _asymptotic,
+    "toys": _from_toys,
+    "chi2": _chi2,
+}

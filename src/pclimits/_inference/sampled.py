@@ -1,0 +1,190 @@
+"""p-values and limits read from sampled distributions of a test statistic."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy import special
+
+from pclimits._inference.ensembles import BOOTSTRAP_STREAM
+from pclimits._inference.tallies import (
+    BAND_LEVELS,
+    fraction_below,
+    limit_quantiles,
+    quantile_indices,
+    spread,
+)
+from pclimits._likelihood.protocol import Floats, Indices
+from pclimits._settings import Settings
+
+_REPLICAS = 100
+
+
+@dataclass(frozen=True)
+class Reading:
+    """All that the toys say. Curves have one entry for each scan point."""
+
+    p_mu: Floats
+    clb: Floats
+    cls: Floats
+    power: Floats
+    expected_p_mu: Floats
+    expected_cls: Floats
+    lower: Floats
+    unconstrained: Floats
+    cls_limit: Floats
+    mu_min: Floats
+    bands: Floats
+    cls_bands: Floats
+
+
+class _Tails:
+    """The fraction of a sample at or above each query, under any reweighting of the sample."""
+
+    def __init__(self, sample: Floats, queries: Floats, tie: float, mid_p: bool) -> None:
+        self._order = np.argsort(sample, axis=1, kind="stable")
+        ordered = np.take_along_axis(sample, self._order, axis=1)
+        self._starts = [self._positions(ordered, queries - tie)]
+        if mid_p:
+            self._starts.append(self._positions(ordered, queries + tie))
+
+    @staticmethod
+    def _positions(ordered: Floats, queries: Floats) -> Indices:
+        return np.array([np.searchsorted(*pair) for pair in zip(ordered, queries, strict=True)])
+
+    def __call__(self, weights: Floats) -> Floats:
+        total = weights.sum()
+        tails = np.zeros(self._starts[0].shape)
+        above = np.zeros(weights.size + 1)
+        for point, order in enumerate(self._order):
+            above[:-1] = np.cumsum(weights[order[::-1]])[::-1]
+            for starts in self._starts:
+                tails[point] += above[starts[point]]
+        return np.asarray(tails / (total * len(self._starts)))
+
+
+class Sampled:
+    """`signal` and `background` have a row a toy and a column for each of the rising `mu`."""
+
+    def __init__(
+        self,
+        mu: Floats,
+        observed: Floats,
+        signal: Floats,
+        background: Floats,
+        settings: Settings,
+        tie: float,
+        *,
+        two_sided: bool,
+    ) -> None:
+        self.mu, self._settings, self._two_sided = mu, settings, two_sided
+        self._least = 0.5 / len(signal)
+        # Toys that repeat are kept once, with a weight.
+        signal, counts = np.unique(signal, axis=0, return_counts=True)
+        self._signal_weights = counts.astype(float)
+        background, inverse, counts = np.unique(
+            background, axis=0, return_inverse=True, return_counts=True
+        )
+        self._toy_index, self._weights = inverse.ravel(), counts.astype(float)
+        # The data are judged as one more toy, in the last column.
+        self._queries = queries = np.vstack([background, observed]).T
+        floor = -np.inf if settings.test_stat == "lep" else 0.0
+        one_sided = np.maximum(queries, floor)
+        self._p_one_sided = _Tails(np.maximum(signal.T, floor), one_sided, tie, settings.mid_p)
+        self._clb = _Tails(one_sided[:, :-1], one_sided, tie, settings.mid_p)
+        if two_sided:
+            self._p_two_sided = _Tails(np.abs(signal.T), np.abs(queries), tie, settings.mid_p)
+        # In each column, the toys that stand at the bands' quantiles.
+        self._band_toys = np.array(
+            [quantile_indices(-column[:-1], self._weights, BAND_LEVELS) for column in queries]
+        )
+
+    def read(self) -> Reading:
+        return self._read(self._signal_weights, self._weights, self._band_toys)
+
+    def toy_limits(self) -> Floats:
+        tails = self._p_two_sided if self._two_sided else self._p_one_sided
+        return self._last_accepted(self.mu, tails(self._signal_weights))[self._toy_index]
+
+    def errors(self) -> Reading:
+        """By bootstrap, which keeps the correlations between scan points and between ensembles."""
+        generator = np.random.default_rng([self._settings.seed, BOOTSTRAP_STREAM])
+        orders = np.argsort(-self._queries[:, :-1], axis=1, kind="stable")
+        replicas = []
+        for _ in range(_REPLICAS):
+            signal, background = (
+                generator.multinomial(round(weights.sum()), weights / weights.sum()).astype(float)
+                for weights in (self._signal_weights, self._weights)
+            )
+            wanted = np.maximum(BAND_LEVELS * background.sum(), 0.5)
+            band_toys = np.array(
+                [order[np.searchsorted(np.cumsum(background[order]), wanted)] for order in orders]
+            )
+            replicas.append(self._read(signal, background, band_toys))
+
+        def error(values: Floats) -> float:
+            defined = values[~np.isnan(values)]
+            # A replica's limit beyond the scan is at least at its end.
+            return (
+                spread(np.where(np.isinf(defined), self.mu[-1], defined))
+                if defined.size
+                else np.nan
+            )
+
+        return Reading(
+            *(
+                np.apply_along_axis(error, 0, np.array([getattr(r, field.name) for r in replicas]))
+                for field in fields(Reading)
+            )
+        )
+
+    def _read(self, signal_weights: Floats, weights: Floats, band_toys: Indices) -> Reading:
+        one_sided, clb = self._p_one_sided(signal_weights), self._clb(weights)
+        p = self._p_two_sided(signal_weights) if self._two_sided else one_sided
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cls = np.where(clb > 0, np.minimum(one_sided / clb, 1.0), np.nan)
+        limits, cls_limits = self._last_accepted(self.mu, p), self._last_accepted(self.mu, cls)
+        lower = -self._last_accepted(-self.mu[::-1], p[::-1, -1:])[0]
+        levels = np.append(BAND_LEVELS, self._settings.min_power)
+        quantiles = limit_quantiles(limits[:-1], weights, levels)
+        if self.mu.size > 1:
+            power = fraction_below(limits[:-1], weights, self.mu)
+        else:
+            power = (p[:, :-1] < self.alpha) @ weights / weights.sum()
+        return Reading(
+            p_mu=p[:, -1].copy(),
+            clb=clb[:, -1].copy(),
+            cls=cls[:, -1].copy(),
+            power=power,
+            expected_p_mu=np.take_along_axis(p, band_toys, axis=1).T,
+            expected_cls=np.take_along_axis(cls, band_toys, axis=1).T,
+            lower=np.maximum(lower, 0.0),
+            unconstrained=limits[-1],
+            # CLs tends to 1 as mu -> 0, so it can be 0 only for want of toys.
+            cls_limit=cls_limits[-1] or np.float64(np.nan),
+            mu_min=quantiles[-1],
+            bands=quantiles[:-1],
+            cls_bands=limit_quantiles(
+                np.nan_to_num(cls_limits[:-1], posinf=np.inf), weights, BAND_LEVELS
+            ),
+        )
+
+    @property
+    def alpha(self) -> float:
+        # 1 - 0.95 is a little above 0.05, which would reject a p-value of exactly 500 / 10,000.
+        return round(1 - self._settings.cl, 15)
+
+    def probit(self, p: Floats) -> Floats:
+        """p-values in standard deviations, in which they are nearly linear in mu."""
+        least = min(self._least, self.alpha / 2)
+        return np.asarray(-special.ndtri(np.clip(p, least, 1 - least)))
+
+    def _last_accepted(self, mu: Floats, p: Floats) -> Floats:
+        """For each column, where p last falls through alpha: 0 if never above it, or infinite."""
+        accepted = p >= self.alpha
+        last = mu.size - 1 - np.argmax(accepted[::-1], axis=0)
+        following, columns = np.minimum(last + 1, mu.size - 1), np.arange(p.shape[1])
+        before, after = self.probit(p[last, columns]), self.probit(p[following, columns])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = (-special.ndtri(self.alpha) - before) / (after - before)
+            limits = mu[last] + share * (mu[following] - mu[last])
+        return np.where(accepted.any(axis=0), np.where(accepted[-1], np.inf, limits), 0.0)

@@ -1,0 +1,59 @@
+"""The alternative in section 8 of arXiv:1105.3166: the lowest power over stated ranges."""
+
+import itertools
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from pclimits._likelihood.protocol import Floats
+
+_MOST_CORNERS = 256
+_LINE_POINTS = 9
+
+
+def least_sensitive(
+    centre: Floats,
+    ranges: Mapping[int, tuple[float, float]],
+    insensitivity: Callable[[Floats], Floats],
+) -> Floats:
+    """The parameters within `ranges`, the others at `centre`, that maximise `insensitivity`.
+
+    The corners of the box come first, then ever finer searches along each axis, since a
+    systematic that is not monotonic can put the worst case inside its range.
+    """
+    axes = list(ranges)
+    low, high = np.array(list(ranges.values())).T
+    best = centre.copy()
+    best[axes] = np.clip(centre[axes], low, high)
+    most = -np.inf
+
+    def consider(values: Floats) -> bool:
+        nonlocal best, most
+        trials = np.tile(best, (len(values), 1))
+        trials[:, axes] = values
+        scores = insensitivity(trials)
+        winner = int(np.argmax(scores))
+        improved = bool(scores[winner] > most * (1 + 1e-5))
+        if improved:
+            best, most = trials[winner], scores[winner]
+        return improved
+
+    consider(best[axes][None])
+    if 2 ** len(axes) <= _MOST_CORNERS:
+        consider(np.array(list(itertools.product(*ranges.values()))))
+    reach = high - low
+    for _ in range(3):
+        for _ in range(5):
+            moved = False
+            for position, axis in enumerate(axes):
+                line = np.tile(best[axes], (_LINE_POINTS, 1))
+                line[:, position] = np.linspace(
+                    max(best[axis] - reach[position], low[position]),
+                    min(best[axis] + reach[position], high[position]),
+                    _LINE_POINTS,
+                )
+                moved |= consider(line)
+            if not moved or len(axes) == 1:
+                break
+        reach = reach / (_LINE_POINTS - 1)
+    return best

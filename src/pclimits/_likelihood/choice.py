@@ -1,0 +1,113 @@
+"""Choosing an engine, and holding the compiled one to pyhf's numbers."""
+
+import weakref
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyhf
+
+from pclimits._errors import InputError, Notice
+from pclimits._likelihood.engine import Engine
+from pclimits._likelihood.flatten import NotReproducibleError, flatten
+from pclimits._likelihood.kernels.arrays import Layout
+from pclimits._likelihood.parameters import Parameters
+from pclimits._likelihood.protocol import Floats
+from pclimits._likelihood.reference import PyhfEngine, quietly, to_numpy
+from pclimits._likelihood.sampling import uniforms
+
+if TYPE_CHECKING:
+    from pclimits._likelihood.compiled import CompiledEngine
+
+# Layouts that have passed the comparison. A pyhf.Model fixes its yields when it is built.
+_VERIFIED: "weakref.WeakKeyDictionary[Any, Layout]" = weakref.WeakKeyDictionary()
+
+
+def choose_engine(model: Any, parameters: Parameters, wanted: str) -> tuple[Engine, list[Notice]]:
+    if wanted == "pyhf":
+        return pyhf_engine(model, parameters), []
+    try:
+        return _compiled_engine(model, parameters), []
+    except NotReproducibleError as reason:
+        return fall_back(model, parameters, wanted, reason)
+
+
+def fall_back(
+    model: Any, parameters: Parameters, wanted: str, reason: NotReproducibleError
+) -> tuple[Engine, list[Notice]]:
+    problem = f"The compiled engine cannot reproduce this model: {reason}."
+    if wanted == "compiled":
+        raise InputError(f"{problem} Use engine 'auto' or 'pyhf'.") from None
+    notice = Notice("engine-fallback", f"{problem} pyhf's own fits are used, which are slower.")
+    return pyhf_engine(model, parameters), [notice]
+
+
+def pyhf_engine(model: Any, parameters: Parameters) -> PyhfEngine:
+    if pyhf.tensorlib.precision != "64b":
+        raise InputError(
+            "pyhf's backend is in single precision, which is too coarse for its fits to give a "
+            "limit. Call pyhf.set_backend(..., precision='64b')."
+        )
+    return PyhfEngine(model, parameters)
+
+
+def _compiled_engine(model: Any, parameters: Parameters) -> Engine:
+    known = _VERIFIED.get(model)
+    if known is None:
+        _check_interpolation(model)
+    layout = known or flatten(model)
+
+    from pclimits._likelihood.compiled import CompiledEngine
+
+    engine = CompiledEngine(layout, parameters)
+    if known is None:
+        probes = _probes(engine)
+        for pars, predicted in zip(probes, engine.predict(probes), strict=True):
+            _compare_rates(model, pars, predicted)
+        # Data off the prediction, so that every term of the likelihood counts.
+        data = np.maximum(engine.predict(probes[:1])[0], 0.0) * 1.1
+        _compare_deviance(engine, model, data, probes[:1])
+        _VERIFIED[model] = layout
+    return engine
+
+
+def verify_fits(engine: Engine, model: Any, data: Floats, pars: Floats) -> None:
+    """Raise NotReproducibleError unless pyhf has the same likelihood at these fits."""
+    if not isinstance(engine, PyhfEngine):
+        _compare_deviance(engine, model, data, pars)  # type: ignore[arg-type]
+
+
+def _check_interpolation(model: Any) -> None:
+    used = {kind for _, kind in model.config.modifiers}
+    for kind, code in (("normsys", "code4"), ("histosys", "code4p")):
+        if kind in used and model.config.modifier_settings.get(kind, {}).get("interpcode") != code:
+            raise NotReproducibleError(f"its {kind} interpolation is not {code}")
+
+
+def _probes(engine: Engine) -> Floats:
+    """One point near the start, and two with every systematic beyond +-1, on either side."""
+    noise = uniforms(0, 0, range(1), engine.start.size)[0] - 0.5
+    far = np.where(engine.parameters.interpolated, np.copysign(1.1, noise) + noise, noise)
+    probes: Floats = engine.start + engine.width * np.array([0.6 * noise, far, -far])
+    return probes
+
+
+def _tolerance() -> float:
+    return 1e-10 if pyhf.tensorlib.precision == "64b" else 1e-4
+
+
+def _compare_rates(model: Any, pars: Floats, predicted: Floats) -> None:
+    with quietly():
+        wanted = to_numpy(model.expected_data(pars.tolist()))
+    if not np.allclose(predicted, wanted, rtol=10 * _tolerance(), atol=10 * _tolerance()):
+        raise NotReproducibleError("its expected yields differ from those of its specification")
+
+
+def _compare_deviance(engine: "CompiledEngine", model: Any, data: Floats, pars: Floats) -> None:
+    ours = engine.deviance_and_gradient(data, pars)[0] + engine.parameters.saturated(data)
+    with quietly():
+        theirs = [-2 * to_numpy(model.logpdf(row.tolist(), data.tolist()))[0] for row in pars]
+    # pyhf subtracts terms of size n log(n), and its rounding error grows with them.
+    allowed = _tolerance() * (1e3 + 0.1 * np.abs(data).sum())
+    for value, wanted in zip(ours, theirs, strict=True):
+        if (np.isfinite(value) or np.isfinite(wanted)) and not abs(value - wanted) <= allowed:
+            raise NotReproducibleError(f"2 NLL is {wanted:.9g} in pyhf, not {value:.9g}")

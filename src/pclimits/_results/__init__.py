@@ -1,0 +1,1 @@
+"""Frozen result types, their JSON documents, and their text and HTML views."""

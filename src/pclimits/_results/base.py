@@ -1,0 +1,64 @@
+"""What every result has: provenance, a JSON document, views and `save`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from pclimits._results.document import encode
+from pclimits._results.view import View
+
+BAND_SIGMAS = (-2, -1, 0, 1, 2)
+BAND_NAMES = ("minus2", "minus1", "median", "plus1", "plus2")
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What is needed, beside the settings, to compute a result again.
+
+    Attributes:
+        versions: Of pclimits, Python and the libraries that computed.
+        engine: The engine that did the fits: "compiled" or "pyhf".
+        workspace_digest: SHA-256 of the patched workspace, as `pyhf digest` gives it. For a
+            model that did not come from `load`, of its specification and the data.
+    """
+
+    versions: Mapping[str, str]
+    engine: str
+    workspace_digest: str
+    source: str | None = None
+    region: str | None = None
+    signal: str | None = None
+    measurement: str | None = None
+
+
+class Result:
+    """Base class of the results. They are frozen, and equal if their contents are."""
+
+    format: ClassVar[str]
+    version: ClassVar[int] = 1
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document, as plain lists and dictionaries. Infinity becomes None."""
+        return {"format": self.format, "version": self.version, **encode(self)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file, atomically, in the format that the suffix names.
+
+        `pclimits.read` gives back an equal result from `.json` and `.root`.
+        """
+        from pclimits._output import save
+
+        save(self, path)
+
+    def _view(self) -> View:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return self._view().text()
+
+    def __repr__(self) -> str:
+        return self._view().text()
+
+    def _repr_html_(self) -> str:
+        return self._view().html()

@@ -1,0 +1,88 @@
+"""The result of `hypotest`."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from pclimits._errors import Notice
+from pclimits._results.base import Provenance, Result
+from pclimits._results.limit import Curve, Toys
+from pclimits._results.phrases import BAND_HEADER, method, subject
+from pclimits._results.view import MISSING, Table, View, number, percent
+from pclimits._settings import Settings
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """Whether each method excludes mu; None where it has no answer, as when blind."""
+
+    unconstrained: bool | None
+    pcl: bool | None
+    cls: bool | None
+
+
+@dataclass(frozen=True, repr=False)
+class HypotestResult(Result):
+    """The test of one value of mu. Toy-based numbers have a `<name>_error`.
+
+    Attributes:
+        p_mu: The plain p-value, CL_s+b.
+        clb: CL_b.
+        cls: Their ratio.
+        power: The probability that p_mu < 1 - CL if there is no signal.
+        excluded: The verdict of each method.
+        expected_p_mu: p_mu without signal, from -2 to +2 sigma.
+        expected_cls: The same for CLs.
+    """
+
+    format: ClassVar[str] = "pclimits.hypotest"
+
+    poi: str
+    mu: float
+    mu_hat: float | None
+    p_mu: float | None
+    clb: float | None
+    cls: float | None
+    power: float | None
+    excluded: Verdicts
+    expected_p_mu: Curve | None
+    expected_cls: Curve | None
+    settings: Settings
+    provenance: Provenance
+    warnings: tuple[Notice, ...]
+    p_mu_error: float | None = None
+    clb_error: float | None = None
+    cls_error: float | None = None
+    power_error: float | None = None
+    expected_p_mu_error: Curve | None = None
+    expected_cls_error: Curve | None = None
+    toys: Toys | None = None
+
+    def _view(self) -> View:
+        words = {True: "excluded", False: "not excluded", None: MISSING}
+        excluded = self.excluded
+        rows: list[tuple[str, ...]] = [
+            (
+                "Unconstrained",
+                "p_mu",
+                number(self.p_mu, self.p_mu_error),
+                words[excluded.unconstrained],
+            ),
+            ("PCL", "power", number(self.power, self.power_error), words[excluded.pcl]),
+            ("CLs", "CLs", number(self.cls, self.cls_error), words[excluded.cls]),
+        ]
+        tables = [Table((), rows, "<<<<")]
+        if self.expected_p_mu and self.expected_cls:
+            bands = [
+                ("p_mu", *map(number, self.expected_p_mu)),
+                ("CLs", *map(number, self.expected_cls)),
+            ]
+            tables.append(Table(("Expected", *BAND_HEADER), bands, "<>>>>>"))
+        title = (
+            f"Test of {subject(self.poi, self.provenance)} = {self.mu:g} "
+            f"at {percent(self.settings.cl)} CL"
+        )
+        rule = (
+            f"PCL excludes where p_mu < {1 - self.settings.cl:.3g} "
+            f"and the power is at least {self.settings.min_power:.3g}."
+        )
+        return View(title, method(self.settings), tables, [rule], self.warnings)

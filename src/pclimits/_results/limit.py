@@ -1,0 +1,210 @@
+"""The result of `upper_limit` and of `interval`."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from pclimits._errors import Notice
+from pclimits._results.base import Provenance, Result
+from pclimits._results.phrases import BAND_HEADER, method, subject
+from pclimits._results.view import Table, View, number, percent
+from pclimits._settings import Settings
+
+Band = tuple[float, float, float, float, float]
+Curve = tuple[float | None, ...]
+
+
+@dataclass(frozen=True)
+class PowerConstrainedLimit:
+    """The PCL and its parts. Observed fields are None when blind, and all are for "chi2".
+
+    A number that comes from toys has its Monte Carlo error in `<name>_error`.
+
+    Attributes:
+        limit: The larger of `unconstrained` and `mu_min`.
+        unconstrained: The largest mu with p_mu >= 1 - CL, or 0 if there is none.
+        mu_min: The smallest mu that the test has the minimum power to exclude.
+        constrained: Whether `mu_min` is what set the limit.
+        empty: Whether the unconstrained test rejects every mu > 0.
+        expected_unconstrained: Quantiles of the unconstrained limit without signal, from -2 to
+            +2 sigma. One that no mu reaches is infinite.
+        lower: The lower edge of a two-sided interval.
+    """
+
+    limit: float | None
+    unconstrained: float | None
+    mu_min: float | None
+    constrained: bool | None
+    empty: bool | None
+    expected_unconstrained: Band | None
+    lower: float | None = None
+    limit_error: float | None = None
+    unconstrained_error: float | None = None
+    mu_min_error: float | None = None
+    expected_unconstrained_error: Band | None = None
+    lower_error: float | None = None
+
+
+@dataclass(frozen=True)
+class CLsLimit:
+    """The CLs limit, and its quantiles without signal from -2 to +2 sigma."""
+
+    limit: float | None
+    expected: Band | None
+    limit_error: float | None = None
+    expected_error: Band | None = None
+
+
+@dataclass(frozen=True)
+class Scan:
+    """p_mu, CLs and the power at each `mu`. The expected curves run from -2 to +2 sigma."""
+
+    mu: tuple[float, ...]
+    p_mu: Curve | None
+    cls: Curve | None
+    power: Curve | None
+    expected_p_mu: tuple[Curve, ...] | None = None
+    expected_cls: tuple[Curve, ...] | None = None
+    p_mu_error: Curve | None = None
+    cls_error: Curve | None = None
+    power_error: Curve | None = None
+    expected_p_mu_error: tuple[Curve, ...] | None = None
+    expected_cls_error: tuple[Curve, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Toys:
+    """The toys behind a result.
+
+    Attributes:
+        drawn: How many were drawn, in all ensembles.
+        failed: How many of those were left out because a fit failed.
+        limits: The unconstrained limit of each background-only toy; 0 is an empty interval.
+    """
+
+    drawn: int
+    failed: int
+    limits: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, repr=False)
+class LimitResult(Result):
+    """A power-constrained and a CLs upper limit.
+
+    Attributes:
+        poi: The name of the parameter of interest, mu.
+        mu_hat: Its best-fit value; negative only with `test_stat="q"`.
+        pcl: The power-constrained limit.
+        cls: The CLs limit.
+        scan: The curves that the limits are read from.
+        warnings: Each has a `code` and a `message`.
+        toys: None unless toys were used.
+    """
+
+    format: ClassVar[str] = "pclimits.limit"
+
+    poi: str
+    mu_hat: float | None
+    pcl: PowerConstrainedLimit
+    cls: CLsLimit
+    scan: Scan
+    settings: Settings
+    provenance: Provenance
+    warnings: tuple[Notice, ...]
+    toys: Toys | None = None
+
+    def _view(self) -> View:
+        two_sided = isinstance(self, IntervalResult)
+        kind = "Feldman-Cousins interval" if two_sided else "upper limits"
+        tables = [Table((), self._observed_rows(two_sided), "<<<")]
+        if self.pcl.expected_unconstrained and self.cls.expected:
+            tables.append(Table(("Expected", *BAND_HEADER), self._band_rows(), "<>>>>>"))
+        return View(
+            f"{percent(self.settings.cl)} CL {kind} on {subject(self.poi, self.provenance)}",
+            method(self.settings, two_sided=two_sided),
+            tables,
+            self._sentences(),
+            self.warnings,
+        )
+
+    def _observed_rows(self, two_sided: bool) -> list[tuple[str, ...]]:
+        pcl = self.pcl
+        cls = ("CLs limit", number(self.cls.limit, self.cls.limit_error), "")
+        if pcl.mu_min is None:
+            return [cls]
+        power = f"power {self.settings.min_power:.3g}"
+        if self.settings.power_ranges:
+            power += f", at worst over {', '.join(self.settings.power_ranges)}"
+        mu_min = ("mu_min", number(pcl.mu_min, pcl.mu_min_error), power)
+        if pcl.limit is None:
+            return [mu_min]
+        edge = "upper edge" if two_sided else "limit"
+        rows: list[tuple[str, ...]] = [
+            (
+                f"Unconstrained {edge}",
+                number(pcl.unconstrained, pcl.unconstrained_error),
+                "empty interval" if pcl.empty else "",
+            ),
+            mu_min,
+            (
+                "PCL upper edge" if two_sided else "PCL",
+                number(pcl.limit, pcl.limit_error),
+                "constraint applied" if pcl.constrained else "constraint not applied",
+            ),
+            cls,
+        ]
+        if two_sided:
+            rows.insert(0, ("Lower edge", number(pcl.lower, pcl.lower_error), ""))
+        return rows
+
+    def _band_rows(self) -> list[tuple[str, ...]]:
+        rows: list[tuple[str, ...]] = []
+        asimov = " (Asimov)" if self.toys and not self.cls.expected_error else ""
+        for name, band, errors in (
+            (
+                "Unconstrained",
+                self.pcl.expected_unconstrained,
+                self.pcl.expected_unconstrained_error,
+            ),
+            (f"CLs{asimov}", self.cls.expected, self.cls.expected_error),
+        ):
+            rows.append((name, *map(number, band or ())))
+            if errors:
+                rows.append(("  toy error", *(f"{error:.2g}" for error in errors)))
+        return rows
+
+    def _sentences(self) -> list[str]:
+        pcl, level = self.pcl, percent(self.settings.cl)
+        if pcl.mu_min is None:
+            return [
+                "This shortcut has no stated coverage. Publish a limit from another calculator."
+            ]
+        sentences = []
+        if pcl.limit is None:
+            sentences.append("The observations were not used.")
+        elif pcl.constrained:
+            sentences.append(
+                "The data would exclude signals that the search is not sensitive to, "
+                "so the limit is raised to mu_min."
+            )
+        if isinstance(self, IntervalResult):
+            below = f"at least {level} (its upper edge never excludes there)"
+        else:
+            below = "100%"
+        if pcl.mu_min > 0:
+            sentences.append(
+                f"The PCL's coverage is {below} for {self.poi} below {number(pcl.mu_min)} and "
+                f"{level} above it; CLs covers more than {level} everywhere."
+            )
+        else:
+            sentences.append(f"mu_min is 0, so the PCL's coverage is {level} for every {self.poi}.")
+        return sentences
+
+
+@dataclass(frozen=True, repr=False)
+class IntervalResult(LimitResult):
+    """A Feldman-Cousins interval, from `pcl.lower` to `pcl.limit`.
+
+    `scan.p_mu` is two-sided. `cls` is the usual one-sided limit, for comparison.
+    """
+
+    format: ClassVar[str] = "pclimits.interval"

@@ -1,0 +1,1 @@
+"""Where work runs and is kept: executors, toy files and checkpoints."""

@@ -1,0 +1,183 @@
+"""Running tasks here, in threads, in processes, or on a Dask cluster.
+
+A pool has one `shared` object, such as a model, which goes to each worker once.
+"""
+
+import concurrent.futures
+import itertools
+import os
+import pickle
+import secrets
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol, TypeVar
+
+from pclimits._errors import ComputationError, InputError
+from pclimits._settings import whole_number
+
+_Item = TypeVar("_Item")
+_Answer = TypeVar("_Answer")
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_LOST_WORKER = (
+    "A worker process died, perhaps for lack of memory. Run again with fewer jobs; "
+    "what is in a toy file or checkpoint is kept."
+)
+
+
+class _Backend(Protocol):
+    def width(self) -> int:
+        """How many tasks can run at once."""
+
+    def submit(self, function: Any, item: Any, *, again: bool) -> Any: ...
+
+    def finished(self, futures: list[Any]) -> list[Any]:
+        """Wait until at least one is done."""
+
+
+class Pool:
+    def __init__(self, shared: Any, backend: _Backend | None) -> None:
+        self._shared, self._backend = shared, backend
+
+    @property
+    def width(self) -> int:
+        return self._backend.width() if self._backend else 1
+
+    def map(
+        self, function: Callable[[Any, _Item], _Answer], items: Iterator[_Item]
+    ) -> Iterator[tuple[_Item, _Answer]]:
+        """Yield each item with `function(shared, item)`, as they finish. Items are taken late."""
+        backend = self._backend
+        if backend is None:
+            yield from ((item, function(self._shared, item)) for item in items)
+            return
+        running: dict[Any, _Item] = {}
+        # One task a worker until the first answers, so that few miss the shared object.
+        depth = 1
+        try:
+            while True:
+                for item in itertools.islice(items, max(depth * backend.width() - len(running), 0)):
+                    running[backend.submit(function, item, again=False)] = item
+                if not running:
+                    return
+                for future in backend.finished(list(running)):
+                    item, answer = running.pop(future), future.result()
+                    if isinstance(answer, _NotHere):
+                        running[backend.submit(function, item, again=True)] = item
+                    else:
+                        depth = 2
+                        yield item, answer
+        except concurrent.futures.BrokenExecutor as error:
+            raise ComputationError(_LOST_WORKER) from error
+        finally:
+            for future in running:
+                future.cancel()
+
+
+class _NotHere:
+    """A worker's answer while it has not received the shared object."""
+
+
+_RECEIVED: OrderedDict[str, Any] = OrderedDict()
+_MOST_RECEIVED = 8
+
+
+def _receive(token: str, payload: bytes) -> Any:
+    shared = _RECEIVED[token] = pickle.loads(payload)
+    while len(_RECEIVED) > _MOST_RECEIVED:
+        _RECEIVED.popitem(last=False)
+    return shared
+
+
+def _call(token: str, payload: bytes | None, function: Any, item: Any) -> Any:
+    shared = _RECEIVED.get(token)
+    if shared is None and payload is None:
+        return _NotHere()
+    return function(_receive(token, payload or b"") if shared is None else shared, item)
+
+
+def _serialise(shared: Any) -> bytes:
+    import cloudpickle  # a model's custom modifiers may be closures
+
+    payload: bytes = cloudpickle.dumps(shared)
+    return payload
+
+
+class _Futures:
+    """Any `concurrent.futures` executor. A worker that lacks the shared object asks for it."""
+
+    def __init__(self, executor: Any, shared: Any, width: int) -> None:
+        self._executor, self._shared, self._width = executor, shared, width
+        self.token, self._payload = secrets.token_hex(8), b""
+
+    def width(self) -> int:
+        return self._width
+
+    def submit(self, function: Any, item: Any, *, again: bool) -> Any:
+        if isinstance(self._executor, concurrent.futures.ThreadPoolExecutor):
+            return self._executor.submit(function, self._shared, item)
+        if again and not self._payload:
+            self._payload = _serialise(self._shared)
+        payload = self._payload if again else None
+        return self._executor.submit(_call, self.token, payload, function, item)
+
+    def finished(self, futures: list[Any]) -> list[Any]:
+        return list(concurrent.futures.wait(futures, return_when="FIRST_COMPLETED").done)
+
+
+def _start_worker(token: str, payload: bytes, parent: int) -> None:
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+    _receive(token, payload)
+
+
+def job_count(jobs: int | None) -> int:
+    if jobs is not None:
+        return whole_number("jobs", jobs, 1, 100_000)
+    import loky
+
+    return int(loky.cpu_count())  # within the CPU affinity and the container's quota
+
+
+@contextmanager
+def open_pool(shared: Any, jobs: int, executor: Any, *, threads: bool) -> Iterator[Pool]:
+    """Without an `executor`, `jobs` threads if the work releases the GIL, or else processes."""
+    if executor is not None:
+        if not callable(getattr(executor, "submit", None)):
+            raise InputError(
+                f"executor is {executor!r}. Give a concurrent.futures executor or a Dask Client."
+            )
+        if hasattr(executor, "scheduler_info"):
+            from pclimits._run.cluster import DaskBackend
+
+            yield Pool(shared, DaskBackend(executor, _serialise(shared), _call))
+        else:
+            width = getattr(executor, "_max_workers", None) or jobs
+            yield Pool(shared, _Futures(executor, shared, width))
+    elif jobs == 1:
+        yield Pool(shared, None)
+    elif threads:
+        with concurrent.futures.ThreadPoolExecutor(jobs) as own:
+            yield Pool(shared, _Futures(own, shared, jobs))
+    else:
+        # loky neither forks, which hangs under JAX, nor needs a __main__ guard in scripts.
+        import loky
+
+        token = secrets.token_hex(8)
+        arguments = (token, _serialise(shared), os.getpid())
+        processes = loky.ProcessPoolExecutor(
+            jobs, initializer=_start_worker, initargs=arguments, env=_ONE_THREAD
+        )
+        backend = _Futures(processes, shared, jobs)
+        backend.token = token
+        try:
+            yield Pool(shared, backend)
+        finally:
+            processes.shutdown(kill_workers=True)

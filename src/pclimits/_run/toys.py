@@ -1,0 +1,92 @@
+"""Running ensembles of toys: only those that are not at hand, in batches of a good size."""
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+from pclimits._inference.ensembles import Ensemble
+from pclimits._likelihood.engine import Engine
+from pclimits._likelihood.protocol import Floats
+from pclimits._progress import progress_bar
+from pclimits._run.pools import Pool, job_count, open_pool
+from pclimits._run.shards import Shard
+from pclimits._run.toyfile import ToyStore
+
+_SECONDS_A_BATCH = 0.5
+_MOST_NUMBERS = 400_000  # toys times parameters in a batch, which bounds the memory
+_MOST_TOYS = 8192
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Options that change where and how fast work is done, and never its result."""
+
+    jobs: int | None = None
+    executor: Any = None
+    toy_file: str | os.PathLike[str] | None = None
+    shard: Shard | None = None
+    progress: bool = True
+
+
+class ShardFinished(Exception):
+    """A shard has saved its share of the toys, and has no result to give."""
+
+
+class ToyRunner:
+    """The `Runner` of inference. Workers start when first needed, and end with `stack`."""
+
+    def __init__(self, engine: Engine, execution: Execution, store: ToyStore, stack: ExitStack):
+        self._engine, self._execution, self._store, self._stack = engine, execution, store, stack
+        self._pool: Pool | None = None
+
+    def __call__(self, ensembles: Sequence[Ensemble], toys: int) -> list[Floats]:
+        shard, store = self._execution.shard, self._store
+        wanted = shard.share(toys) if shard else range(toys)
+        if shard:
+            store.mark_shard(shard, toys, finished=False)
+        gaps = [
+            (ensemble, gap) for ensemble in ensembles for gap in store.missing(ensemble.key, wanted)
+        ]
+        if gaps:
+            self._compute(gaps, len(wanted) * len(ensembles))
+        if shard:
+            store.mark_shard(shard, toys, finished=True)
+            raise ShardFinished
+        return [store.rows(ensemble.key, toys) for ensemble in ensembles]
+
+    def _compute(self, gaps: list[tuple[Ensemble, range]], total: int) -> None:
+        execution, engine = self._execution, self._engine
+        if self._pool is None:
+            jobs, threads = job_count(execution.jobs), engine.name == "compiled"
+            self._pool = self._stack.enter_context(
+                open_pool(engine, jobs, execution.executor, threads=threads)
+            )
+        pool = self._pool
+        left = sum(len(gap) for _, gap in gaps)
+        largest = min(max(_MOST_NUMBERS // engine.start.size, 1), _MOST_TOYS)
+        size = 2
+
+        def batches() -> Iterator[tuple[Ensemble, range]]:
+            unsent = left
+            for ensemble, gap in gaps:
+                while gap:
+                    # Smaller towards the end, so that the workers finish together.
+                    count = min(size, max(unsent // (2 * pool.width), size // 8, 1), len(gap))
+                    yield ensemble, gap[:count]
+                    gap, unsent = gap[count:], unsent - count
+
+        with progress_bar("Toys", total, show=execution.progress, done=total - left) as advance:
+            for (ensemble, numbers), (rows, seconds) in pool.map(_compute_batch, batches()):
+                self._store.add(ensemble.key, numbers.start, rows)
+                advance(len(numbers))
+                fitting = len(numbers) * _SECONDS_A_BATCH / max(seconds, 1e-3)
+                size = min(max(size, min(int(fitting), 8 * len(numbers))), largest)
+
+
+def _compute_batch(engine: Engine, batch: tuple[Ensemble, range]) -> tuple[Floats, float]:
+    started = time.perf_counter()
+    rows = batch[0].compute(engine, batch[1])
+    return rows, time.perf_counter() - started

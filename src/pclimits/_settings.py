@@ -1,0 +1,128 @@
+"""The statistical options, validated once."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
+
+from pclimits._errors import InputError
+from pclimits._frozen import FrozenDict
+
+Calculator = Literal["asymptotic", "toys", "chi2"]
+Power = Literal["asimov", "toys"]
+Statistic = Literal["qtilde", "q", "lep"]
+Expected = Literal["aposteriori", "apriori"]
+EngineName = Literal["auto", "compiled", "pyhf"]
+
+DEFAULT_CL = 0.95
+DEFAULT_MIN_POWER = 0.15865525393145707  # Phi(-1)
+DEFAULT_TOYS = 10_000
+DEFAULT_INNER_TOYS = 1_000
+DEFAULT_SEED = 11053166
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that a result was computed with; see `upper_limit` for their meaning."""
+
+    cl: float = DEFAULT_CL
+    min_power: float = DEFAULT_MIN_POWER
+    calculator: Calculator = "asymptotic"
+    power: Power = "asimov"
+    test_stat: Statistic = "qtilde"
+    expected: Expected = "aposteriori"
+    toys: int = DEFAULT_TOYS
+    seed: int = DEFAULT_SEED
+    mid_p: bool = False
+    power_ranges: Mapping[str, tuple[float, float]] = field(default_factory=FrozenDict)
+    engine: EngineName = "auto"
+
+
+def settings_from(given: Mapping[str, Any]) -> Settings:
+    """Pick the settings out of a call's arguments, check them, and fill in those that are None."""
+    defaults = vars(Settings())
+    options = {name: given[name] for name in defaults if given.get(name) is not None}
+    values = defaults | options
+    kinds = {
+        "calculator": Calculator,
+        "power": Power,
+        "test_stat": Statistic,
+        "expected": Expected,
+        "engine": EngineName,
+    }
+    for name, kind in kinds.items():
+        if values[name] not in get_args(kind):
+            raise InputError(
+                f"{name} cannot be {values[name]!r}. Choose from {', '.join(get_args(kind))}."
+            )
+    values["cl"] = real_number("cl", values["cl"])
+    if not 0.5 < values["cl"] < 1:
+        raise InputError(
+            f"cl is {values['cl']:g}. Give a confidence level above 0.5 and below 1, such as 0.95."
+        )
+    values["min_power"] = real_number("min_power", values["min_power"])
+    if not 0 <= values["min_power"] < 1:
+        raise InputError(
+            f"min_power is {values['min_power']:g}. Give a probability from 0 to below 1, "
+            "such as 0.1587 or 0.5."
+        )
+    values["toys"] = whole_number("toys", values["toys"], 1, 10**9)
+    values["seed"] = whole_number("seed", values["seed"], 0, 2**63 - 1)
+    values["mid_p"] = bool(values["mid_p"])
+    values["power_ranges"] = _ranges(values["power_ranges"])
+    if values["calculator"] == "toys":
+        values["power"] = options.get("power", "toys")
+    settings = Settings(**values)
+    _check_combination(settings)
+    return settings
+
+
+def _check_combination(settings: Settings) -> None:
+    calculator = settings.calculator
+    if calculator == "toys" and settings.power != "toys":
+        raise InputError("calculator 'toys' takes the power from toys too. Leave power out.")
+    if calculator != "toys" and settings.test_stat == "lep":
+        raise InputError("test_stat 'lep' has no asymptotic formulae. Add calculator 'toys'.")
+    if calculator != "toys" and settings.mid_p:
+        raise InputError("mid_p splits ties among toys. Add calculator 'toys', or leave it out.")
+    if calculator == "chi2" and (settings.power == "toys" or settings.expected == "apriori"):
+        raise InputError(
+            "calculator 'chi2' gives an observed CLs alone, with no power and no expectation. "
+            "Use calculator 'asymptotic'."
+        )
+    if calculator != "asymptotic" and settings.power_ranges:
+        raise InputError("power_ranges needs calculator 'asymptotic' (with either power).")
+
+
+def real_number(name: str, value: Any) -> float:
+    try:
+        number = math.nan if isinstance(value, str | bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} is {value!r}. Give a finite number.")
+    return number
+
+
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or not least <= int(value) <= most:
+        raise InputError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
+    return int(value)
+
+
+def _ranges(ranges: Any) -> FrozenDict[tuple[float, float]]:
+    try:
+        pairs = {str(name): (low, high) for name, (low, high) in ranges.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            "power_ranges must map names to (low, high), such as {'jes': (-1, 1)}."
+        ) from None
+    checked = {}
+    for name, pair in pairs.items():
+        low, high = (real_number(f"An end of the power range of {name!r}", end) for end in pair)
+        if low > high:
+            raise InputError(f"The power range of {name!r} runs backwards. Give the low end first.")
+        checked[name] = (low, high)
+    return FrozenDict(checked)
