@@ -47,6 +47,12 @@ class _Findings:
 
 
 _FINDINGS: "weakref.WeakKeyDictionary[Any, _Findings]" = weakref.WeakKeyDictionary()
+_VOUCHED: "weakref.WeakSet[Any]" = weakref.WeakSet()
+
+
+def vouch_for(model: pyhf.Model) -> None:
+    """Record that `model` was built from plain JSON which has passed `check_workspace`."""
+    _VOUCHED.add(model)
 
 
 def check_model(
@@ -107,8 +113,13 @@ def _examine_spec(model: pyhf.Model) -> _Findings:
     config = model.config
     if model.batch_size is not None:
         raise InputError("the model is batched. Build it again without batch_size.")
-    channels, settings = plain_channels(model.spec), plain_settings(model.spec)
-    parameters = check_channels(channels)
+    settings = plain_settings(model.spec)
+    if model in _VOUCHED:
+        channels = sorted(model.spec["channels"], key=lambda channel: channel["name"])
+        parameters = check_channels(channels, {id(s) for c in channels for s in c["samples"]})
+    else:
+        channels = plain_channels(model.spec)
+        parameters = check_channels(channels)
     check_settings(settings, parameters)
     poi = config.poi_name
     # A custom modifier may define parameters under names other than its own.

@@ -7,6 +7,7 @@ from typing import Any
 import pyhf
 
 from pclimits._checks.channels import check_channels
+from pclimits._checks.model import vouch_for
 from pclimits._checks.places import Spec, describe, naming
 from pclimits._checks.settings import check_poi
 from pclimits._checks.workspace import check_workspace
@@ -28,12 +29,15 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
 
     # pyhf's `combine` and `sorted` make instances through the constructor; those have no origin.
     origin: Origin | None = None
+    # The contents as they were checked, by which to notice later edits.
+    _checked = b""
 
     @classmethod
     def adopt(cls, spec: Spec, origin: Origin) -> "LoadedWorkspace":
         """Take over `spec`, which has passed the checks and has `origin.digest` as its digest."""
         workspace = cls(_Surrendered(spec), validate=False)
         workspace.origin = origin
+        workspace._checked = pickle.dumps(dict(workspace))
         return workspace
 
     def model(
@@ -54,9 +58,10 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
             return model
 
         name = describe(origin.source, origin.region, origin.signal)
-        spec: Spec = pickle.loads(pickle.dumps(dict(self)))
-        if not _has_digest(spec, origin.digest):  # edited since it was loaded
-            spec = _as_json(spec)
+        if pickle.dumps(dict(self)) == self._checked:
+            spec: Spec = pickle.loads(self._checked)
+        else:
+            spec = _as_json(dict(self))
             check_workspace(spec, name)
             origin = replace(origin, digest=digest(spec))
         if measurement_name is not None or measurement_index is not None:
@@ -75,15 +80,9 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
                     f"pyhf cannot build the model ({error}). Look for yields or uncertainties "
                     "of an extreme size."
                 ) from error
+        vouch_for(model)
         attach_origin(model, origin)
         return model
-
-
-def _has_digest(spec: Spec, expected: str) -> bool:
-    try:
-        return digest(spec) == expected
-    except TypeError:  # an array has been put in
-        return False
 
 
 def _as_json(spec: Spec) -> Any:
