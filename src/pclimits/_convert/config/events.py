@@ -57,7 +57,7 @@ class Filling:
     def result(self, origin: str) -> Binned:
         return from_uhi(self._histogram, origin)
 
-    def fill(self, chunk: Chunk) -> None:
+    def fill(self, chunk: Chunk, factor: float) -> None:
         arrays = []
         for formula in self.formulas:
             try:
@@ -84,7 +84,7 @@ class Filling:
                         "compare numbers, as in n != 0"
                     )
                 there &= column == 1
-        weight = np.ones(np.count_nonzero(there))
+        weight = np.full(np.count_nonzero(there), factor)
         coordinates = []
         for formula, column in rows:
             chosen = column[there]
@@ -112,11 +112,13 @@ def fill_all(tree: Any, origin: str, fillings: list[Filling]) -> None:
     with reading(origin):
         paths = _Branches(tree).find(fillings, origin)
         total = int(tree.num_entries)
+        # What TTree::SetWeight stored. TTree::Draw applies it, too.
+        factor = 1.0 if _is_rntuple(tree) else float(tree.member("fWeight"))
     with progress_bar(origin, total, show=total > 10 * CHUNK_EVENTS) as advance:
         for chunk in _chunks(tree, origin, paths):
             for filling in fillings:
                 try:
-                    filling.fill(chunk)
+                    filling.fill(chunk, factor)
                 except InputError as error:
                     raise InputError(f"{filling.place}: in {origin}, {error}") from None
             advance(chunk.size)
@@ -124,7 +126,6 @@ def fill_all(tree: Any, origin: str, fillings: list[Filling]) -> None:
 
 class _Branches:
     def __init__(self, tree: Any) -> None:
-        self._tree = tree
         self._known: dict[str, Any] = {}
         for path, branch in tree.items():
             self._known.setdefault(path.replace("/", "."), branch)

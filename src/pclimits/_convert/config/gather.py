@@ -21,18 +21,14 @@ Gathered = dict[tuple[str, Source], Binned]
 
 def gather(channels: list[PlannedChannel], store: Store, notes: Notes) -> Gathered:
     """The histograms, scaled and in the final bins of their channels."""
-    raw = _fill_from_trees(channels, store)
+    raw = _read_histograms(channels, store) | _fill_from_trees(channels, store)
     gathered: Gathered = {}
     for channel in channels:
         name, binning = channel.spec.name, channel.spec.binning
         first = None
         for source, place in _wanted(channel):
             with at(place):
-                if source.trees:
-                    found = raw[name, source]
-                else:
-                    parts = (store.histogram(*location) for location in locate(source, store))
-                    found = reduce(Binned.plus, parts)
+                found = raw[name, source]
                 if binning.drops_unasked(found):
                     notes.noted(
                         "Entries in the underflow or overflow were dropped. Say what you want "
@@ -54,6 +50,29 @@ def _wanted(channel: PlannedChannel) -> Iterator[tuple[Source, str]]:
         for modifier in sample.modifiers:
             place = f"{modifier.spec.place} on {sample.name!r} in channel {channel.spec.name!r}"
             yield from ((side, place) for side in modifier.sides if isinstance(side, Source))
+
+
+def _read_histograms(channels: list[PlannedChannel], store: Store) -> Gathered:
+    """File by file, since not all files can be open at once."""
+    wanted = []
+    for channel in channels:
+        for source, place in _wanted(channel):
+            if source.histograms:
+                with at(place):
+                    wanted.append(((channel.spec.name, source), place, locate(source, store)))
+    places: dict[Location, str] = {}
+    for _, place, locations in wanted:
+        for location in locations:
+            places.setdefault(location, place)
+    read = {}
+    for location in sorted(places, key=lambda location: location[0]):
+        with at(places[location]):
+            read[location] = store.histogram(*location)
+    sums = {}
+    for key, place, locations in wanted:
+        with at(place):
+            sums[key] = reduce(Binned.plus, (read[location] for location in locations))
+    return sums
 
 
 def _fill_from_trees(channels: list[PlannedChannel], store: Store) -> Gathered:

@@ -3,7 +3,7 @@
 import re
 
 from pclimits._convert.config.source import Source
-from pclimits._convert.config.store import Store, as_regex, fits, has_wildcard, matching
+from pclimits._convert.config.store import Store, as_regex, fits, has_wildcard
 from pclimits._convert.rootio.files import normal_name
 from pclimits._errors import InputError
 from pclimits._suggest import choices_hint
@@ -34,10 +34,10 @@ def _objects(file: str, pattern: str, source: Source, store: Store) -> list[str]
     if not has_wildcard(pattern):
         return [pattern]  # reading it says what is wrong, if anything is
     names = store.names(file, trees=bool(source.trees))
-    if found := matching(names, pattern):
+    if found := names.matching(pattern):
         return found
     raise InputError(
-        f"nothing in {store.path(file)} fits {pattern!r}. {choices_hint(pattern, names)}"
+        f"nothing in {store.path(file)} fits {pattern!r}. {choices_hint(pattern, names.all)}"
     )
 
 
@@ -48,7 +48,7 @@ def existing(source: Source, store: Store) -> list[Location]:
         for pattern in source.files or ("",)
         for file in store.files(pattern)
         for wanted in source.objects
-        for name in matching(store.names(file, trees=bool(source.trees)), normal_name(wanted))
+        for name in store.names(file, trees=bool(source.trees)).matching(normal_name(wanted))
     ]
 
 

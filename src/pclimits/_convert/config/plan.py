@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pclimits._convert import ceilings
 from pclimits._convert.config.lookup import Location, discover, existing, locate, selects
 from pclimits._convert.config.schema import ChannelSpec, Config, ModifierSpec, SampleSpec, Side
-from pclimits._convert.config.source import Source
+from pclimits._convert.config.source import ALREADY_FILLED, Source
 from pclimits._convert.config.store import Store, fits, has_wildcard
 from pclimits._convert.notes import Notes
 from pclimits._errors import InputError
@@ -64,11 +64,13 @@ def plan(config: Config, store: Store, notes: Notes) -> list[PlannedChannel]:
             uses = sum(_apply(modifier, channel, store) for channel in channels)
             if not uses:
                 raise InputError("it applies to no sample. Check its names and its patterns.")
+            _check_renames(modifier, channels)
             if (count := count + uses) > ceilings.HISTOGRAMS:
                 raise InputError(f"more than {ceilings.HISTOGRAMS:,} variations. Use fewer.")
     for sample in config.backgrounds + config.signals:
         with at(sample.place):
             _check_patterns(sample.channels, [c.spec.name for c in channels], "channel")
+    _check_event_keys(channels, notes)
     _note_gaps(channels, notes)
     return channels
 
@@ -203,13 +205,27 @@ def _apply(modifier: ModifierSpec, channel: PlannedChannel, store: Store) -> int
                 continue
             for source in sources:
                 _check_varies(source, sample, modifier)
-            if modifier.kind == "shapesys" and not modifier.absolute:
-                sides = tuple(
-                    replace(source, scale=source.scale / sample.source.scale) for source in sources
-                )
+            if modifier.kind == "shapesys" and sources:
+                sides = (_errors_source(sources[0], sample, modifier, channel.spec, store),)
             sample.modifiers.append(Applied(modifier, name, sides))
             count += 1
     return count
+
+
+def _errors_source(
+    source: Source, sample: Planned, modifier: ModifierSpec, channel: ChannelSpec, store: Store
+) -> Source:
+    """The histogram of a shapesys holds errors, which do not add up as yields do."""
+    merged = channel.binning.rebin or channel.binning.flow not in (None, "drop")
+    if merged or source.trees or len(locate(source, store)) > 1:
+        raise InputError(
+            f"{'absolute' if modifier.absolute else 'relative'} errors cannot be added up as "
+            "yields are, so their histogram cannot be rebinned, folded, summed or filled from a "
+            "tree. Give one histogram in the final bins, or a list of numbers."
+        )
+    if modifier.absolute:
+        return replace(source, scale=abs(source.scale))
+    return replace(source, scale=source.scale / (sample.source.scale or 1.0))
 
 
 def _check_varies(source: Source, sample: Planned, modifier: ModifierSpec) -> None:
@@ -248,6 +264,48 @@ def _discovered(
             if len(name) == shortest:
                 names.setdefault(owner, set()).add(name)
     return {owner: sorted(found, key=natural_key) for owner, found in names.items()}
+
+
+def _check_renames(modifier: ModifierSpec, channels: list[PlannedChannel]) -> None:
+    """A misspelt name in `replace` would leave the variation equal to the nominal yield."""
+    wanted = {old for s in modifier.sides if isinstance(s, Source) for old, _ in s.renames}
+    if not wanted:
+        return
+    from pclimits._convert.expression.syntax import names_in, parse
+
+    used = {
+        name
+        for channel in channels
+        for sample in channel.samples
+        for applied in sample.modifiers
+        for side in applied.sides
+        if applied.spec is modifier and isinstance(side, Source)
+        for text in side.variables + side.cuts + side.weights
+        for name in names_in(parse(text))
+    }
+    for name in sorted(wanted - used):
+        raise InputError(
+            f"no formula uses {name!r}, so it cannot be replaced. {choices_hint(name, used)}"
+        )
+
+
+def _check_event_keys(channels: list[PlannedChannel], notes: Notes) -> None:
+    """A cut or a weight that nothing takes up would be lost without a word."""
+    for channel in channels:
+        samples = channel.samples + ([channel.data] if channel.data else [])
+        any_trees = any(sample.source.trees for sample in samples)
+        for sample in samples:
+            # Beside trees, the channel's formulas are for those alone.
+            own = sample.spec.source if any_trees else sample.source
+            if sample.source.histograms and (own.variables or own.cuts or own.weights):
+                raise InputError(
+                    f"{sample.spec.place} in channel {channel.spec.name!r}: {ALREADY_FILLED}"
+                )
+        if channel.spec.binning.bins and not any_trees:
+            raise notes.refusal(
+                f"`bins` is for trees, and channel {channel.spec.name!r} has only histograms. "
+                "Merge their bins with `rebin`."
+            )
 
 
 def _note_gaps(channels: list[PlannedChannel], notes: Notes) -> None:

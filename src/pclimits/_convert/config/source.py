@@ -7,6 +7,10 @@ from pclimits._convert.config.table import Table
 from pclimits._suggest import choices_hint
 
 SOURCE_KEYS = ("file", "histogram", "tree", "variable", "cut", "weight", "scale")
+ALREADY_FILLED = (
+    "a histogram is already filled, so variable, cut, weight and replace cannot act on it. "
+    "Use `tree`, or `scale` for a constant factor."
+)
 _PLACEHOLDER = re.compile(r"\{(\w*)\}")
 
 
@@ -82,10 +86,7 @@ def read_source(table: Table, *more_placeholders: str) -> Source:
         renames=tuple(renames.items()),
     )
     if "histogram" in table and (source.variables or source.cuts or source.weights or renames):
-        raise table.refusal(
-            "a histogram is already filled, so variable, cut, weight and replace cannot act on it. "
-            "Use `tree`, or `scale` for a constant factor."
-        )
+        raise table.refusal(ALREADY_FILLED)
     known = ["channel", "sample", *more_placeholders]
     for name in source.files + source.objects:
         for word in _PLACEHOLDER.findall(name):

@@ -2,8 +2,9 @@
 
 import bisect
 import glob
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol
@@ -35,12 +36,29 @@ def fits(name: str, pattern: str) -> bool:
     return name == pattern or (has_wildcard(pattern) and bool(_compiled(pattern).fullmatch(name)))
 
 
-def matching(names: list[str], pattern: str) -> list[str]:
-    """Those of the sorted `names` that fit. Only the ones with the right start are tried."""
-    start = _WILDCARD.split(pattern)[0]
-    first = bisect.bisect_left(names, start)
-    last = bisect.bisect_left(names, start + "\U0010ffff") if start != pattern else first + 1
-    return [name for name in names[first:last] if fits(name, pattern)]
+class Names:
+    """Names, indexed by both ends so that a pattern is tried on few of them."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.all = sorted(names)
+        self._reversed = sorted(name[::-1] for name in self.all)
+
+    def matching(self, pattern: str) -> list[str]:
+        literals = _WILDCARD.split(pattern)
+        starts = _span(self.all, literals[0])
+        if len(literals) == 1:
+            return [self.all[index] for index in starts[:1] if self.all[index] == pattern]
+        ends = _span(self._reversed, literals[-1][::-1])
+        candidates = (
+            [self.all[index] for index in starts]
+            if len(starts) <= len(ends)
+            else sorted(self._reversed[index][::-1] for index in ends)
+        )
+        return [name for name in candidates if fits(name, pattern)]
+
+
+def _span(names: list[str], start: str) -> range:
+    return range(bisect.bisect_left(names, start), bisect.bisect_left(names, start + "\U0010ffff"))
 
 
 class Store(Protocol):
@@ -50,8 +68,8 @@ class Store(Protocol):
     def path(self, file: str) -> Path:
         """One name for all spellings of a file."""
 
-    def names(self, file: str, *, trees: bool) -> list[str]:
-        """The histograms or trees of a file, sorted."""
+    def names(self, file: str, *, trees: bool) -> Names:
+        """The histograms or trees of a file."""
 
     def histogram(self, file: str, name: str) -> Binned: ...
 
@@ -63,7 +81,7 @@ class FileStore:
 
     def __init__(self, folder: Path, files: RootFiles) -> None:
         self._folder, self._files = folder, files
-        self._names: dict[tuple[Path, bool], list[str]] = {}
+        self._names: dict[tuple[Path, bool], Names] = {}
         self._matches: dict[str, list[str]] = {}
 
     def files(self, pattern: str) -> list[str]:
@@ -71,6 +89,8 @@ class FileStore:
             raise InputError("no `file` is given here or on a level above. Name the ROOT file.")
         if re.match(r"[A-Za-z][\w+.-]+://", pattern):
             raise InputError(f"{pattern} is a remote file, and nothing is fetched. Copy it here.")
+        if os.path.isfile(self.path(pattern)):  # noqa: PTH113 (no error for a name that is too long)
+            return [pattern]
         if pattern not in self._matches:
             escaped = pattern.replace("[", "[[]")
             self._matches[pattern] = sorted(glob.glob(escaped, root_dir=self._folder))  # noqa: PTH207
@@ -79,12 +99,12 @@ class FileStore:
     def path(self, file: str) -> Path:
         return self._folder / file
 
-    def names(self, file: str, *, trees: bool) -> list[str]:
+    def names(self, file: str, *, trees: bool) -> Names:
         key = (self.path(file), trees)
         if key not in self._names:
             wanted = TREE_CLASSES if trees else HISTOGRAM_CLASSES
             classes = self._files.open(key[0]).classes
-            self._names[key] = sorted(name for name, kind in classes.items() if kind in wanted)
+            self._names[key] = Names(name for name, kind in classes.items() if kind in wanted)
         return self._names[key]
 
     def histogram(self, file: str, name: str) -> Binned:
@@ -99,7 +119,7 @@ class MemoryStore:
 
     def __init__(self, histograms: Mapping[str, Any]) -> None:
         self._histograms = histograms
-        self._names = sorted(histograms)
+        self._names = Names(histograms)
 
     def files(self, pattern: str) -> list[str]:
         if pattern:
@@ -109,12 +129,14 @@ class MemoryStore:
     def path(self, file: str) -> Path:
         return Path("the histograms")
 
-    def names(self, file: str, *, trees: bool) -> list[str]:
-        return [] if trees else self._names
+    def names(self, file: str, *, trees: bool) -> Names:
+        return Names([]) if trees else self._names
 
     def histogram(self, file: str, name: str) -> Binned:
         if name not in self._histograms:
-            raise InputError(f"there is no histogram {name!r}. {choices_hint(name, self._names)}")
+            raise InputError(
+                f"there is no histogram {name!r}. {choices_hint(name, self._names.all)}"
+            )
         return from_uhi(self._histograms[name], f"histogram {name!r}")
 
     def tree(self, file: str, name: str) -> Any:

@@ -1,6 +1,7 @@
 """The samples and modifiers of one histfactory_dist."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,6 +56,12 @@ class ChannelReader:
     def _contents(self, histogram: Node) -> Floats:
         return histogram["contents"].numbers(self._size)
 
+    def _errors(self, histogram: Node) -> Floats:
+        """ROOT writes null where it has divided by an empty bin."""
+        errors = histogram["errors"]
+        known = [0.0 if item.value is None else item.value for item in errors.items()]
+        return replace(errors, value=known).numbers(self._size)
+
     def _stat_widths(self, samples: list[Node]) -> Floats:
         sharing = [
             sample["data"]
@@ -65,7 +72,7 @@ class ChannelReader:
         ]
         if not sharing:
             return np.zeros(self._size)
-        errors = [data["errors"].numbers(self._size) for data in sharing]
+        errors = [self._errors(data) for data in sharing]
         return relative_error([self._contents(data) for data in sharing], errors)
 
     def _term(self, modifier: Node, sample: Node, stat: Floats) -> Term:
@@ -88,7 +95,7 @@ class ChannelReader:
             case "staterror":
                 names = self._gammas(modifier, f"stat_{self._name}", stat)
                 # With more axes, ROOT lists the errors in another order than the contents.
-                errors = sample["data"]["errors"].numbers() if len(self._shape) == 1 else None
+                errors = self._errors(sample["data"]) if len(self._shape) == 1 else None
                 setting = f"StatError of channel {self._name!r}"
                 return PerBin(f"staterror_{self._name}", setting, names, errors)
             case "shapesys":

@@ -51,8 +51,8 @@ def read_hs3(
     return merge_measurements(chosen, convert)
 
 
-def _look_up(document: Node, section: str, reference: Node) -> Node:
-    members = document[section].by_name()
+def _look_up(sections: dict[str, dict[str, Node]], section: str, reference: Node) -> Node:
+    members = sections[section]
     if reference.text() not in members:
         hint = choices_hint(reference.text(), members)
         raise reference.refusal(f"{reference.text()!r} is not among the {section}. {hint}")
@@ -62,7 +62,8 @@ def _look_up(document: Node, section: str, reference: Node) -> Node:
 def _model(document: Node, analysis: Node, notes: Notes) -> Model:
     if "prior" in analysis:
         raise analysis.refusal("a prior has no place in a frequentist limit. Remove it.")
-    likelihood = _look_up(document, "likelihoods", analysis["likelihood"])
+    sections = {key: document[key].by_name() for key in ("likelihoods", "distributions", "data")}
+    likelihood = _look_up(sections, "likelihoods", analysis["likelihood"])
     variables = Variables(document, analysis)
     functions = document.get("functions", []).by_name()
     pois = analysis.get("parameters_of_interest", []).texts()
@@ -72,7 +73,7 @@ def _model(document: Node, analysis: Node, notes: Notes) -> Model:
         raise likelihood.refusal("each distribution needs one dataset. Export the file again.")
     cells = 0
     for pdf, data in zip(*references, strict=True):
-        distribution = _look_up(document, "distributions", pdf)
+        distribution = _look_up(sections, "distributions", pdf)
         if distribution["type"].text() != "histfactory_dist":
             raise distribution.refusal(
                 f"this is a {distribution['type'].text()}, and only HistFactory models "
@@ -80,7 +81,7 @@ def _model(document: Node, analysis: Node, notes: Notes) -> Model:
             )
         name = pdf.text().removeprefix("model_") or pdf.text()
         axes = read_axes(distribution)
-        counts = read_counts(_look_up(document, "data", data), axes)
+        counts = read_counts(_look_up(sections, "data", data), axes)
         require_few_cells(cells := cells + counts.size, f"{notes.name}: {pdf.text()!r}")
         shape = tuple(len(axis) for axis in axes.values())
         reader = ChannelReader(name, shape, variables, set(functions), notes)

@@ -64,6 +64,12 @@ class RootFile:
         with reading(origin):
             found = key.get()
             require_modest(tuple(len(axis) for axis in found.axes), origin)
+            buffer = found.member("fBuffer", none_if_missing=True)
+            if buffer is not None and len(buffer) and buffer[0] > 0:
+                raise InputError(
+                    f"{origin} was written with its entries still in a buffer, and not in its "
+                    "bins. Call BufferEmpty(1) before writing it."
+                )
             values = np.array(found.values(flow=True), dtype=float)
             stored = len(found.member("fSumw2")) == values.size
             variances = np.array(found.variances(flow=True) if stored else abs(values), dtype=float)
@@ -81,7 +87,7 @@ class RootFile:
         if not header.startswith(b"root"):
             raise InputError(f"{self.path}: {_not_root(header)}")
         # Files past 2 GB add a million to the version, and store their length in eight bytes.
-        large = int.from_bytes(header[4:8]) >= 1_000_000
+        large = int.from_bytes(header[4:8], signed=True) >= 1_000_000
         length = int.from_bytes(header[12 : 20 if large else 16])
         if len(header) < 20 or size < length:
             whole = f" of its {length:,}" if len(header) == 20 else ""
