@@ -181,3 +181,10 @@ def test_the_expression_example_is_the_plain_one(shared):
     assert roots.config.par_names == plain.config.par_names
     pars = np.array(plain.config.suggested_init()) + 0.2
     assert roots.expected_data(pars) == pytest.approx(plain.expected_data(pars))
+
+
+def test_a_file_two_levels_up_is_a_last_resort(project, tmp_path):
+    write_root(tmp_path / "h.root", {"data": [1, 1], "sig": [2, 2], "bkg": [3, 3]})
+    assert background(project) == [3, 3]
+    write_xml(project.parent)
+    assert background(project) == [100, 10]

@@ -8,9 +8,6 @@ from pathlib import Path
 from pclimits._convert.histfactory_xml.elements import Element
 from pclimits._convert.notes import Notes
 
-# The XML's folder, and those above it: ROOT's own examples need two.
-_LEVELS = 3
-
 
 class Paths:
     def __init__(self, top: Path) -> None:
@@ -35,12 +32,13 @@ class Paths:
         path = Path(written.removeprefix("file://"))
         if path.is_absolute() and _is_file(path):
             return path, None
-        folders = self._folders(element)
+        folders, further = self._folders(element)
         parts = [part for part in re.split(r"[/\\]", str(path)) if part not in ("", ".")]
         # The longest tail of the path that exists is the best guess at where the file went.
         for start in range(len(parts)):
             tails = [folder.joinpath(*parts[start:]) for folder in folders]
-            matches = [tail for tail in tails if _is_file(tail)]
+            last_resort = (folder.joinpath(*parts[start:]) for folder in further)
+            matches = list(filter(_is_file, tails)) or list(filter(_is_file, last_resort))
             if not matches:
                 continue
             moved = start > 0 or path.is_absolute()
@@ -63,16 +61,18 @@ class Paths:
                     f"{'/'.join(self._moved[matches[0].resolve()])}. Correct the paths."
                 )
             return matches[0], "A path does not exist. A file of that name near the XML was used."
-        tried = ", ".join(str(folder) for folder in folders[1:])
+        tried = ", ".join(str(folder) for folder in dict.fromkeys(folders[1:] + further))
         raise element.refusal(
             f"the file {written} was not found from the working directory or from {tried}. "
             "Correct the path, or put the file beside the XML."
         )
 
-    def _folders(self, element: Element) -> list[Path]:
-        """The working directory, which is where ROOT looks, comes first."""
-        near = [*self._top.resolve().parents[:_LEVELS], *element.path.resolve().parents[:2]]
-        return [Path(), *dict.fromkeys([self._top.absolute().parent, *near])]
+    def _folders(self, element: Element) -> tuple[list[Path], list[Path]]:
+        """The likely folders, led by the working directory, where ROOT looks; and further ones."""
+        top, own = self._top.resolve().parent, element.path.resolve().parent
+        likely = [Path(), self._top.absolute().parent, top, top.parent, own]
+        # ROOT's own examples start their paths two levels above the XML.
+        return likely, [top.parent.parent, own.parent]
 
 
 def _is_file(path: Path) -> bool:
