@@ -83,6 +83,10 @@ BAD = {
         functools.reduce(lambda packed, _: gzip.compress(packed), range(9), TEXT),
         "levels",
     ),
+    "Latin-1 in a patchset": (
+        tar({"b.json": BARE, "p.json": b"\n\n" + as_bytes(SIGNALS).replace(b"signals", b"\xe9")}),
+        "p.json, line 3.*UTF-8",
+    ),
     "no digest": (changed_patchset(b"digests", b"other"), "'digests'"),
     "too many values": (changed_patchset(b"[100]", b"[100, 1]"), "'m_100'.*'values'"),
     "NaN in a patchset": (changed_patchset(b"6.0", b"NaN"), "'m_100'.*bin 1.*nan"),

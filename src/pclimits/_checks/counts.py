@@ -22,8 +22,8 @@ _FEW_EVENTS = 5.0
 _SHARE = 2 / 3
 # The Asimov statistic at the median CLs limit, for 95% CL.
 _Q_MEDIAN = 1.96**2
-# A relative width that leaves a normalisation as good as free.
-_FREE_WIDTH = 10.0
+# A relative width that leaves a normalisation free.
+_FREE_WIDTH = 1e4
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,12 @@ class FreeFactor:
     mask: NDArray[np.bool_]
     least: float
     most: float
+
+    @property
+    def width(self) -> float:
+        """Bounds count as a constraint only if they are tight."""
+        span = self.most - self.least
+        return span / 2 if span < 1 else _FREE_WIDTH
 
 
 def low_counts(
@@ -51,7 +57,7 @@ def low_counts(
     if not signal.any() or background.min() >= _FEW_EVENTS:
         return []
 
-    free = [(rates * f.mask).sum(axis=0) * min(f.most - f.least, _FREE_WIDTH) for f in factors]
+    free = [(rates * factor.mask).sum(axis=0) * factor.width for factor in factors]
     shifts = np.column_stack([spread.shifts * ratio[:, None], *free])
     if shifts.shape[1] > shifts.shape[0]:
         shifts = np.linalg.qr(shifts.T)[1].T  # the same covariance, in fewer columns

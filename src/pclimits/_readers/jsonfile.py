@@ -21,8 +21,8 @@ def opening(raw: bytes) -> str:
 
 
 def as_utf8(raw: bytes, name: str) -> bytes:
-    """`raw` in UTF-8 with no byte-order mark. What already looks so is not copied."""
-    if encoding_of(raw) == "utf-8" and raw[:1].isascii():
+    """`raw` in UTF-8 with no byte-order mark. Plain ASCII is not copied."""
+    if encoding_of(raw) == "utf-8" and raw.isascii():
         return raw
     return decode(raw, name).encode()
 
