@@ -1,0 +1,1 @@
+"""Drawing results with matplotlib. Nothing here fits a model."""

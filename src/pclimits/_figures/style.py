@@ -1,0 +1,124 @@
+"""How each quantity looks, the same in every plot. Lines differ in dashes, so grey will do."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from pclimits._errors import InputError
+from pclimits._results.view import number, percent, printable
+from pclimits._settings import Settings
+
+Floats = NDArray[np.float64]
+Bands = Literal["unconstrained", "cls", "none"]
+Scale = Literal["linear", "log"]
+Entries = list[tuple[Any, str]]
+
+CLS = r"CL$_\mathrm{s}$"
+MU_MIN = r"$\mu_\mathrm{min}$"
+PCL_COLOUR, CLS_COLOUR, GREY = "#c8400a", "#0a4f9e", "#707070"
+INNER_BAND, OUTER_BAND = "#93d19a", "#fdf0a6"
+
+# Colour, dashes, and width as a multiple of the style's.
+_LINES: dict[str, tuple[str, Any, float]] = {
+    "pcl": (PCL_COLOUR, "-", 1.8),
+    "unconstrained": ("black", (0, (1, 1.3)), 1.2),
+    "cls": (CLS_COLOUR, (0, (5, 1.3, 1, 1.3)), 1.2),
+    "median": ("black", (0, (5, 3)), 0.7),
+    "lower": (PCL_COLOUR, (0, (3, 1, 1, 1, 1, 1)), 1.2),
+    "curve": ("black", "-", 1.1),
+    "guide": (GREY, "-", 0.6),
+}
+_LONGEST_NAME = 48
+
+
+def size() -> float:
+    """The size of the style in use, as a multiple of matplotlib's default."""
+    return float(np.sqrt(mpl.rcParams["font.size"] / 10))
+
+
+def line(name: str) -> dict[str, Any]:
+    colour, dashes, width = _LINES[name]
+    width *= max(mpl.rcParams["lines.linewidth"], 1.5 * size())
+    return {"color": colour, "linestyle": dashes, "linewidth": width}
+
+
+def marker(shape: str, colour: str, points: float, *, filled: bool = True) -> dict[str, Any]:
+    return {
+        "marker": shape,
+        "markersize": points * size(),
+        "markeredgewidth": 0.9 * size(),
+        "markeredgecolor": colour,
+        "markerfacecolor": colour if filled else "white",
+    }
+
+
+def dots(shape: str, colour: str, points: float, *, filled: bool = True) -> dict[str, Any]:
+    """Markers with no line, which may sit on the frame."""
+    look = marker(shape, colour, points, filled=filled)
+    return {**look, "linestyle": "none", "clip_on": False, "zorder": 5}
+
+
+def hatched(pattern: str = "//") -> dict[str, Any]:
+    return {"facecolor": "none", "edgecolor": "#a0a0a0", "hatch": pattern, "linewidth": 0}
+
+
+def literal(name: str) -> str:
+    """A name from a file, kept from being read as mathematics or from filling the plot."""
+    text = printable(name)
+    if len(text) > _LONGEST_NAME:
+        text = f"{text[: _LONGEST_NAME // 2]}...{text[3 - _LONGEST_NAME // 2 :]}"
+    return text.replace("$", r"\$")
+
+
+def value(amount: float | None, error: float | None = None) -> str:
+    return number(amount, error or None).replace("+-", "±")
+
+
+def cls_name(settings: Settings) -> str:
+    return rf"{CLS} ($\chi^2$ diagnostic)" if settings.calculator == "chi2" else CLS
+
+
+def caption(settings: Settings, *names: str | None) -> list[str]:
+    """The phrases that head a legend."""
+    phrases = [f"{percent(settings.cl)} CL", *(literal(name) for name in names if name)]
+    if settings.calculator != "chi2":
+        phrases.insert(1, f"minimum power {settings.min_power:.2g}")
+    return [*phrases, "blind"] if settings.expected == "apriori" else phrases
+
+
+def floats(values: Any) -> Floats:
+    """None becomes NaN, which leaves a gap in a line."""
+    return np.array(values, dtype=float)
+
+
+def check_choice(name: str, given: object, choices: Sequence[str]) -> None:
+    if given not in choices:
+        raise InputError(f"{name} cannot be {given!r}. Choose from {', '.join(choices)}.")
+
+
+def draw_bands(ax: Axes, x: Floats, band: Floats, name: str, **options: Any) -> Entries:
+    """`band` has five rows, from -2 to +2 sigma."""
+    outer = ax.fill_between(x, band[0], band[4], color=OUTER_BAND, linewidth=0, **options)
+    inner = ax.fill_between(x, band[1], band[3], color=INNER_BAND, linewidth=0, **options)
+    (median,) = ax.plot(x, band[2], **line("median"))
+    return [(median, f"Expected {name}"), (inner, r"$\pm 1\sigma$"), (outer, r"$\pm 2\sigma$")]
+
+
+def draw_errors(ax: Axes, x: Floats, y: Floats, errors: Any, colour: str) -> None:
+    """Monte Carlo errors, if there are any."""
+    bars = floats(np.nan if errors is None else errors)
+    known = np.isfinite(bars + y) & (bars > 0)
+    if known.any():
+        ax.errorbar(x[known], y[known], bars[known], fmt="none", ecolor=colour, elinewidth=size())
+
+
+def shade_insensitive(ax: Axes, mu_min: float, bottom: float, top: float) -> Entries:
+    if not mu_min > 0:
+        return []
+    area: Artist = ax.fill_between([0, mu_min], bottom, top, zorder=1.5, **hatched())
+    return [(area, "No sensitivity")]
