@@ -1,5 +1,6 @@
 import gzip
 import json
+import os
 import subprocess
 import sys
 
@@ -25,10 +26,13 @@ def test_standard_input(cli, tmp_path):
     assert "twice" in cli("inspect", "-", "-p", "-", stdin=b"").stderr
 
 
-def test_real_pipe():
-    command = [sys.executable, "-m", "pclimits", "inspect", "-", "--json"]
-    done = subprocess.run(command, input=zipped({"a.json": workspace()}), capture_output=True)
-    assert json.loads(done.stdout)["ok"]
+def test_real_pipe_and_a_terminal_that_is_not_unicode():
+    command = [sys.executable, "-m", "pclimits", "inspect", "-"]
+    piped = zipped({"a.json": as_bytes(workspace()).replace(b"tail", "μμ".encode())})
+    environment = os.environ | {"PYTHONIOENCODING": "latin-1"}
+    done = subprocess.run(command, input=piped, capture_output=True, env=environment)
+    assert done.returncode == 0
+    assert rb"\u03bc\u03bc" in done.stdout
 
 
 def test_error_exits_with_2(cli, tmp_path):

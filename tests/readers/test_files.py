@@ -129,10 +129,10 @@ def test_damage_to_an_archive_never_changes_a_model(tmp_path_factory, packed, da
     ("content", "message"),
     [
         (gzip.compress(b"[" + b" " * 300_000), "200,000 bytes"),
-        (tar({"a.json": b" " * 300_000}), "200,000 bytes"),
-        (tar({"a.bin": bytes(150_000), "b.bin": bytes(150_000)}), "200,000 bytes"),
+        (tar({"a.json": b" " * 300_000}, ""), "200,000 bytes"),
+        (tar({"a.bin": bytes(150_000), "b.bin": bytes(150_000)}, ""), "200,000 bytes"),
         (zipped({"a.json": b" " * 300_000}), "200,000 bytes"),
-        (tar({f"{i}.txt": b"" for i in range(11)}), "10 files"),
+        (tar({f"{i}.txt": b"" for i in range(11)}, ""), "10 files"),
         (zipped({f"{i}.txt": b"" for i in range(11)}), "10 files"),
     ],
     ids=["gzip", "tar", "skipped files", "zip", "tar members", "zip members"],
@@ -141,6 +141,13 @@ def test_size_limits(tmp_path, monkeypatch, content, message):
     monkeypatch.setenv("PCLIMITS_SIZE_FACTOR", "0.0001")
     with pytest.raises(InputError, match=f"too large.*{message}"):
         load(write(tmp_path / "input", content))
+
+
+def test_extreme_compression_is_refused_early(tmp_path, monkeypatch):
+    monkeypatch.setenv("PCLIMITS_SIZE_FACTOR", "0.1")
+    path = write(tmp_path / "input", gzip.compress(b"[") + gzip.compress(b" " * 10**6) * 100)
+    with pytest.raises(InputError, match="bytes unpacked for each byte packed"):
+        load(path)
 
 
 def test_patch_that_doubles_the_workspace_again_and_again(monkeypatch):

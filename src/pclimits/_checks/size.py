@@ -35,6 +35,8 @@ class Limit:
 
 
 UNPACKED_BYTES = Limit(2_000_000_000, "bytes once unpacked")
+# Published likelihoods expand about 20 times. This applies only past a twentieth of the above.
+EXPANSION = Limit(500, "bytes unpacked for each byte packed")
 MEMBERS = Limit(100_000, "files")
 COPIED_BYTES = Limit(20_000_000, "bytes duplicated by 'copy' operations")
 BINS = Limit(100_000, "bins")

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 import textwrap
 from collections.abc import Iterator
 from typing import Any
@@ -33,8 +34,9 @@ def command(
     if as_json:
         click.echo(json.dumps(report, indent=1, allow_nan=False))
     else:
+        encoding = sys.stdout.encoding or "utf-8"
         for line in _lines(report, everything=choice["signal"] is not None):
-            click.echo(line)
+            click.echo(line.encode(encoding, "backslashreplace").decode(encoding))
     errors = list(dict.fromkeys(_errors(report)))
     for error in errors[:_LISTED_FINDINGS]:
         click.echo(f"error: {_plain(error)}", err=True)

@@ -45,6 +45,13 @@ def survey(
                 spec = background.spec()
                 if spec is not None:
                     entry |= _outline(spec, poi)
+                    if background.variants:
+                        entry["measurements"] = [
+                            measured
+                            for name, variant in background.variants.items()
+                            for measured in _outline(variant.spec() or spec, poi)["measurements"]
+                            if measured["name"] == name
+                        ]
                     if not (check and points):
                         with naming(background.name):
                             check_contents(spec)

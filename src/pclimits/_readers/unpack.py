@@ -21,7 +21,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from pclimits._checks.size import MEMBERS, UNPACKED_BYTES
+from pclimits._checks.size import EXPANSION, MEMBERS, UNPACKED_BYTES
 from pclimits._errors import InputError
 from pclimits._readers.jsonfile import opening
 
@@ -61,7 +61,10 @@ def read_stream(stream: IO[bytes], name: str) -> list[Member]:
     with _reading(name):
         if not stream.seekable():
             stream = io.BytesIO(_Reader(name).read_all(stream))
-        return list(_Reader(name).members(stream, "", 0))
+        start = stream.tell()
+        packed = stream.seek(0, os.SEEK_END) - start
+        stream.seek(start)
+        return list(_Reader(name, packed).members(stream, "", 0))
 
 
 def read_path(path: Path) -> list[Member]:
@@ -127,8 +130,9 @@ class _Rejoined(io.RawIOBase):
 class _Reader:
     """One pass over a source, with its running totals."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, packed: int = 0) -> None:
         self._name = name
+        self._packed = packed
         self._kept = 0
         self._streamed = 0
         self._files = 0
@@ -138,7 +142,7 @@ class _Reader:
         self._kept += len(head)
         while chunk := stream.read(_CHUNK):
             self._kept += len(chunk)
-            UNPACKED_BYTES.check(self._kept, self._name)
+            self._check_unpacked(self._kept)
             chunks.append(chunk)
         return b"".join(chunks)
 
@@ -242,6 +246,11 @@ class _Reader:
                 with content:
                     yield from self.members(content, path, depth)
 
+    def _check_unpacked(self, size: int) -> None:
+        UNPACKED_BYTES.check(size, self._name)
+        if self._packed and size > UNPACKED_BYTES.value() // 20:
+            EXPANSION.check(size // self._packed, self._name)
+
     def _count_file(self, size: int) -> None:
         self._files += 1
         MEMBERS.check(self._files, self._name)
@@ -250,7 +259,7 @@ class _Reader:
     def _rejoin(self, head: bytes, rest: IO[bytes], *, tally: bool) -> Any:
         def add(amount: int) -> None:
             self._streamed += amount
-            UNPACKED_BYTES.check(self._streamed, self._name)
+            self._check_unpacked(self._streamed)
 
         return _Rejoined(head, rest, add if tally else lambda _: None)
 
