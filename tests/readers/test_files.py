@@ -145,7 +145,7 @@ def test_size_limits(tmp_path, monkeypatch, content, message):
 
 def test_extreme_compression_is_refused_early(tmp_path, monkeypatch):
     monkeypatch.setenv("PCLIMITS_SIZE_FACTOR", "0.1")
-    path = write(tmp_path / "input", gzip.compress(b"[") + gzip.compress(b" " * 10**6) * 100)
+    path = write(tmp_path / "input", gzip.compress(b"[") + gzip.compress(b" " * 10**6) * 1000)
     with pytest.raises(InputError, match="bytes unpacked for each byte packed"):
         load(path)
 

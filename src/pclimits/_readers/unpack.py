@@ -61,10 +61,7 @@ def read_stream(stream: IO[bytes], name: str) -> list[Member]:
     with _reading(name):
         if not stream.seekable():
             stream = io.BytesIO(_Reader(name).read_all(stream))
-        start = stream.tell()
-        packed = stream.seek(0, os.SEEK_END) - start
-        stream.seek(start)
-        return list(_Reader(name, packed).members(stream, "", 0))
+        return list(_Reader(name, stream).members(stream, "", 0))
 
 
 def read_path(path: Path) -> list[Member]:
@@ -130,7 +127,7 @@ class _Rejoined(io.RawIOBase):
 class _Reader:
     """One pass over a source, with its running totals."""
 
-    def __init__(self, name: str, packed: int = 0) -> None:
+    def __init__(self, name: str, packed: IO[bytes] | None = None) -> None:
         self._name = name
         self._packed = packed
         self._kept = 0
@@ -248,8 +245,8 @@ class _Reader:
 
     def _check_unpacked(self, size: int) -> None:
         UNPACKED_BYTES.check(size, self._name)
-        if self._packed and size > UNPACKED_BYTES.value() // 20:
-            EXPANSION.check(size // self._packed, self._name)
+        if self._packed is not None and size > UNPACKED_BYTES.value() // 20:
+            EXPANSION.check(size // max(self._packed.tell(), 1), self._name)
 
     def _count_file(self, size: int) -> None:
         self._files += 1
