@@ -110,7 +110,7 @@ def test_measurements(cli, tmp_path):
 
 
 def limit(cli, *arguments):
-    result = cli("limit", *arguments, "--json", "--engine", "pyhf")
+    result = cli("limit", *arguments, "--json")
     assert result.exit_code == 0, result.stderr
     return json.loads(result.stdout)
 

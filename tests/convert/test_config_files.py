@@ -58,7 +58,7 @@ def test_yaml_does_not_guess_at_names_and_numbers(tmp_path):
     text = (
         "file: h.root\ndata: no\nsignals: 500_100\nbackgrounds:\n- <<: {scale: 1e1}\n  name: 010\n"
     )
-    (tmp_path / "c.yaml").write_text(text)
+    (tmp_path / "c.yaml").write_text(text, encoding="utf-8")
     conversion = convert_file(tmp_path / "c.yaml", strict=True)
     assert [sample_of(conversion, name)["data"] for name in ("500_100", "010")] == [[2], [40]]
 
@@ -81,14 +81,15 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(
         ("c.yaml", ALIASES, "aliases are expanded"),
         ("c.yaml", "# nothing", "keys with values were expected"),
         ("c.yaml", "<html>", "web page"),
+        ("c.toml", "data =\N{NO-BREAK SPACE}'a'", "line 1: this has a no-break space"),
         ("c.toml", "data = ", "not valid TOML"),
         ("c.toml", "a = " + "[" * 5000, "nested more than"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_bad_text_is_refused(tmp_path, monkeypatch, name, text, message):
     monkeypatch.setattr(ceilings, "CONFIG_NODES", 10_000)
-    (tmp_path / name).write_text(text)
+    (tmp_path / name).write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
         convert_file(tmp_path / name, strict=False)
 

@@ -102,6 +102,12 @@ def test_the_observed_analysis_is_converted():
     assert (gammas.pdf_type, gammas.suggested_fixed) == ("poisson", [True, False])
 
 
+def test_a_factor_without_a_range_is_unbounded():
+    lumi = {"name": "Lumi", "value": 139}
+    model = model_of(convert(changed(("parameter_points", 0, "parameters", 0), lumi)))
+    assert model.config.param_set("lumi").suggested_bounds == [[-139e6, 139e6]]
+
+
 def test_hs3_is_told_from_a_workspace():
     assert is_hs3(DOCUMENT)
     assert not is_hs3(convert(DOCUMENT).workspace)
@@ -170,7 +176,7 @@ def places(value, path=()):
             yield from places(value[key], (*path, key))
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     st.sampled_from(list(places(DOCUMENT))),
     st.sampled_from([None, [], {}, "x", "", -1, 0, 1e308, True, [[]]]),

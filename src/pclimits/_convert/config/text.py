@@ -24,16 +24,26 @@ def read_config(path: Path) -> Any:
         return None if root is None else _Plain(path).of(root, 0)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        _refuse_hard_space(text, path)
         raise InputError(
             f"{path}, line {line}: this is not valid YAML ({error.problem}). Indent with spaces, "
             "and put quotes around text that starts with {, *, ! or [."
         ) from None
     except (yaml.YAMLError, ValueError) as error:
+        _refuse_hard_space(text, path)
         kind = "TOML" if path.suffix.lower() == ".toml" else "YAML"
         cause = " ".join(str(error).split())
         raise InputError(f"{path}: this is not valid {kind} ({cause}). Correct it.") from None
     except RecursionError:
         raise _too_deep(path) from None
+
+
+def _refuse_hard_space(text: str, path: Path) -> None:
+    """Text pasted from a web page has these, and no editor shows them."""
+    before, found, _ = text.partition("\N{NO-BREAK SPACE}")
+    if found:
+        line = before.count("\n") + 1
+        raise InputError(f"{path}, line {line}: this has a no-break space. Type a plain one.")
 
 
 def _too_deep(path: Path) -> InputError:

@@ -114,7 +114,9 @@ class ChannelReader:
         elif modifier["type"].text() == "custom" and not self._variables.is_listed(name):
             raise modifier.refusal(f"the file defines no function {name!r}. Export it again.")
         else:
-            self._variables.make(name, Variable(1.0, -3.0, 5.0, constraint=constraint))
+            self._variables.make(
+                name, Variable(1.0, -3.0, 5.0, constraint=constraint), unbounded=True
+            )
         return roofit.Factor(name)
 
     def _parameter(self, modifier: Node, name: str) -> str:

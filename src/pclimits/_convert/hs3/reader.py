@@ -96,7 +96,7 @@ def _model(document: Node, analysis: Node, notes: Notes) -> Model:
     words = set(re.findall(r"[\w.]+", " ".join(model.formulas.values())))
     for name in variables.names():
         if name in words:
-            variables.make(name, Variable(1.0, -1e6, 1e6))
+            variables.make(name, Variable(1.0, -3.0, 5.0), unbounded=True)
     return model
 
 

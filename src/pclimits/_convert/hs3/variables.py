@@ -34,7 +34,7 @@ class Variables:
     def names(self) -> list[str]:
         return list(self._values)
 
-    def make(self, name: str, default: Variable) -> Variable:
+    def make(self, name: str, default: Variable, *, unbounded: bool = False) -> Variable:
         """The variable as the file has it, with `default` for what the file leaves out."""
         if name in self.made:
             known = self.made[name]
@@ -45,7 +45,8 @@ class Variables:
             variable.value = self._values[name].get("value", default.value).number()
             variable.constant = self._values[name].get("const", False).flag()
         span = self._ranges.get(name)
-        if span is not None and ("min" in span or "max" in span or variable.constant):
+        # A gamma or an alpha keeps HistFactory's range. A factor without one is unbounded.
+        if span is not None and ("min" in span or "max" in span or variable.constant or unbounded):
             far = _UNBOUNDED * max(1.0, abs(variable.value))
             low, high = span.get("min", -far).number(), span.get("max", far).number()
             variable.low = -far if low <= -1e30 else low
