@@ -91,7 +91,7 @@ def in_fresh_process(function, *arguments):
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--events", type=int, default=1_000_000, help="in the smaller tree")
+    parser.add_argument("--events", type=int, default=500_000, help="in the smaller tree")
     parser.add_argument("--histograms", type=int, default=500, help="in the smaller file")
     options = parser.parse_args()
     cases = [
