@@ -37,11 +37,12 @@ def draw_exclusion(ax: Axes, plane: Plane, *, bands: Bands = "unconstrained") ->
         # An outline that runs backwards cuts a hole.
         inner = [outline[::-1] for outline in plane.outlines(f"expected_{bands}_plus1")]
         outlines = plane.outlines(f"expected_{bands}_minus1") + inner
-        entries.append((_fill(ax, outlines, facecolor=style.INNER_BAND), r"$\pm 1\sigma$"))
+        entries.append((_fill(ax, outlines, facecolor=style.INNER_BAND), "±1σ"))
     leading = next((curve for curve in ("pcl", "cls") if curve in curves), None)
     if leading:
         tint = to_rgba(style.line(leading)["color"], 0.1)
-        _fill(ax, plane.outlines(leading), facecolor=tint)
+        _fill(ax, plane.outlines(leading), facecolor=tint, zorder=0.9)
+    entries.append((_draw_edge(ax, plane), "Edge of the grid"))
     entries += _draw_points(ax, plane, leading)
     entries += _draw_gaps(ax, plane, list(curves))
 
@@ -63,6 +64,14 @@ def _draw_line(ax: Axes, plane: Plane, curve: str, look: str, label: str) -> tup
     if (limits < 1).all() or (limits >= 1).all():
         label += " (< 1 at all points)" if limits[0] < 1 else " (< 1 at no point)"
     return drawn, label
+
+
+def _draw_edge(ax: Axes, plane: Plane) -> Any:
+    """So that an area which is cut off by the end of the grid is not taken to end there."""
+    triangle, side = np.nonzero(plane.mesh.neighbors < 0)
+    starts, ends = (plane.places[plane.mesh.triangles[triangle, (side + i) % 3]] for i in (0, 1))
+    vertices = np.stack([starts, ends, np.nan * ends], axis=1).reshape(-1, 2)
+    return ax.plot(*vertices.T, color="#b0b0b0", linewidth=0.6 * style.size(), linestyle="-")[0]
 
 
 def _fill(ax: Axes, outlines: list[Floats], **look: Any) -> PathPatch:

@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from pclimits._atomic import replacing
 from pclimits._figures.panels import Panel, panels
@@ -29,7 +30,8 @@ def compose(parts: Sequence[Panel]) -> Figure:
     columns = min(len(parts), 2)
     rows = -(-len(parts) // columns)
     width, height = mpl.rcParams["figure.figsize"]
-    figure = Figure((columns * width, rows * height), _PANEL_PIXELS / width, layout="constrained")
+    layout = ConstrainedLayoutEngine(h_pad=0.012 * width, w_pad=0.012 * width)
+    figure = Figure((columns * width, rows * height), _PANEL_PIXELS / width, layout=layout)
     FigureCanvasAgg(figure)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(parts))]
     left_out = {n.message: None for part in parts for n in part.notices if n.code == "sliced"}

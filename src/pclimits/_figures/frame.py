@@ -5,6 +5,7 @@ experiment's label.
 """
 
 from collections.abc import Sequence
+from typing import Literal
 
 import matplotlib as mpl
 import numpy as np
@@ -19,7 +20,7 @@ from pclimits._figures.style import Entries
 
 _MOST_HEIGHT = 0.36
 _MOST_WIDTH = 0.94
-_GAP = 0.025
+_GAP = 0.03
 _CAPTION_COLUMNS = 64
 _SMALLEST_FONT = 4.0
 
@@ -43,9 +44,14 @@ def finish(
     """`span` is the vertical range of the data; ticks stop at `ticks_up_to`, such as p = 1."""
     without_tex(ax.set_xlabel(labels[0]), ax.set_ylabel(labels[1]))
     ax.set_ylim(span)
+    if mpl.rcParams["xtick.direction"] == "in":  # or the two labels at the corner would touch
+        ax.tick_params(
+            axis="x", pad=max(mpl.rcParams["xtick.major.pad"], 0.55 * _points("ytick.labelsize"))
+        )
     if ticks_up_to is not None:
         _fix_ticks(ax, span[0], ticks_up_to)
     _lay_out(ax)
+    _fit_labels(ax)
     legend = _fitted_legend(ax, entries, _wrapped(phrases))
     free = ax.transAxes.inverted().transform(legend.get_window_extent().p0)[1] - _GAP
     scale = ax.yaxis.get_transform()
@@ -53,6 +59,10 @@ def finish(
     top = scale.inverted().transform(np.array([low + (high - low) / max(free, 0.3)]))
     ax.set_ylim(span[0], float(top[0]))
     return ax
+
+
+def _points(setting: Literal["ytick.labelsize", "legend.fontsize"]) -> float:
+    return FontProperties(size=mpl.rcParams[setting]).get_size_in_points()
 
 
 def _fix_ticks(ax: Axes, low: float, high: float) -> None:
@@ -72,6 +82,15 @@ def _lay_out(ax: Axes) -> None:
         engine.execute(figure)
 
 
+def _fit_labels(ax: Axes) -> None:
+    """No layout makes room for a label that is longer than its axis."""
+    frame = ax.get_window_extent()
+    for side, label in enumerate((ax.xaxis.label, ax.yaxis.label)):
+        excess = label.get_window_extent().size[side] / frame.size[side]
+        if excess > 1:
+            label.set_fontsize(_MOST_WIDTH * label.get_fontproperties().get_size() / excess)
+
+
 def _wrapped(phrases: Sequence[str]) -> str:
     lines: list[str] = []
     for phrase in phrases:
@@ -83,7 +102,7 @@ def _wrapped(phrases: Sequence[str]) -> str:
 
 
 def _fitted_legend(ax: Axes, entries: Entries, title: str) -> Legend:
-    points = FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points()
+    points = _points("legend.fontsize")
     frame = ax.get_window_extent()
     for handle, label in entries:
         handle.set_label(label)  # so that a later ax.legend() finds it

@@ -5,6 +5,7 @@ from typing import get_args
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation
 
 from pclimits._errors import InputError
 from pclimits._figures import coordinates, style
@@ -94,6 +95,7 @@ def draw_limits(
         [columns.get(f"expected_{bands}_{edge}", np.nan * theory) for edge in BAND_NAMES]
     )
     curves = _curves(selection, columns)
+    curves.pop(f"expected_{bands}_median", None)  # it comes with the bands
 
     shown = np.concatenate([band.ravel(), *(columns[key] for key in curves if key != "lower")])
     shown = shown[np.isfinite(shown) & (shown > 0)]
@@ -108,18 +110,20 @@ def draw_limits(
     ax.set_xscale(xscale)
     ax.set_yscale(yscale)
 
+    # On a logarithmic axis 0 runs off the plot. Along the frame it would be read as a value.
+    reach = (span[0] / 1e3, span[1])
     entries: Entries = []
     for key, (look, label) in curves.items():
-        y = np.clip(columns[key], *span)
+        y = np.clip(columns[key], *reach)
         entries.append((_draw_curve(ax, row, y, look), label))
         style.draw_errors(ax, row.x, y, columns.get(f"{key}_error"), style.line(look)["color"])
     if not np.isnan(band).all():
         name = style.CLS if bands == "cls" else "unconstrained"
-        entries += style.draw_bands(ax, *_band_steps(row, np.clip(band, *span)), name)
+        entries += style.draw_bands(ax, *_band_steps(row, np.clip(band, *reach)), name)
     if (theory <= span[1]).any() and (theory >= span[0]).any():
         # Beyond the span it would run through the legend.
         guide = _draw_curve(ax, row, np.where(theory <= span[1], theory, np.nan), "guide")
-        entries.append((guide, r"$\mu$ = 1" if factors is None else r"Theory ($\mu$ = 1)"))
+        entries.append((guide, "μ = 1" if factors is None else "Theory (μ = 1)"))
     failed = np.array([point.result is None for point in selection.points])
     for which, height, shape, label in (
         (raw["empty"] == 1, span[0], "v", "Empty interval"),
@@ -128,10 +132,7 @@ def draw_limits(
         (np.isnan(theory) & ~failed, span[0], "P", "No cross section"),
     ):
         if which.any():
-            look_of_dots = style.dots(shape, "black", 6, filled=False)
-            entries.append(
-                (ax.plot(row.x[which], [height] * which.sum(), **look_of_dots)[0], label)
-            )
+            entries.append((_flag(ax, row.x[which], height, shape), label))
     _frame_x(ax, row)
     unit = selection.grid.cross_section_unit
     what = "μ" if factors is None else "σ" + (f" [{style.literal(unit)}]" if unit else "")
@@ -153,8 +154,8 @@ def _curves(selection: Selection, columns: dict[str, Floats]) -> dict[str, tuple
     if selection.grid.settings.expected == "apriori":
         curves = {
             "mu_min": ("pcl", style.MU_MIN),
-            "expected_unconstrained_median": ("unconstrained", "Median unconstrained"),
-            "expected_cls_median": ("cls", f"Median {style.CLS}"),
+            "expected_unconstrained_median": ("unconstrained", "Expected unconstrained"),
+            "expected_cls_median": ("cls", f"Expected {style.CLS}"),
         }
     return {k: c for k, c in curves.items() if k in columns and not np.isnan(columns[k]).all()}
 
@@ -174,6 +175,14 @@ def _draw_curve(ax: Axes, row: Row, y: Floats, look: str) -> object:
     return ax.plot(row.x, y, zorder=3, **options)[0]
 
 
+def _flag(ax: Axes, x: Floats, height: float, shape: str) -> object:
+    """Markers just inside the span, clear of the tick labels and the legend."""
+    inches = 0.05 * style.size() * (-1 if shape == "^" else 1)
+    shifted = ax.transData + ScaledTranslation(0, inches, ax.figure.dpi_scale_trans)
+    look = style.dots(shape, "black", 6, filled=False)
+    return ax.plot(x, np.full(x.size, height), transform=shifted, **look)[0]
+
+
 def _band_steps(row: Row, band: Floats) -> tuple[Floats, Floats]:
     """On an axis of names each point gets a box of its own."""
     if not row.ticks:
@@ -184,7 +193,11 @@ def _band_steps(row: Row, band: Floats) -> tuple[Floats, Floats]:
 
 def _frame_x(ax: Axes, row: Row) -> None:
     if not row.ticks:
-        ax.set_xlim(row.x[0], row.x[-1])
+        scale = ax.xaxis.get_transform()
+        ends = scale.transform(row.x[[0, -1]])
+        if any(point.result is None for point in row.selection.points):
+            ends += np.ptp(ends) * np.array([-0.02, 0.02])  # a lone marker may be at an end
+        ax.set_xlim(*scale.inverted().transform(ends))
         return
     step = -(-len(row.ticks) // _MOST_NAMES)
     names = [style.literal(name) for name in row.ticks[::step]]

@@ -27,7 +27,7 @@ CURVES = (
 )  # fmt: skip
 
 _UNBOUNDED = 1e100
-_FLAT_ANGLE = np.radians(160)
+_FLAT_ANGLE = np.radians(145)
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ def draw_scan(
             band = np.fmax.accumulate(band[:, ::-1], axis=1)[:, ::-1]
             name = r"$p_\mu$, upper edge"
         entries += style.draw_bands(ax, mu, band, name)
-    entries.append((ax.axhline(alpha, **style.line("guide")), rf"$\alpha$ = {alpha:.3g}"))
+    entries.append((ax.axhline(alpha, **style.line("guide")), f"α = {alpha:.3g}"))
     entries += style.shade_insensitive(ax, result.pcl.mu_min or 0.0, bottom, 1.0)
     entries += _mark_limits(ax, result, bottom, alpha)
     labels = (poi_label(result.poi), "p-value")

@@ -85,6 +85,14 @@ def select(grid: GridResult, region: str | None = None, where: Where = ()) -> Se
             + choices_hint(None, regions_of(grid))
         )
     selection = Selection(grid, tuple(points), region).sliced(where)
+    failed = {point.name for point in grid.points if point.result is None}
+    partly = [point.result is not None and point.name in failed for point in selection.points]
+    if region is None and any(partly):
+        message = (
+            f"A region has no result for {listed(selection.points, partly)}. "
+            "The best of the other regions is used."
+        )
+        selection = selection.noting("failed-regions", message)
     if grid.shard and grid.shard[1] > 1:
         part = f"shard {grid.shard[0]} of {grid.shard[1]}"
         message = f"This is only {part}. Join the shards with `pclimits merge` first."

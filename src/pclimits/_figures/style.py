@@ -87,7 +87,7 @@ def caption(settings: Settings, *names: str | None) -> list[str]:
     """The phrases that head a legend."""
     phrases = [f"{percent(settings.cl)} CL", *(literal(name) for name in names if name)]
     if settings.calculator != "chi2":
-        phrases.insert(1, f"minimum power {settings.min_power:.2g}")
+        phrases.insert(1, f"minimum power {settings.min_power:.3g}")
     return [*phrases, "blind"] if settings.expected == "apriori" else phrases
 
 
@@ -106,7 +106,7 @@ def draw_bands(ax: Axes, x: Floats, band: Floats, name: str, **options: Any) -> 
     outer = ax.fill_between(x, band[0], band[4], color=OUTER_BAND, linewidth=0, **options)
     inner = ax.fill_between(x, band[1], band[3], color=INNER_BAND, linewidth=0, **options)
     (median,) = ax.plot(x, band[2], **line("median"))
-    return [(median, f"Expected {name}"), (inner, r"$\pm 1\sigma$"), (outer, r"$\pm 2\sigma$")]
+    return [(median, f"Expected {name}"), (inner, "±1σ"), (outer, "±2σ")]
 
 
 def draw_errors(ax: Axes, x: Floats, y: Floats, errors: Any, colour: str) -> None:

@@ -49,7 +49,7 @@ def verdict(grid: GridResult) -> list[str]:
     )
     applied = sum(bool(row["constrained"]) for row in rows)
     sentences.append(
-        f"The power constraint sets the limit for {applied}; without it, "
+        f"The power constraint sets {applied} of the limits; without it, "
         f"{excluded('unconstrained')} would be excluded."
     )
     if unknown := sum(row["cls"] is None for row in rows):

@@ -19,11 +19,11 @@ figure { margin: 0; max-width: 44rem; break-inside: avoid }
 figcaption { font-size: .9rem }
 img { width: 100% }
 .table { overflow: auto; max-height: 36rem; margin: 1rem 0 }
-table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .6rem; border-bottom: 1px solid #e2e2e2; vertical-align: top;
+table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .45rem; border-bottom: 1px solid #e2e2e2; vertical-align: top;
   overflow-wrap: normal }
 th { position: sticky; top: 0; background: #f0f0f0 }
-td[style*="right"] { white-space: nowrap }
+td[style*="right"], #references td:first-child { white-space: nowrap }
 #settings td + td, #references td + td { overflow-wrap: anywhere }
 summary { cursor: pointer; font-weight: 600; margin-top: .5rem }
 @media print { .table { max-height: none; overflow: visible } }
