@@ -10,10 +10,12 @@ from pclimits import _settings as settings
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
-def _choice(name: str, kind: Any, text: str, *, default: bool = True) -> Any:
+def _choice(
+    name: str, kind: Any, text: str, *, default: bool = True
+) -> Callable[[_Command], _Command]:
     choices = get_args(kind)
-    first = {"default": choices[0], "show_default": True} if default else {}
-    return click.option(name, type=click.Choice(choices), help=text, **first)  # type: ignore[arg-type]
+    first: dict[str, Any] = {"default": choices[0], "show_default": True} if default else {}
+    return click.option(name, type=click.Choice(choices), help=text, **first)
 
 
 def _ranges(_context: Any, _option: Any, given: tuple[str, ...]) -> dict[str, tuple[float, float]]:
@@ -92,7 +94,7 @@ def execution_options(toy_file: str, shard: str) -> Callable[[_Command], _Comman
     )
 
 
-toy_options: Any = execution_options(
+toy_options = execution_options(
     "Save toys here as they finish, and reuse those that it holds.",
     "Compute part I of N of the toys into --toy-file, for `pclimits merge`.",
 )

@@ -155,6 +155,7 @@ def _edges(
         found = solve(
             experiments.profiler, inversion, pending, np.ones(guess.size), experiments.search
         )
+        experiments.revised &= ~np.isinf(found)
         done = ~np.isnan(pending) & ~experiments.revised
         roots[done] = found[done]
         pending = np.where(experiments.revised, guess, np.nan)

@@ -41,6 +41,7 @@ def constrain(
         empty=None if applies is None else bool(unconstrained.value == 0),
         expected_unconstrained=plain(bands.value),
         lower=plain(lower.value),
+        unbounded=True if limit.value == np.inf else None,
         limit_error=plain(limit.error, infinite=None),
         unconstrained_error=plain(unconstrained.error, infinite=None),
         mu_min_error=plain(mu_min.error, infinite=None),

@@ -19,7 +19,7 @@ def bound_notices(study: Study, parameters: Parameters) -> list[Notice]:
     found: dict[int, str] = {}
     for fit, pars in (study.data_fits | study.asimov_fits).items():
         for side, bound in (("lower", parameters.lower), ("upper", parameters.upper)):
-            for index in np.flatnonzero(nuisance & (np.abs(pars - bound) < margin)):
+            for index in np.flatnonzero(nuisance & (np.abs(pars - bound) < margin)).tolist():
                 name = parameters.names[index]
                 found.setdefault(index, f"{name!r} at its {side} bound, {bound[index]:g}, in {fit}")
     if not found:

@@ -30,18 +30,26 @@ class Ensemble(Protocol):
 Runner = Callable[[Sequence[Ensemble], int], list[Floats]]
 
 
+def distinct_rows(rows: Floats) -> tuple[Floats, Indices]:
+    """Each row once, and where each of the original rows is among those."""
+    # Comparing bytes is many times quicker than `np.unique(rows, axis=0)`.
+    as_bytes = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, first, inverse = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return rows[first], inverse
+
+
 def each_toy(
     profiler: Profiler, data: Floats, compute: Callable[[Floats, Search], Floats]
 ) -> Floats:
     """Apply `compute` once to each distinct toy, and again with more effort where it fails."""
     inverse = np.arange(len(data))
     if profiler.discrete:
-        data, inverse = np.unique(data, axis=0, return_inverse=True)
+        data, inverse = distinct_rows(data)
     rows = compute(data, Search.SCREENED).reshape(len(data), -1)
     failed = np.isnan(rows).any(axis=1)
     if failed.any():
         rows[failed] = compute(data[failed], Search.THOROUGH).reshape(failed.sum(), -1)
-    return rows[inverse.ravel()]
+    return rows[inverse]
 
 
 def without_failures(rows: Floats) -> Floats:

@@ -33,6 +33,11 @@ class BaseTest(Protocol):
         """The `asimov` at the limit of data that lie `sigmas` from the background."""
 
 
+def _log_ratio(top: Floats, bottom: Floats) -> Floats:
+    """log(Phi(top) / Phi(bottom)), which stays exact where both underflow."""
+    return np.asarray(np.minimum(special.log_ndtr(top) - special.log_ndtr(bottom), 0.0))
+
+
 def root_at(sigmas: Floats, asimov: Floats, *, bounded: bool) -> Floats:
     """The `root` of a Gaussian measurement that lies `sigmas` from the background."""
     below_zero = np.sqrt(np.abs(asimov * (asimov - 2 * sigmas)))
@@ -78,7 +83,7 @@ class CLs:
 
     def _log(self, root: Floats, asimov: Floats) -> Floats:
         t = self.plain.significance(root, asimov)
-        return np.minimum(special.log_ndtr(-t) - special.log_ndtr(asimov - t), 0.0)
+        return _log_ratio(-t, asimov - t)
 
     def significance(self, root: Floats, asimov: Floats) -> Floats:
         return np.sqrt(-2 * self._log(root, asimov))
@@ -141,4 +146,4 @@ def chi2_log_cls(root: Floats, null_root: float, *, bounded: bool) -> Floats:
     s = np.maximum(root, 0.0)
     with np.errstate(divide="ignore", invalid="ignore"):
         delta = np.where(bounded & (s > null_root), (null_root**2 - s**2) / (2 * s), null_root - s)
-    return np.minimum(special.log_ndtr(-delta - s) - special.log_ndtr(-delta), 0.0)
+    return _log_ratio(-delta - s, -delta)

@@ -30,18 +30,26 @@ class Limits:
 def set_limits(study: Study) -> Limits:
     limits = _CALCULATORS[study.settings.calculator](study)
     pcl, cls = limits.pcl, limits.cls
-    if np.inf in (pcl.limit, pcl.mu_min, cls.limit) or (cls.expected or [0] * 3)[2] == np.inf:
+    if pcl.mu_min == np.inf:
         raise ComputationError(
             "No value of mu is large enough to be excluded: the nuisance parameters can absorb "
             "the whole signal. Look for a free normalisation that acts like the signal, or a "
             "signal uncertainty that can take it to zero, and constrain or bound it."
         )
-    if np.inf in (*(pcl.expected_unconstrained or ()), *(cls.expected or ())):
+    edges = {
+        "the PCL": [pcl.limit],
+        "the CLs limit": [cls.limit],
+        "part of the expected bands": [*(pcl.expected_unconstrained or ()), *(cls.expected or ())],
+    }
+    if unbounded := [name for name, values in edges.items() if np.inf in values]:
         message = (
-            "An upper edge of the expected bands is unbounded (null in files), because the "
-            "signal's uncertainty lets it shrink to nothing."
+            f"There is no finite value for {', nor for '.join(unbounded)} "
+            "(infinite in Python, null in files): the signal's own uncertainties can cancel it, "
+            "however large mu is. Look for a large staterror or histosys on the signal."
         )
-        study.notices.append(Notice("unbounded-band", message))
+        if (study.mu_hat or 0) > 1e4 * study.sigma:
+            message += " The best fit runs off too, and mu_hat is only where it stopped."
+        study.notices.append(Notice("unbounded-limit", message))
     if pcl.limit == 0:
         message = (
             "The interval is empty and mu_min is 0, so the PCL excludes every signal however "
@@ -61,37 +69,52 @@ def _scan_points(limits: list[float | None]) -> Floats:
     even = np.linspace(0, top, _SCAN_POINTS + 1)
     even[0] = 0.05 * min(even[1], marks.min())
     apart = np.abs(even[:, None] - marks).min(axis=1) > 1e-3 * even
-    return np.unique(np.concatenate([even[apart], marks, [1.15 * marks.max()]]))
+    # Where the test saturates, a p-value can rise again far out.
+    beyond = [1.15, 2, 4, 10, 30, 100] if np.inf in limits else [1.15]
+    return np.unique(np.concatenate([even[apart], marks, marks.max() * np.array(beyond)]))
+
+
+def _observed_limits(study: Study) -> tuple[list[float | None], Floats, Floats, Floats]:
+    """The unconstrained and CLs limits, and the scan that confirms them: mu, root and asimov."""
+    tests = (study.tests.base, study.tests.cls)
+    names = ("the unconstrained limit", "the CLs limit")
+    bands, cls_bands, mu_min = study.expected
+    limits: list[float | None] = [None, None]
+    guesses: list[float | None] = [None, None]
+    for _ in range(4):
+        best = study.observed.best.deviance[0]
+        if not study.blind:
+            limits = list(map(study.upper_edge, tests, names, guesses))
+        mu = _scan_points([*limits, mu_min, bands[2], cls_bands[2], cls_bands[4]])
+        root, asimov = study.curves(mu, Search.SCREENED)
+        notices = []
+        # The limit is the largest accepted mu, and a p-value need not fall steadily.
+        for index, (test, limit) in enumerate(zip(tests, limits, strict=True)):
+            if limit is not None:
+                excess = test.significance(root, asimov) - test.threshold
+                accepted = mu[(mu > 1.01 * limit) & (excess < -0.01)]
+                guesses[index] = accepted[-1] if accepted.size else None
+                if (rejected := mu[(mu < 0.99 * limit) & (excess > 0.01)]).size:
+                    message = (
+                        f"The test behind {names[index]} rejects mu near {rejected[-1]:.3g}, but "
+                        "accepts larger values. The limit is the largest value that it accepts."
+                    )
+                    notices.append(Notice("non-monotonic", message))
+        settled = study.observed.best.deviance[0] == best or limits == [np.inf, np.inf]
+        if guesses == [None, None] and settled:
+            study.notices += notices[:1]
+            fitted = ~np.isnan(root + asimov)
+            return limits, mu[fitted], root[fitted], asimov[fitted]
+    raise ComputationError(
+        "The limit is not stable: fits at nearby values of mu end in different minima. "
+        "Run `pclimits inspect`, and simplify the systematics that move yields one way only."
+    )
 
 
 def _asymptotic(study: Study) -> Limits:
     tests = study.tests
     bands, cls_bands, asimov_mu_min = study.expected
-    observed: list[float | None] = [None, None]
-    named = ((tests.base, "the unconstrained limit"), (tests.cls, "the CLs limit"))
-    guesses: list[float | None] = [None, None]
-    for _ in range(4):
-        best = study.observed.best.deviance[0]
-        if not study.blind:
-            observed = [
-                study.upper_edge(*pair, guess) for pair, guess in zip(named, guesses, strict=True)
-            ]
-        mu = _scan_points([*observed, asimov_mu_min, bands[2], cls_bands[2], cls_bands[4]])
-        root, asimov = study.curves(mu, Search.SCREENED)
-        # The limit is the largest accepted mu, and a p-value need not fall steadily.
-        for index, ((test, _), limit) in enumerate(zip(named, observed, strict=True)):
-            above = mu > 1.01 * (np.inf if limit is None else limit)
-            accepted = mu[above & (test.significance(root, asimov) < test.threshold - 0.01)]
-            guesses[index] = accepted[-1] if accepted.size else None
-        if guesses == [None, None] and study.observed.best.deviance[0] == best:
-            break
-    else:
-        raise ComputationError(
-            "The limit is not stable: fits at nearby values of mu end in different minima. "
-            "Run `pclimits inspect`, and simplify the systematics that move yields one way only."
-        )
-    fitted = ~np.isnan(root + asimov)
-    mu, root, asimov = mu[fitted], root[fitted], asimov[fitted]
+    observed, mu, root, asimov = _observed_limits(study)
 
     toys = None
     mu_min, band, power = (
@@ -129,6 +152,8 @@ def _from_toys(study: Study) -> Limits:
     toy_scan = ToyScan(study)
     sampled = toy_scan.complete()
     reading, errors = sampled.read(), sampled.errors()
+    if study.task.two_sided and study.profiler.discrete:
+        errors = sampled.with_resolution(reading, errors)
 
     def expected(name: str) -> Measured:
         return Measured(getattr(reading, name), getattr(errors, name))
@@ -141,7 +166,7 @@ def _from_toys(study: Study) -> Limits:
     cls_limit = observed("cls_limit")
     if not study.blind:
         defined = not np.isnan(reading.cls_limit)
-        clb = np.interp(reading.cls_limit, sampled.mu, reading.clb) if defined else 0.0
+        clb = float(np.interp(reading.cls_limit, sampled.mu, reading.clb)) if defined else 0.0
         tails["the observed CLs limit"] = sampled.alpha * clb
         cls_limit = cls_limit if defined else Measured(None)
     study.notices += tail_notices(settings.toys, tails)

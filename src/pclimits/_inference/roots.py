@@ -14,15 +14,18 @@ _MAX_STEPS = 90
 _NEWTON_STEPS = 10  # after these, every other step bisects
 _MOST_GROWTH = 8.0
 _NARROW = 1e-7
+_FAR = 300.0
 
 
 def find_roots(function: Function, guess: Floats, ceiling: float, tolerance: Floats) -> Floats:
     """Safeguarded Newton steps, until the function is within `tolerance` of zero.
 
-    A root is 0 if the function is positive at the smallest mu that means anything, infinite if
-    it is negative at `ceiling`, and NaN if fits keep failing.
+    A root is 0 if the function is positive at the smallest mu that means anything. It is infinite
+    if the function is still negative at `ceiling`, or as far out as fits work. It is NaN if fits
+    keep failing.
     """
     roots = np.full(guess.size, np.nan)
+    far = np.minimum(_FAR * guess, 1e-3 * ceiling)
     active = np.flatnonzero(np.isfinite(guess))
     mu = guess[active]
     low, high = np.zeros(active.size), np.full(active.size, np.inf)
@@ -43,7 +46,8 @@ def find_roots(function: Function, guess: Floats, ceiling: float, tolerance: Flo
         narrow = top <= low * (1 + _NARROW)
         found = (np.abs(value) <= tolerance[active]) | (narrow & (high <= blocked))
         empty = negligible & (value >= -tolerance[active])
-        unbounded = (mu >= ceiling) & (value < 0)
+        # Far out, where a systematic cancels the signal, fits become too stiff to finish.
+        unbounded = ((mu >= ceiling) & (value < 0)) | (np.isnan(value) & (low > far[active]))
         close = trusted & (np.abs(newton - mu) < 0.02 * mu)
         roots[active[unbounded]] = np.inf
         roots[active[found]] = np.where(close, newton, mu)[found]

@@ -1,11 +1,11 @@
 """p-values and limits read from sampled distributions of a test statistic."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import special
 
-from pclimits._inference.ensembles import BOOTSTRAP_STREAM
+from pclimits._inference.ensembles import BOOTSTRAP_STREAM, distinct_rows
 from pclimits._inference.tallies import (
     BAND_LEVELS,
     fraction_below,
@@ -79,12 +79,10 @@ class Sampled:
         self.mu, self._settings, self._two_sided = mu, settings, two_sided
         self._least = 0.5 / len(signal)
         # Toys that repeat are kept once, with a weight.
-        signal, counts = np.unique(signal, axis=0, return_counts=True)
-        self._signal_weights = counts.astype(float)
-        background, inverse, counts = np.unique(
-            background, axis=0, return_inverse=True, return_counts=True
-        )
-        self._toy_index, self._weights = inverse.ravel(), counts.astype(float)
+        signal, signal_index = distinct_rows(signal)
+        background, self._toy_index = distinct_rows(background)
+        self._signal_weights = np.bincount(signal_index).astype(float)
+        self._weights = np.bincount(self._toy_index).astype(float)
         # The data are judged as one more toy, in the last column.
         self._queries = queries = np.vstack([background, observed]).T
         floor = -np.inf if settings.test_stat == "lep" else 0.0
@@ -137,6 +135,17 @@ class Sampled:
             )
         )
 
+    def with_resolution(self, reading: Reading, errors: Reading) -> Reading:
+        """Add half the spacing of the scan: an edge at a jump of p is known no better than that."""
+        spacing = np.concatenate([[0.0], np.diff(self.mu), [0.0]])
+        widened = {
+            name: np.hypot(
+                getattr(errors, name), spacing[np.searchsorted(self.mu, getattr(reading, name))] / 2
+            )
+            for name in ("lower", "unconstrained", "mu_min", "bands")
+        }
+        return replace(errors, **widened)
+
     def _read(self, signal_weights: Floats, weights: Floats, band_toys: Indices) -> Reading:
         one_sided, clb = self._p_one_sided(signal_weights), self._clb(weights)
         p = self._p_two_sided(signal_weights) if self._two_sided else one_sided
@@ -160,7 +169,7 @@ class Sampled:
             lower=np.maximum(lower, 0.0),
             unconstrained=limits[-1],
             # CLs tends to 1 as mu -> 0, so it can be 0 only for want of toys.
-            cls_limit=cls_limits[-1] or np.float64(np.nan),
+            cls_limit=np.where(cls_limits[-1] > 0, cls_limits[-1], np.nan),
             mu_min=quantiles[-1],
             bands=quantiles[:-1],
             cls_bands=limit_quantiles(

@@ -18,7 +18,7 @@ def quantile_indices(values: Floats, weights: Floats, levels: Floats) -> Indices
     order = np.argsort(values, kind="stable")
     cumulative = np.cumsum(weights[order])
     wanted = np.maximum(levels * cumulative[-1] * (1 - 1e-12), 0.5)
-    return order[np.searchsorted(cumulative, wanted)]
+    return np.asarray(order[np.searchsorted(cumulative, wanted)])
 
 
 def limit_quantiles(limits: Floats, weights: Floats, levels: Floats) -> Floats:

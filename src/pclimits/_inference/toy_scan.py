@@ -133,7 +133,7 @@ def _refinements(sampled: Sampled, reading: Reading, study: Study) -> set[float]
         if study.task.two_sided:
             curves.append((reading.p_mu, reading.lower, 1.0))
         if 0 < reading.cls_limit < np.inf:
-            clb = np.interp(reading.cls_limit, mu, reading.clb)
+            clb = float(np.interp(reading.cls_limit, mu, reading.clb))
             curves.append((reading.cls, reading.cls_limit, 1 / np.sqrt(max(clb, 1e-6))))
     points = set()
     for p, limit, inflation in curves:

@@ -19,8 +19,8 @@ _SCREEN = {
     Search.SCREENED: (0.15, 0.05),
     Search.THOROUGH: (0.05, 0.3),
 }
-_SCATTERED_STARTS = 4
-_RESCUE_STARTS = 8
+_SCATTERED_STARTS = 24
+_PATIENCE = 2
 
 
 class CompiledEngine(Engine):
@@ -88,11 +88,13 @@ class CompiledEngine(Engine):
         if settled.all():
             return fits
         rows = np.flatnonzero(~settled)
-        more = np.vstack([self.start, self.scattered_starts(_RESCUE_STARTS)])
+        more = np.vstack([self.start, self._scattered[:6]])
         again, settled = self._run(data[rows], fits.pars[rows], mu_floor, search, more)
         fits.pars[rows], fits.deviance[rows] = again.pars, again.deviance
         fits.slope[rows] = again.slope
-        for row in rows[~settled]:
+        fits.deviance[rows[~settled]] = np.nan
+        has_kinks = max(self._layout.clip_sample, self._layout.clip_bin) > -np.inf
+        for row in rows[~settled] if has_kinks else ():
             fits.pars[row], fits.deviance[row], fits.slope[row] = self._rescue(
                 data[row], fits.pars[row], mu_floor
             )
@@ -107,7 +109,7 @@ class CompiledEngine(Engine):
         lower[self.poi] = mu_floor or 0.0
         fit_rows(
             self._layout, self._priors, *self._scratch(),
-            _plain(data), fits.pars, self.start, more, lower, upper,
+            _plain(data), fits.pars, self.start, more, _PATIENCE, lower, upper,
             self.poi, mu_floor is None, *_SCREEN[search],
             fits.deviance, fits.slope, settled,
         )  # fmt: skip
@@ -127,14 +129,14 @@ class CompiledEngine(Engine):
 
         scaled = pars / self.width
         least = objective(scaled)[0]
-        for _ in range(10 if least < 1e30 else 0):
+        for _ in range(6 if least < 1e30 else 0):
             found = minimize(
                 objective,
                 scaled,
                 jac=True,
                 method="SLSQP",
                 bounds=np.column_stack([lower, upper]) / self.width[:, None],
-                options={"ftol": 1e-12, "maxiter": 500},
+                options={"ftol": 1e-12, "maxiter": 200},
             )
             gain = least - found.fun
             if gain > 0:

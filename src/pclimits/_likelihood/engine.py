@@ -83,7 +83,7 @@ class Engine(ABC):
         if not movable.any():
             return np.empty((0, movable.size))
         offsets = sample(np.zeros(movable.size), self.width, 0, 0, range(count // 2)) * movable
-        starts = self.start + np.concatenate([offsets, -offsets])
+        starts = self.start + np.hstack([offsets, -offsets]).reshape(-1, movable.size)
         return np.clip(starts, self.parameters.lower, self.parameters.upper)
 
 

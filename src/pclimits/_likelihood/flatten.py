@@ -57,7 +57,11 @@ def flatten(model: Any) -> Layout:
             # pyhf also clips the zeros of samples that a channel does not have.
             offset.append(max(clip_sample or 0.0, 0.0) * (len(config.samples) - len(samples)))
 
-    up, down, shaped = (np.concatenate(parts) for parts in (shape_up, shape_down, shape_par))
+    up, down, shaped = (
+        np.concatenate(shape_up),
+        np.concatenate(shape_down),
+        np.concatenate(shape_par),
+    )
     norm_par, high, low = np.array(norms, dtype=float).reshape(-1, 3).T
     if (high <= 0).any() or (low <= 0).any():
         raise NotReproducibleError("a normsys factor is not positive")

@@ -1,5 +1,6 @@
 """The result of `upper_limit` and of `interval`."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -28,6 +29,7 @@ class PowerConstrainedLimit:
         expected_unconstrained: Quantiles of the unconstrained limit without signal, from -2 to
             +2 sigma. One that no mu reaches is infinite.
         lower: The lower edge of a two-sided interval.
+        unbounded: True if the limit is infinite, because no mu is too large for the data.
     """
 
     limit: float | None
@@ -42,6 +44,12 @@ class PowerConstrainedLimit:
     mu_min_error: float | None = None
     expected_unconstrained_error: Band | None = None
     lower_error: float | None = None
+    unbounded: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.unbounded:  # files hold null
+            object.__setattr__(self, "limit", math.inf)
+            object.__setattr__(self, "unconstrained", math.inf)
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,13 @@ class CLsLimit:
     expected: Band | None
     limit_error: float | None = None
     expected_error: Band | None = None
+    unbounded: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.unbounded or self.limit == math.inf:  # files hold null
+            object.__setattr__(self, "limit", math.inf)
+            object.__setattr__(self, "unbounded", True)
+            object.__setattr__(self, "limit_error", None)
 
 
 @dataclass(frozen=True)
@@ -186,10 +201,8 @@ class LimitResult(Result):
                 "The data would exclude signals that the search is not sensitive to, "
                 "so the limit is raised to mu_min."
             )
-        if isinstance(self, IntervalResult):
-            below = f"at least {level} (its upper edge never excludes there)"
-        else:
-            below = "100%"
+        # An interval's lower edge can still exclude a mu below mu_min.
+        below = f"at least {level}" if isinstance(self, IntervalResult) else "100%"
         if pcl.mu_min > 0:
             sentences.append(
                 f"The PCL's coverage is {below} for {self.poi} below {number(pcl.mu_min)} and "
@@ -197,6 +210,12 @@ class LimitResult(Result):
             )
         else:
             sentences.append(f"mu_min is 0, so the PCL's coverage is {level} for every {self.poi}.")
+        if any(notice.code == "low-counts" for notice in self.warnings):
+            sentences.append(
+                "With so few events these figures are nominal; `pclimits coverage` measures them."
+            )
+        elif self.settings.mid_p:
+            sentences.append("With mid-p these figures are nominal: it can undercover.")
         return sentences
 
 

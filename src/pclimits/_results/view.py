@@ -18,9 +18,9 @@ def number(value: float | None, error: float | None = None) -> str:
     plain = 1e-4 <= abs(value) < 1e6
     decimals = max(2 - math.floor(math.log10(float(f"{abs(value):.2e}"))), 0) if plain else 0
     text = f"{value:.{decimals}f}" if plain or value == 0 else f"{value:.2e}"
-    if error is None or (error == 0 and value == 0):
+    if not error:
         return text
-    if plain and (error == 0 or error >= 0.5 * 10.0**-decimals):
+    if plain and error >= 0.5 * 10.0**-decimals:
         return f"{text} +- {error:.{decimals}f}"
     return f"{text} +- {error:.1g}"
 

@@ -128,3 +128,18 @@ def solve(layout: Layout, point: Point, system: System, y: Floats, x: Floats) ->
     if bins > shared:  # known directly, without the cancellation in the line above
         for k in range(shared):
             x[layout.shared_par[k]] = short[k]
+
+
+@kernel
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def assign(target: Floats, source: Floats) -> None:
+    # Numba takes seconds to compile `target[:] = source`.
+    for i in range(source.size):
+        target[i] = source[i]

@@ -92,6 +92,8 @@ class Walk(NamedTuple):
     bend: Floats
     step: Floats
     trial: Floats
+    first_rate: Floats
+    aim: Floats  # the rates that the step would give, were they linear in it
     force: Floats
     pinned: Floats
     held: Flags
@@ -148,6 +150,8 @@ def allocate(layout: Layout, pars: int) -> tuple[Point, System, Walk]:
         bend=zeros(pars),
         step=zeros(pars),
         trial=zeros(pars),
+        first_rate=zeros(bins),
+        aim=zeros(bins),
         force=zeros(pars),
         pinned=zeros(pars),
         held=zeros(pars, dtype=bool),

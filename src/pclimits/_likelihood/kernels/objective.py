@@ -189,7 +189,7 @@ def differentiate(layout: Layout, priors: Priors, data: Floats, x: Floats, point
 
 @kernel
 def _unclipped_rate(layout: Layout, b: int, point: Point) -> float:
-    rate = layout.bin_offset[b]
+    rate: float = layout.bin_offset[b]
     for cell in range(layout.bin_cells[b], layout.bin_cells[b + 1]):
         rate += max(point.cell_base[cell] * point.cell_factor[cell], layout.clip_sample)
     return rate

@@ -2,15 +2,16 @@
 
 import math
 
-from pclimits._likelihood.kernels.algebra import to_bins
+from pclimits._likelihood.kernels.algebra import assign, to_bins
 from pclimits._likelihood.kernels.arrays import Layout, Point, Priors, System, Walk
 from pclimits._likelihood.kernels.jit import entry_point, kernel
-from pclimits._likelihood.kernels.newton import assign, minimise
+from pclimits._likelihood.kernels.newton import minimise
 from pclimits._likelihood.kernels.objective import differentiate, evaluate, even_shape
 from pclimits._likelihood.protocol import Flags, Floats
 
 _NEGLIGIBLE_COUNT = 1e-7  # an Asimov count this small is a rate that ended at zero
 _IMPROVEMENT = 1e-6
+_DISTINCT = 1e-4
 _MAX_ROUNDS = 12
 
 
@@ -71,7 +72,7 @@ def _profile_slope(layout: Layout, point: Point, system: System, walk: Walk, poi
     for p in range(walk.force.size):
         walk.force[p] = 1.0 if p == poi else 0.0
     to_bins(layout, point, walk.force, system.by_shared, system.from_locals)
-    slope = point.gradient[poi]
+    slope: float = point.gradient[poi]
     for b in range(point.rate.size):
         slope += system.from_locals[b] * point.weight[b] * system.by_bin[b]
     return 2 * slope
@@ -88,6 +89,7 @@ def fit_rows(
     pars: Floats,
     safe: Floats,
     scattered: Floats,
+    patience: int,
     lower: Floats,
     upper: Floats,
     poi: int,
@@ -101,7 +103,8 @@ def fit_rows(
     """Fit each row of `datasets` from that row of `pars`, and overwrite it with the best point.
 
     A systematic is tried on its other side if it bends the NLL down by more than `least_bend`
-    and may cost less than `margin` there. `settled` is false where the best point is no minimum.
+    and may cost less than `margin` there. Then come `patience` of the `scattered` starts, or all
+    once two minima have been seen. `settled` is false where the best point is no minimum.
     """
     size = safe.size
     data, x, best, bend = walk.data, walk.x, walk.best, walk.bend
@@ -121,7 +124,7 @@ def fit_rows(
             best[p] = x[p] = min(max(x[p], lower[p]), upper[p])
 
         least, settled[row] = math.inf, False
-        flip, start, rounds = 2 * size, 0, 0
+        flip, start, rounds, rugged = 2 * size, 0, 0, False
         while True:
             for last in (False, True):
                 value, converged = minimise(
@@ -130,6 +133,7 @@ def fit_rows(
                 if converged or last:
                     break
                 _make_feasible(layout, priors, data, x, safe, lower, upper, point)
+            rugged |= math.isfinite(least) and not abs(value - least) < _DISTINCT
             confirms = converged and not settled[row] and value < least + _IMPROVEMENT
             if value < least - _IMPROVEMENT or confirms:
                 least, settled[row] = value, converged
@@ -150,7 +154,7 @@ def fit_rows(
                         x[p] = min(max(other, lower[p]), upper[p])
                         found = True
             if not found:
-                if start == scattered.shape[0]:
+                if start == scattered.shape[0] or (start >= patience and not rugged):
                     break
                 for p in range(size):
                     x[p] = min(max(scattered[start, p], lower[p]), upper[p])

@@ -1,0 +1,128 @@
+"""The Newton step within bounds.
+
+It solves with the Gauss-Newton matrix and the exact second derivatives on its diagonal. Secant
+pairs, as in L-BFGS, supply the cross terms that this leaves out.
+"""
+
+from pclimits._likelihood.kernels.algebra import factorise, solve, subtract_from_bins, to_bins
+from pclimits._likelihood.kernels.arrays import SECANT_PAIRS, Layout, Point, Priors, System, Walk
+from pclimits._likelihood.kernels.jit import kernel
+from pclimits._likelihood.protocol import Floats
+
+_LEAST_DAMPING = 1e-10  # keeps the matrix regular where a normalisation has no constraint
+_LEAST_CURVATURE = 0.2  # of a Gaussian constraint's own, where a systematic bends the other way
+_PINNING_ROUNDS = 6
+
+
+@kernel
+def set_diagonal(
+    layout: Layout,
+    priors: Priors,
+    x: Floats,
+    lower: Floats,
+    upper: Floats,
+    point: Point,
+    system: System,
+    walk: Walk,
+    damping: float,
+) -> None:
+    stiffness, shared = walk.force, system.by_shared
+    for p in range(stiffness.size):
+        stiffness[p] = 1 / priors.width[p] ** 2
+    for k in range(shared.size):
+        shared[k] = 0.0
+    for b in range(point.rate.size):
+        weight = point.weight[b]
+        for k in range(shared.size):
+            shared[k] += weight * point.shared_jacobian[b, k] ** 2
+        for j in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
+            stiffness[layout.local_par[j]] += weight * point.local_jacobian[j] ** 2
+    for k in range(shared.size):
+        stiffness[layout.shared_par[k]] += shared[k]
+    for p in range(stiffness.size):
+        least = _LEAST_CURVATURE / priors.sigma[p] ** 2 if priors.sigma[p] > 0 else 0.0
+        diagonal = max(abs(point.curvature[p]), least)
+        if diagonal == 0 and not walk.held[p]:
+            # Without a constraint, this much keeps the step from going far past a bound.
+            room = x[p] - lower[p] if point.gradient[p] > 0 else upper[p] - x[p]
+            diagonal = 0.8 * abs(point.gradient[p]) / room
+        diagonal += _LEAST_DAMPING * stiffness[p] * (1e-4 if least else 1.0)
+        diagonal += damping / priors.width[p] ** 2
+        system.inverse[p] = 0.0 if walk.held[p] else 1 / diagonal
+
+
+@kernel
+def secant_step(layout: Layout, point: Point, system: System, walk: Walk, pairs: int) -> None:
+    """The two-loop recursion around the factorised matrix."""
+    force, step = walk.force, walk.step
+    for p in range(force.size):
+        force[p] = -point.gradient[p]
+    oldest = max(pairs - SECANT_PAIRS, 0)
+    for pair in range(pairs - 1, oldest - 1, -1):
+        i = pair % SECANT_PAIRS
+        total = 0.0
+        for p in range(force.size):
+            total += walk.moves[i, p] * force[p]
+        share = walk.shares[i] = total / walk.products[i]
+        for p in range(force.size):
+            force[p] -= share * walk.changes[i, p]
+    solve(layout, point, system, force, step)
+    for pair in range(oldest, pairs):
+        i = pair % SECANT_PAIRS
+        total = 0.0
+        for p in range(step.size):
+            total += walk.changes[i, p] * step[p]
+        share = walk.shares[i] - total / walk.products[i]
+        for p in range(step.size):
+            step[p] += share * walk.moves[i, p]
+
+
+@kernel
+def moved_by(tau: float, curvature: float, value: float, step: float) -> float:
+    """Under a Poisson constraint the force goes as 1 / value, so falls are taken in 1 / value."""
+    if step < 0 and tau > 0 and curvature > 0:
+        return value / (1 - step / value)
+    return value + step
+
+
+@kernel
+def keep_within_bounds(
+    layout: Layout,
+    priors: Priors,
+    x: Floats,
+    lower: Floats,
+    upper: Floats,
+    point: Point,
+    system: System,
+    walk: Walk,
+) -> bool:
+    """Pin what the step takes past a bound, and solve again for the rest. True if it had to."""
+    step, pinned = walk.step, walk.pinned
+    for p in range(x.size):
+        pinned[p] = 0.0
+    for attempt in range(_PINNING_ROUNDS):
+        # The furthest past go first: they may be what drives the others out.
+        reach, least_reach = walk.force, 1.0
+        for p in range(x.size):
+            moved = moved_by(priors.tau[p], point.curvature[p], x[p], step[p])
+            reach[p] = 1.0
+            if system.inverse[p] > 0 and not lower[p] <= moved <= upper[p]:
+                reach[p] = ((lower[p] if step[p] < 0 else upper[p]) - x[p]) / step[p]
+                least_reach = min(least_reach, reach[p])
+        if least_reach == 1:
+            return attempt > 0
+        for p in range(x.size):
+            if reach[p] < 1 and (attempt > 1 or reach[p] <= max(2 * least_reach, 0.5)):
+                pinned[p] = (lower[p] if step[p] < 0 else upper[p]) - x[p]
+                system.inverse[p] = 0.0
+        factorise(layout, point, system)
+        to_bins(layout, point, pinned, system.by_shared, system.by_bin)
+        for b in range(point.rate.size):
+            system.by_bin[b] *= point.weight[b]
+        for p in range(x.size):
+            walk.force[p] = -point.gradient[p]
+        subtract_from_bins(layout, point, system.by_bin, system.by_shared, walk.force)
+        solve(layout, point, system, walk.force, step)
+        for p in range(x.size):
+            step[p] += pinned[p]
+    return True
