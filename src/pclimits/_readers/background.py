@@ -54,9 +54,12 @@ class Background:
     samples_are_sound: bool = False
     notices: tuple[Notice, ...] = ()
     variants: Mapping[str, "Background"] = field(default_factory=dict)
+    problem: str | None = None  # why this variant cannot be used
 
     @classmethod
     def of(cls, document: Document, source: str | None) -> "Background":
+        if document.kind == "unusable":
+            return cls(document.name, source, fingerprint="", problem=document.problem)
         spec = document.spec
         with naming(document.name):
             if isinstance(spec, dict) and spec.keys() <= {"channels", "parameters"}:
@@ -110,6 +113,8 @@ class Background:
     def _patch(
         self, signal: Signal, measurement: str | None, poi: str | None
     ) -> tuple[Spec, Origin]:
+        if self.problem is not None:
+            raise InputError(self.problem)
         if self.variants:
             with naming(self.name):
                 if measurement is None or measurement not in self.variants:

@@ -262,7 +262,7 @@ def _read_patch(item: Any) -> Document:
 
 def _patched(workspace: Document, earlier: list[Document]) -> Document:
     """`workspace` as it stands when a patchset is reached: its digest must match that."""
-    if not earlier:
+    if not earlier or workspace.kind == "unusable":
         return workspace
     spec = jsonfile.parse(workspace.raw, workspace.name)
     for document in earlier:

@@ -236,12 +236,15 @@ def _converted(conversion: dispatch.Conversion, name: str, path: str) -> list[Do
         raw = jsonfile.serialise(content, name)
         return Document(kind, name, path, raw, jsonfile.outline(raw, name))
 
+    def variant(measurement: str) -> Document:
+        try:
+            return _converted(conversion.measurement_variants[measurement], name, path)[0]
+        except InputError as error:  # a fault only for whoever chooses this measurement
+            return Document("unusable", name, path, b"", problem=str(error))
+
     workspace = document("workspace", conversion.workspace)
     workspace.notices = tuple(conversion.notices)
-    workspace.variants = {
-        measurement: _converted(variant, name, path)[0]
-        for measurement, variant in conversion.measurement_variants.items()
-    }
+    workspace.variants = {key: variant(key) for key in conversion.measurement_variants}
     if conversion.patchset is None:
         return [workspace]
     return [workspace, document("patchset", conversion.patchset)]
