@@ -1,4 +1,4 @@
-from pclimits._cli.main import main
+from pclimits._cli.main import run
 
 if __name__ == "__main__":
-    main(prog_name="pclimits")
+    run()

@@ -135,4 +135,11 @@ def merge_grids(named: Sequence[tuple[str, Any]], *, allow_missing: bool) -> Gri
     for place, count in Counter(map(_place, points)).items():
         if count > 1:
             raise InputError(f"{place} is in {count} shards. Run all with the same filters.")
-    return assemble(points, first.labels, first.settings, first.cross_section_unit)
+    grid = assemble(points, first.labels, first.settings, first.cross_section_unit)
+    if len(parts) == first.shard[1]:
+        return grid
+    message = (
+        f"Only {len(parts)} of {first.shard[1]} shards were merged. Points are missing, so the "
+        "best regions and any contour may be wrong."
+    )
+    return replace(grid, warnings=(*grid.warnings, Notice("missing-shards", message)))

@@ -1,12 +1,12 @@
 """The `pclimits` command group, and the mapping from errors to exit statuses."""
 
 import importlib
-import importlib.util
 import warnings
 from typing import Any
 
 import click
 
+from pclimits._collector import collect_less
 from pclimits._errors import InputError, PclimitsError, PclimitsWarning
 from pclimits._version import __version__
 
@@ -22,7 +22,7 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS or not importlib.util.find_spec(f"pclimits._cli.{cmd_name}"):
+        if cmd_name not in _COMMANDS:
             return None
         command: click.Command = importlib.import_module(f"pclimits._cli.{cmd_name}").command
         return command
@@ -45,3 +45,9 @@ def main() -> None:
 
     Exit status: 0 for a result, 2 for bad input, 1 for a computation that failed.
     """
+
+
+def run() -> None:
+    """The console script."""
+    collect_less()
+    main(prog_name="pclimits")

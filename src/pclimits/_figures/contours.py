@@ -12,7 +12,7 @@ from pclimits._atomic import write_text
 from pclimits._errors import InputError, Notice
 from pclimits._figures.plane import Plane
 from pclimits._figures.style import Floats
-from pclimits._writers.csv_file import _cell
+from pclimits._writers.csv_file import csv_cell
 
 SUFFIXES = (".csv", ".json")
 
@@ -52,7 +52,7 @@ class Contours:
         text = io.StringIO()
         writer = csv.writer(text)
         names = [f"{n}_value" if n in ("curve", "line") else n for n in (self.x, self.y)]
-        writer.writerow(map(_cell, ["curve", "line", *names]))
+        writer.writerow(map(csv_cell, ["curve", "line", *names]))
         for curve, lines in self.lines.items():
             for index, line in enumerate(lines):
                 writer.writerows([curve, index, *vertex] for vertex in line.tolist())

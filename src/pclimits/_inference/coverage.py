@@ -1,5 +1,6 @@
 """Measuring coverage: the whole procedure, on toys drawn at several true values of mu."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,7 +24,7 @@ from pclimits._inference.study import Study, Task, checked
 from pclimits._inference.tallies import binomial_error, tail_notices
 from pclimits._likelihood.protocol import Floats, Profiler, Search
 from pclimits._results.coverage import MethodCoverage
-from pclimits._results.limit import PowerConstrainedLimit, Toys
+from pclimits._results.limit import Toys
 from pclimits._settings import Settings
 
 _MULTIPLES_OF_MU_MIN = (0.0, 0.3, 0.7, 1.0, 1.4, 2.5, 5.0)
@@ -51,7 +52,9 @@ class _Procedure:
         return f"coverage at {self.mu!r}, power {settings.min_power!r}{inner}{ranges}"
 
     def compute(self, profiler: Profiler, toys: range) -> Floats:
-        data = profiler.draw(self.truth, self.settings.seed, COVERAGE_STREAM, toys)
+        # A stream for each true mu: with one for all, a fluctuation would look like a trend.
+        stream = COVERAGE_STREAM + (zlib.crc32(repr(self.mu).encode()) << 8)
+        data = profiler.draw(self.truth, self.settings.seed, stream, toys)
         batched = self.settings.power == "asimov" and not self.ranges
         method = self._together if batched else self._one_by_one
         return each_toy(profiler, data, lambda rows, search: method(profiler, rows, search))
@@ -71,18 +74,19 @@ class _Procedure:
         rows = np.full((len(data), 3), np.nan)
         for row, toy in zip(rows, data, strict=True):
             try:
-                limits = set_limits(self.study(profiler, toy))
+                limits = set_limits(self.study(profiler, toy, with_errors=False))
             except ComputationError:
                 continue
             # Without a toy in its CLb tail, CLs excludes nothing.
             row[:] = limits.pcl.unconstrained, limits.pcl.mu_min, limits.cls.limit or np.inf
         return rows
 
-    def study(self, profiler: Profiler, data: Floats) -> Study:
+    def study(self, profiler: Profiler, data: Floats, *, with_errors: bool) -> Study:
         def run(ensembles: Sequence[Ensemble], toys: int) -> list[Floats]:
             return [ensemble.compute(profiler, range(toys)) for ensemble in ensembles]
 
-        return Study(Task(profiler, self.settings, run, ranges=self.ranges), data, self.truth)
+        task = Task(profiler, self.settings, run, ranges=self.ranges, with_errors=with_errors)
+        return Study(task, data, self.truth)
 
 
 def measure_coverage(study: Study, mu: Sequence[float] | None, inner_toys: int) -> dict[str, Any]:
@@ -113,7 +117,7 @@ def measure_coverage(study: Study, mu: Sequence[float] | None, inner_toys: int) 
 
     mu_min, mu_min_error = study.expected[2], None
     if settings.power == "toys":
-        own: PowerConstrainedLimit = set_limits(procedures[0].study(profiler, data[0])).pcl
+        own = set_limits(procedures[0].study(profiler, data[0], with_errors=True)).pcl
         mu_min, mu_min_error = own.mu_min or 0.0, own.mu_min_error
     shown = np.isin(true_mu, mu)
     methods = {

@@ -38,10 +38,10 @@ def _log_ratio(top: Floats, bottom: Floats) -> Floats:
     return np.asarray(np.minimum(special.log_ndtr(top) - special.log_ndtr(bottom), 0.0))
 
 
-def root_at(sigmas: Floats, asimov: Floats, *, bounded: bool) -> Floats:
-    """The `root` of a Gaussian measurement that lies `sigmas` from the background."""
+def _bounded_root(sigmas: Floats, asimov: Floats) -> Floats:
+    """The `root` of t-tilde for a Gaussian measurement that lies `sigmas` from the background."""
     below_zero = np.sqrt(np.abs(asimov * (asimov - 2 * sigmas)))
-    return np.where(bounded & (sigmas < 0), below_zero, asimov - sigmas)
+    return np.where(sigmas < 0, below_zero, asimov - sigmas)
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,9 @@ class OneSided:
 
     def p_value(self, root: Floats, asimov: Floats) -> Floats:
         return np.asarray(special.ndtr(-self.significance(np.maximum(root, 0), asimov)))
+
+    def expected_p_value(self, sigmas: Floats, asimov: Floats) -> Floats:
+        return np.asarray(special.ndtr(sigmas - asimov))
 
     def clb(self, root: Floats, asimov: Floats) -> Floats:
         return np.asarray(special.ndtr(asimov - self.significance(np.maximum(root, 0), asimov)))
@@ -91,6 +94,9 @@ class CLs:
     def p_value(self, root: Floats, asimov: Floats) -> Floats:
         return np.exp(self._log(np.maximum(root, 0), asimov))
 
+    def expected_p_value(self, sigmas: Floats, asimov: Floats) -> Floats:
+        return np.exp(_log_ratio(sigmas - asimov, sigmas))
+
     def band_asimov(self, sigmas: Floats) -> Floats:
         return np.asarray(sigmas - special.ndtri(self.plain.alpha * special.ndtr(sigmas)))
 
@@ -116,8 +122,11 @@ class TwoSided:
     def p_value(self, root: Floats, asimov: Floats) -> Floats:
         return np.exp(self._log(root, asimov))
 
+    def expected_p_value(self, sigmas: Floats, asimov: Floats) -> Floats:
+        return self.p_value(_bounded_root(sigmas, asimov), asimov)
+
     def _excludes_from_above(self, sigmas: Floats, asimov: Floats) -> Floats:
-        return self.significance(root_at(sigmas, asimov, bounded=True), asimov) - self.threshold
+        return self.significance(_bounded_root(sigmas, asimov), asimov) - self.threshold
 
     def band_asimov(self, sigmas: Floats) -> Floats:
         finite = np.where(np.isfinite(sigmas), sigmas, 0.0)

@@ -7,7 +7,6 @@ import numpy as np
 from pclimits._inference.chi2 import CHI2_NOTICE, chi2_curve
 from pclimits._inference.constraint import Measured, plain
 from pclimits._inference.ensembles import failure_notices
-from pclimits._inference.formulae import root_at
 from pclimits._inference.study import SIGMAS, Study, checked
 from pclimits._inference.tallies import binomial_error, tail_notices
 from pclimits._inference.toy_power import ToyPower
@@ -43,14 +42,13 @@ def judge(study: Study, mu: float) -> dict[str, Any]:
 def _asymptotic(study: Study, mu: Floats) -> _Found:
     tests = study.tests
     root, asimov = checked(study.curves(mu, Search.THOROUGH), f"mu = {mu[0]:g}")
-    expected = root_at(SIGMAS[:, None], asimov, bounded=tests.plain.bounded)
     numbers = {
         "p_mu": Measured(tests.plain.p_value(root, asimov)),
         "clb": Measured(tests.plain.clb(root, asimov)),
         "cls": Measured(tests.cls.p_value(root, asimov)),
         "power": Measured(study.asimov_power(mu, asimov)),
-        "expected_p_mu": Measured(tests.plain.p_value(expected, asimov)),
-        "expected_cls": Measured(tests.cls.p_value(expected, asimov)),
+        "expected_p_mu": Measured(tests.plain.expected_p_value(SIGMAS[:, None], asimov)),
+        "expected_cls": Measured(tests.cls.expected_p_value(SIGMAS[:, None], asimov)),
     }
     if study.settings.power != "toys":
         return numbers, None

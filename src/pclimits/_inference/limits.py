@@ -8,7 +8,6 @@ import numpy as np
 from pclimits._errors import ComputationError, Notice
 from pclimits._inference.chi2 import CHI2_NOTICE, chi2_curve, chi2_limit
 from pclimits._inference.constraint import Measured, constrain, plain
-from pclimits._inference.formulae import root_at
 from pclimits._inference.study import SIGMAS, Study
 from pclimits._inference.tallies import BAND_LEVELS, tail_notices
 from pclimits._inference.toy_power import ToyPower, quantile_tails
@@ -132,14 +131,13 @@ def _asymptotic(study: Study) -> Limits:
         )
         study.notices += tail_notices(study.settings.toys, quantile_tails(study.settings.min_power))
 
-    expected_root = root_at(SIGMAS[:, None], asimov, bounded=tests.plain.bounded)
     scan = Scan(
         mu=plain(mu),
         p_mu=None if study.blind else plain(tests.base.p_value(root, asimov)),
         cls=None if study.blind else plain(tests.cls.p_value(root, asimov)),
         power=plain(power.value),
-        expected_p_mu=plain(tests.base.p_value(expected_root, asimov)),
-        expected_cls=plain(tests.cls.p_value(expected_root, asimov)),
+        expected_p_mu=plain(tests.base.expected_p_value(SIGMAS[:, None], asimov)),
+        expected_cls=plain(tests.cls.expected_p_value(SIGMAS[:, None], asimov)),
         power_error=plain(power.error),
     )
     lower = Measured(None if study.blind else study.lower_edge())
@@ -151,7 +149,8 @@ def _from_toys(study: Study) -> Limits:
     settings = study.settings
     toy_scan = ToyScan(study)
     sampled = toy_scan.complete()
-    reading, errors = sampled.read(), sampled.errors()
+    reading = sampled.read()
+    errors = sampled.errors() if study.task.with_errors else sampled.errors(replicas=1)
     if study.task.two_sided and study.profiler.discrete:
         errors = sampled.with_resolution(reading, errors)
 

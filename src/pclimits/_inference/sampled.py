@@ -103,12 +103,12 @@ class Sampled:
         tails = self._p_two_sided if self._two_sided else self._p_one_sided
         return self._last_accepted(self.mu, tails(self._signal_weights))[self._toy_index]
 
-    def errors(self) -> Reading:
+    def errors(self, replicas: int = _REPLICAS) -> Reading:
         """By bootstrap, which keeps the correlations between scan points and between ensembles."""
         generator = np.random.default_rng([self._settings.seed, BOOTSTRAP_STREAM])
         orders = np.argsort(-self._queries[:, :-1], axis=1, kind="stable")
-        replicas = []
-        for _ in range(_REPLICAS):
+        readings = []
+        for _ in range(replicas):
             signal, background = (
                 generator.multinomial(round(weights.sum()), weights / weights.sum()).astype(float)
                 for weights in (self._signal_weights, self._weights)
@@ -117,7 +117,7 @@ class Sampled:
             band_toys = np.array(
                 [order[np.searchsorted(np.cumsum(background[order]), wanted)] for order in orders]
             )
-            replicas.append(self._read(signal, background, band_toys))
+            readings.append(self._read(signal, background, band_toys))
 
         def error(values: Floats) -> float:
             defined = values[~np.isnan(values)]
@@ -130,7 +130,7 @@ class Sampled:
 
         return Reading(
             *(
-                np.apply_along_axis(error, 0, np.array([getattr(r, field.name) for r in replicas]))
+                np.apply_along_axis(error, 0, np.array([getattr(r, field.name) for r in readings]))
                 for field in fields(Reading)
             )
         )

@@ -41,6 +41,7 @@ class Task:
     run: Runner
     two_sided: bool = False
     ranges: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    with_errors: bool = True  # the bootstrap is wasted on the limit of a toy
 
 
 def checked(values: Floats, what: str) -> Floats:

@@ -27,10 +27,7 @@ class Engine(ABC):
         self.data_sigma = parameters.data_sigma
         self.discrete = not self.data_sigma.any()
 
-        probes = np.tile(parameters.init, (2, 1))
-        probes[:, self.poi] = 0.0, 1.0
-        background, with_signal = self.predict(probes)[:, : parameters.bins]
-        signal = with_signal - background
+        background, signal = self._background_and_signal()
         self.start = parameters.init.copy()
         self.start[self.poi] = scale = _statistical_error(signal, np.maximum(background, 0.0))
         self._signal_only = np.flatnonzero((background <= 0) & (signal > 0))
@@ -47,6 +44,16 @@ class Engine(ABC):
         self, data: Floats, start: Floats, mu_floor: float | None, search: Search
     ) -> Fits:
         """Minimise from `start`, with mu above `mu_floor`, or held if that is None."""
+
+    def _background_and_signal(self) -> tuple[Floats, Floats]:
+        """At the starting values; the signal for mu = 1."""
+        for mu in 1e3 ** np.arange(6):  # rounding or clipping can hide a weak signal
+            probes = np.tile(self.parameters.init, (2, 1))
+            probes[:, self.poi] = 0.0, mu
+            background, total = self.predict(probes)[:, : self.parameters.bins]
+            if (np.abs(total - background) > 1e-12 * np.abs(background)).any():
+                break
+        return background, (total - background) / mu
 
     def expected_data(self, pars: Floats) -> Floats:
         # A fit that ends with a rate at zero leaves it there only to within rounding.

@@ -1,6 +1,5 @@
 """The result of `grid`."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -69,7 +68,9 @@ class GridResult(Result):
         return awkward.Array(table_rows(self))
 
     def _view(self) -> View:
-        best = self.best
+        # The chi-square shortcut has no expected limit to choose a region by.
+        ranked = self.settings.calculator != "chi2"
+        best = self.best if ranked else self.points
         regions = {point.region for point in self.points}
         failed = [point for point in self.points if point.result is None]
         two_sided = any(isinstance(point.result, IntervalResult) for point in best)
@@ -85,7 +86,7 @@ class GridResult(Result):
         sentences = [
             f"{len(self.points) - len(failed)} of {len(self.points)} points have a result."
         ]
-        if len(regions) > 1:
+        if len(regions) > 1 and ranked:
             sentences.append(
                 f"Each of the {len(best)} signals is shown in its best expected region."
             )
@@ -116,19 +117,14 @@ def _summary(name: str, region: str | None, result: LimitResult) -> tuple[str, .
 
 
 def _exclusion_counts(results: Iterable[LimitResult]) -> list[str]:
-    counts: Counter[str] = Counter()
-    for result in results:
-        if result.pcl.limit is not None and result.cls.limit is not None:
-            counts.update(
-                pcl=int(result.pcl.limit < 1),
-                cls=int(result.cls.limit < 1),
-                applied=int(bool(result.pcl.constrained)),
-            )
-    if not counts:
+    observed = [result for result in results if result.pcl.limit is not None]
+    if not observed:
         return []
+    pcl = sum(not (r.pcl.lower or 0) <= 1 <= (r.pcl.limit or 0) for r in observed)
+    cls = sum(r.cls.limit is not None and r.cls.limit < 1 for r in observed)
+    applied = sum(bool(r.pcl.constrained) for r in observed)
     return [
-        f"At mu = 1, PCL excludes {counts['pcl']} signals and CLs {counts['cls']}; "
-        f"the constraint applies to {counts['applied']}."
+        f"At mu = 1, PCL excludes {pcl} signals and CLs {cls}; the constraint applies to {applied}."
     ]
 
 

@@ -1,5 +1,6 @@
 """Dask, which is optional."""
 
+import concurrent.futures
 import secrets
 import time
 from collections.abc import Iterator
@@ -54,21 +55,16 @@ class DaskBackend:
             _run, self._token, self._payload, _Opaque((self._call, function, item)), pure=False
         )
 
-    def finished(self, futures: list[Any]) -> list[Any]:
+    def result(self, future: Any) -> Any:
         import distributed
-        from distributed.client import FutureCancelledError
 
         try:
-            done = list(distributed.wait(futures, return_when="FIRST_COMPLETED").done)
-            for future in done:
-                if future.status in ("error", "cancelled"):
-                    future.result()
-        except (distributed.KilledWorker, FutureCancelledError) as error:
+            return future.result()
+        except (distributed.KilledWorker, concurrent.futures.CancelledError) as error:
             raise ComputationError(
                 f"The Dask cluster lost a task for good ({error}). Check the workers' logs, and "
                 "run again; what is in a toy file or checkpoint is kept."
             ) from error
-        return done
 
 
 class _Opaque:

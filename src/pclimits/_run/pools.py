@@ -7,6 +7,7 @@ import concurrent.futures
 import itertools
 import os
 import pickle
+import queue
 import secrets
 import threading
 import time
@@ -15,6 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
+from pclimits._collector import collect_less
 from pclimits._errors import ComputationError, InputError
 from pclimits._settings import whole_number
 
@@ -34,8 +36,8 @@ class _Backend(Protocol):
 
     def submit(self, function: Any, item: Any, *, again: bool) -> Any: ...
 
-    def finished(self, futures: list[Any]) -> list[Any]:
-        """Wait until at least one is done."""
+    def result(self, future: Any) -> Any:
+        """The answer of a finished future."""
 
 
 class Pool:
@@ -55,21 +57,28 @@ class Pool:
             yield from ((item, function(self._shared, item)) for item in items)
             return
         running: dict[Any, _Item] = {}
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+        def start(item: _Item, *, again: bool) -> None:
+            future = backend.submit(function, item, again=again)
+            running[future] = item
+            future.add_done_callback(finished.put)
+
         # One task a worker until the first answers, so that few miss the shared object.
         depth = 1
         try:
             while True:
                 for item in itertools.islice(items, max(depth * backend.width() - len(running), 0)):
-                    running[backend.submit(function, item, again=False)] = item
+                    start(item, again=False)
                 if not running:
                     return
-                for future in backend.finished(list(running)):
-                    item, answer = running.pop(future), future.result()
-                    if isinstance(answer, _NotHere):
-                        running[backend.submit(function, item, again=True)] = item
-                    else:
-                        depth = 2
-                        yield item, answer
+                future = finished.get()
+                item, answer = running.pop(future), backend.result(future)
+                if isinstance(answer, _NotHere):
+                    start(item, again=True)
+                else:
+                    depth = 2
+                    yield item, answer
         except concurrent.futures.BrokenExecutor as error:
             raise ComputationError(_LOST_WORKER) from error
         finally:
@@ -124,8 +133,8 @@ class _Futures:
         payload = self._payload if again else None
         return self._executor.submit(_call, self.token, payload, function, item)
 
-    def finished(self, futures: list[Any]) -> list[Any]:
-        return list(concurrent.futures.wait(futures, return_when="FIRST_COMPLETED").done)
+    def result(self, future: Any) -> Any:
+        return future.result()
 
 
 def _start_worker(token: str, payload: bytes, parent: int) -> None:
@@ -134,6 +143,7 @@ def _start_worker(token: str, payload: bytes, parent: int) -> None:
             time.sleep(1)
         os._exit(1)
 
+    collect_less()
     threading.Thread(target=leave_with_parent, daemon=True).start()
     _receive(token, payload)
 

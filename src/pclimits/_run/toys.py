@@ -67,7 +67,7 @@ class ToyRunner:
         pool = self._pool
         left = sum(len(gap) for _, gap in gaps)
         largest = min(max(_MOST_NUMBERS // engine.start.size, 1), _MOST_TOYS)
-        size = 2
+        size = min(256, largest) if engine.discrete else 2  # counts repeat within a large batch
 
         def batches() -> Iterator[tuple[Ensemble, range]]:
             unsent = left

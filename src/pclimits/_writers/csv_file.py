@@ -12,11 +12,13 @@ from pclimits._writers.rows import result_rows
 def to_csv(result: Result) -> str:
     rows = result_rows(result)
     text = io.StringIO()
-    csv.writer(text).writerows(map(_cell, line) for line in (rows[0], *(r.values() for r in rows)))
+    csv.writer(text).writerows(
+        map(csv_cell, line) for line in (rows[0], *(r.values() for r in rows))
+    )
     return text.getvalue()
 
 
-def _cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float) and not math.isfinite(value):

@@ -41,17 +41,43 @@ def subtract_from_bins(layout: Layout, point: Point, y: Floats, shared: Floats, 
 
 
 @kernel
-def factorise(layout: Layout, point: Point, system: System) -> None:
-    """Factorise I + M M', where M is the Jacobian scaled on both sides."""
-    bins, shared = point.shared_jacobian.shape
-    scaled, cholesky, root = system.scaled, system.cholesky, system.root
-    for k in range(shared):
-        root[k] = math.sqrt(system.inverse[layout.shared_par[k]])
-    for b in range(bins):
+def eliminate_locals(layout: Layout, point: Point, system: System) -> None:
+    """A bin's own parameters only soften its weight."""
+    for b in range(point.weight.size):
         slack = 0.0
         for j in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
             slack += point.local_jacobian[j] ** 2 * system.inverse[layout.local_par[j]]
         system.bin_weight[b] = point.weight[b] / (1 + point.weight[b] * slack)
+
+
+@kernel
+def _gram(m: Floats, out: Floats) -> None:
+    """The lower triangle of m m', in tiles of 4 by 2 so that each number read is used often."""
+    last = m.shape[0] - 1
+    for i0 in range(0, last + 1, 4):
+        i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
+        for j0 in range(0, i3 + 1, 2):
+            j1 = min(j0 + 1, last)
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = 0.0
+            for k in range(m.shape[1]):
+                a, b = m[j0, k], m[j1, k]
+                a0, b0 = a0 + a * m[i0, k], b0 + b * m[i0, k]
+                a1, b1 = a1 + a * m[i1, k], b1 + b * m[i1, k]
+                a2, b2 = a2 + a * m[i2, k], b2 + b * m[i2, k]
+                a3, b3 = a3 + a * m[i3, k], b3 + b * m[i3, k]
+            out[i0, j0], out[i1, j0], out[i2, j0], out[i3, j0] = a0, a1, a2, a3
+            out[i0, j1], out[i1, j1], out[i2, j1], out[i3, j1] = b0, b1, b2, b3
+
+
+@kernel
+def factorise(layout: Layout, point: Point, system: System) -> None:
+    """Factorise I + M M', where M is the Jacobian scaled on both sides."""
+    bins, shared = point.shared_jacobian.shape
+    scaled, cholesky, root = system.scaled, system.cholesky, system.root
+    eliminate_locals(layout, point, system)
+    for k in range(shared):
+        root[k] = math.sqrt(system.inverse[layout.shared_par[k]])
+    for b in range(bins):
         scale = math.sqrt(system.bin_weight[b])
         if bins <= shared:
             for k in range(shared):
@@ -60,12 +86,10 @@ def factorise(layout: Layout, point: Point, system: System) -> None:
             for k in range(shared):
                 scaled[k, b] = scale * point.shared_jacobian[b, k] * root[k]
 
-    short, long = scaled.shape
-    for i in range(short):
+    _gram(scaled, cholesky)
+    for i in range(cholesky.shape[0]):
         for j in range(i + 1):
-            total = 0.0
-            for k in range(long):
-                total += scaled[i, k] * scaled[j, k]
+            total = cholesky[i, j]
             for k in range(j):
                 total -= cholesky[i, k] * cholesky[j, k]
             # No pivot of I + M M' is below 1, except by rounding.

@@ -5,6 +5,7 @@ import math
 from pclimits._likelihood.kernels.algebra import (
     assign,
     dot,
+    eliminate_locals,
     factorise,
     solve,
     subtract_from_bins,
@@ -24,6 +25,7 @@ from pclimits._likelihood.protocol import Floats
 TOLERANCE = 1e-8  # on the fall in deviance that a Newton step still promises
 _MAX_STEPS = 150
 _SECANT_REGION = 0.3  # secant pairs from steps that gained more than this describe another place
+_CHEAP_FACTOR = 40  # rows
 _CORRECTIONS = 4
 _WALL = 10.0  # first stiffness of the wall at zero rate, in units of the typical rate
 
@@ -141,6 +143,8 @@ def minimise(
     if not math.isfinite(value):
         return math.inf, False
     gradient = point.gradient
+    # Only the form with more bins than shared parameters stays positive with an old factor.
+    costly = point.rate.size > layout.shared_par.size > _CHEAP_FACTOR
     damping, pairs, remember = 0.0, 0, False
     for _ in range(_MAX_STEPS):
         differentiate(layout, priors, data, x, point)
@@ -161,7 +165,10 @@ def minimise(
         pairs = pairs + 1 if remember else 0
 
         set_diagonal(layout, priors, x, lower, upper, point, system, walk, damping)
-        factorise(layout, point, system)
+        if costly and pairs % SECANT_PAIRS:  # near a minimum, secant pairs make up for its age
+            eliminate_locals(layout, point, system)
+        else:
+            factorise(layout, point, system)
         secant_step(layout, point, system, walk, pairs)
         promised = -dot(gradient, walk.step)
         if _tighten_walls(data, point, promised):

@@ -1,0 +1,9 @@
+from common import serve
+from pyhf_peer import Pyhf
+
+
+class PyhfJax(Pyhf):
+    backend = "jax"
+
+
+serve(PyhfJax)

@@ -1,0 +1,4 @@
+from common import serve
+from pyhf_peer import Pyhf
+
+serve(Pyhf)

@@ -1,0 +1,160 @@
+"""pclimits beside its peers, on the published models."""
+
+import json
+import sys
+
+import numpy as np
+from harness import Contender, contender_command, duration, print_table, ratio, whole_process
+
+import pclimits
+
+MODELS = {
+    "RegionA": ("sbottom.tar.gz", {"region": "RegionA", "signal": "sbottom_900_250_60"}),
+    "1Lbb": ("1Lbb.tar.gz", {"signal": "C1N2_Wh_hbb_700_200"}),
+    "trilepton": ("trilepton.json.gz", {}),
+}
+PEERS = {
+    "pyhf_jax": "pyhf + JAX",
+    "root": "RooStats",
+    "cabinetry": "cabinetry",
+    "pyhf_numpy": "pyhf + NumPy",
+}
+JOBS = {
+    "gradient": "Likelihood and gradient",
+    "fit": "Single-start fit",
+    "limit": "Limit with bands",
+    "toys": "Limit of one toy",
+}
+# A peer's CLs takes several fits, and its limit dozens. What cannot finish is not started.
+LEAST_FITS = {"check": 3, "limit": 25, "toys": 15}
+GRID_SAMPLES = {
+    "sbottom.tar.gz": [
+        ("RegionA", "sbottom_1400_950_60"),
+        ("RegionB", "sbottom_700_680_550"),
+        ("RegionC", "sbottom_1600_850_60"),
+    ],
+    "1Lbb.tar.gz": [(None, "C1N2_Wh_hbb_1000_400")],
+}
+PCLIMITS = [sys.executable, "-m", "pclimits"]
+
+
+def prepared(source, scratch, **choice):
+    """The patched workspace as a file, and our CLs limit and band on it."""
+    workspace = pclimits.load(source, **choice)
+    model = workspace.model()
+    cls = pclimits.upper_limit(workspace.data(model), model).cls
+    path = scratch / "workspace.json"
+    path.write_text(json.dumps(workspace))
+    return path, [cls.limit, *cls.expected]
+
+
+def _run_peer(peer, path, reference, cap):
+    jobs = ["gradient"] * (peer == "pyhf_jax") + ["fit", "check", "limit", "toys"]
+    found = {}
+    for result in Contender(peer, path, reference, jobs, cap):
+        found[result["job"]] = result
+        following = jobs[len(found) : len(found) + 1]
+        least = LEAST_FITS.get(following[0], 0) if following else 0
+        if "seconds" in found.get("fit", {}) and least * found["fit"]["seconds"] > cap:
+            break
+    return found
+
+
+def _cell(theirs, ours):
+    if theirs is None:
+        return "not run"
+    if theirs.get("failed"):
+        return "failed"
+    if theirs.get("capped") and theirs["job"] == "toys":
+        return "capped"
+    above = "> " * theirs.get("capped", False)
+    return f"{above}{duration(theirs['seconds'])} ({above}{ratio(theirs['seconds'] / ours['seconds'])})"
+
+
+def _agreement(found, reference):
+    if "answer" in found.get("limit", {}):
+        return (
+            f"limits within {np.abs(np.array(found['limit']['answer']) / reference - 1).max():.2%}"
+        )
+    if "answer" in found.get("check", {}):
+        return f"CLs at our limit: {found['check']['answer']:.4f}"
+    return "unchecked"
+
+
+def one_model(data, scratch, cap):
+    for name, (archive, choice) in MODELS.items():
+        path, reference = prepared(data / archive, scratch, **choice)
+        jobs = [*JOBS, "first_limit"]
+        ours = {
+            result["job"]: result for result in Contender("pclimits", path, reference, jobs, cap)
+        }
+        peers = [_run_peer(peer, path, reference, cap) for peer in PEERS]
+        rows = [
+            [
+                label,
+                duration(ours[job]["seconds"]),
+                *(_cell(peer.get(job), ours[job]) for peer in peers),
+            ]
+            for job, label in JOBS.items()
+        ]
+        first = ours["first_limit"]
+        rows.insert(
+            3,
+            [
+                "The same, first call",
+                duration(first["seconds"]),
+                *(_cell(p.get("limit"), first) for p in peers),
+            ],
+        )
+        rows.append(["Agreement", "", *(_agreement(peer, reference) for peer in peers)])
+        print_table(name, ["", "pclimits", *PEERS.values()], rows)
+
+
+def process(data, scratch, cap):
+    archive, choice = MODELS["RegionA"]
+    path, reference = prepared(data / archive, scratch, **choice)
+    options = [word for key, value in choice.items() for word in (f"--{key}", value)]
+    ours = min(whole_process([*PCLIMITS, "limit", data / archive, *options])[0] for _ in range(3))
+    rows = [["pclimits limit, from the archive", duration(ours), ""]]
+    for peer in ("pyhf_jax", "root"):
+        seconds = min(
+            whole_process(contender_command(peer, path, reference, ["process"]))[0]
+            for _ in range(2)
+        )
+        rows.append(
+            [f"{PEERS[peer]}, from the patched workspace", duration(seconds), ratio(seconds / ours)]
+        )
+    print_table("The whole process, RegionA", ["", "Time", "Ratio"], rows)
+
+
+def grids(data, scratch, cap):
+    rows = []
+    for archive, points in GRID_SAMPLES.items():
+        output = scratch / "grid.json"
+        seconds, memory = whole_process([*PCLIMITS, "grid", data / archive, "-j", 1, "-o", output])
+        count = len(pclimits.read(output).points)
+        theirs = []
+        for region, signal in points:
+            path, reference = prepared(data / archive, scratch, region=region, signal=signal)
+            (result,) = Contender("pyhf_jax", path, reference, ["new_model"], 10 * cap)
+            theirs.append(result["seconds"])
+        each, peer = seconds / count, np.mean(theirs)
+        rows.append(
+            [
+                archive,
+                str(count),
+                duration(each),
+                duration(peer),
+                ratio(peer / each),
+                f"{memory:.0f} MB",
+            ]
+        )
+    header = [
+        "Record",
+        "Points",
+        "pclimits, a point",
+        "pyhf + JAX, a point",
+        "Ratio",
+        "Peak memory",
+    ]
+    print_table("Whole records", header, rows)

@@ -1,0 +1,44 @@
+"""An exact `Profiler` for one Gaussian measurement, to test inference with no fitter involved."""
+
+import numpy as np
+
+from pclimits._inference.limits import set_limits
+from pclimits._inference.study import Study, Task
+from pclimits._likelihood.protocol import Fits
+from pclimits._likelihood.sampling import sample
+from pclimits._settings import settings_from
+
+
+class GaussianProfiler:
+    poi, noise, discrete = 0, 1e-12, False
+
+    def __init__(self, sigma=1.0):
+        self.sigma, self.start = sigma, np.array([sigma])
+
+    def fit(self, data, start, search, *, negative=False):
+        mu = data[:, 0] if negative else np.maximum(data[:, 0], 0)
+        return GaussianProfiler.conditional_fit(self, data, mu, start, search)
+
+    def conditional_fit(self, data, mu, start, search):
+        pull = (mu - data[:, 0]) / self.sigma
+        return Fits(np.array(mu)[:, None], pull**2, 2 * pull / self.sigma)
+
+    def expected_data(self, pars):
+        return pars.copy()
+
+    def draw(self, pars, seed, stream, toys):
+        return sample(pars, np.array([self.sigma]), seed, stream, toys)
+
+
+def study(x, profiler=None, *, two_sided=False, **options):
+    profiler = profiler or GaussianProfiler()
+
+    def run(ensembles, toys):
+        return [ensemble.compute(profiler, range(toys)) for ensemble in ensembles]
+
+    task = Task(profiler, settings_from(options), run, two_sided)
+    return Study(task, np.array([float(x)]), profiler.start)
+
+
+def limits(x, profiler=None, **options):
+    return set_limits(study(x, profiler, **options))
