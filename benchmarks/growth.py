@@ -55,7 +55,7 @@ def toys(data, scratch, cap):
 
 
 def generated(bins, systematics):
-    """Five channels, eight samples and a staterror a bin. A systematic moves a quarter of the samples."""
+    """Five channels of eight samples, with staterror. A systematic moves one sample in four."""
     random = np.random.default_rng(1)
     x = np.linspace(-1, 1, bins // 5)
     size = 0.3 / np.sqrt(systematics)

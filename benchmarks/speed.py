@@ -26,7 +26,7 @@ JOBS = {
     "toys": "Limit of one toy",
 }
 # A peer's CLs takes several fits, and its limit dozens. What cannot finish is not started.
-LEAST_FITS = {"check": 3, "limit": 25, "toys": 15}
+LEAST_FITS = {"check": 3, "limit": 40, "toys": 25}
 GRID_SAMPLES = {
     "sbottom.tar.gz": [
         ("RegionA", "sbottom_1400_950_60"),
@@ -49,7 +49,8 @@ def prepared(source, scratch, **choice):
 
 
 def _run_peer(peer, path, reference, cap):
-    jobs = ["gradient"] * (peer == "pyhf_jax") + ["fit", "check", "limit", "toys"]
+    jobs = ["gradient"] * (peer == "pyhf_jax") + ["fit", "check", "limit"]
+    jobs += ["toys"] * (peer != "cabinetry")  # which has no unconstrained limit
     found = {}
     for result in Contender(peer, path, reference, jobs, cap):
         found[result["job"]] = result
@@ -68,7 +69,8 @@ def _cell(theirs, ours):
     if theirs.get("capped") and theirs["job"] == "toys":
         return "capped"
     above = "> " * theirs.get("capped", False)
-    return f"{above}{duration(theirs['seconds'])} ({above}{ratio(theirs['seconds'] / ours['seconds'])})"
+    seconds = theirs["seconds"]
+    return f"{above}{duration(seconds)} ({above}{ratio(seconds / ours['seconds'])})"
 
 
 def _agreement(found, reference):

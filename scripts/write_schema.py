@@ -6,7 +6,6 @@ import typing
 from collections.abc import Mapping
 from pathlib import Path
 
-import pclimits
 from pclimits._results.document import field_types
 from pclimits._writers.json_file import KINDS
 
@@ -53,5 +52,5 @@ def schema():
 
 
 if __name__ == "__main__":
-    target = Path(pclimits.__file__).with_name("result.schema.json")
+    target = Path(__file__).parent.parent / "src/pclimits/result.schema.json"
     target.write_text(json.dumps(schema(), indent=1) + "\n")

@@ -172,7 +172,8 @@ graph.Draw("AL"); canvas.Update(); top = canvas.GetUymax()
 file.Get("toy_limits").Draw(); canvas.SaveAs("toys.svg")
 print(json.dumps([
     tree.pcl, graph.GetPointY(3), 0.9 < top < 1.3, file.Get("toys").Draw("unconstrained"),
-    grid.Get("limits").Draw("pcl:m_GeV__x_", "best"), json.loads(str(file.Get("json").GetString()))["format"],
+    grid.Get("limits").Draw("pcl:m_GeV__x_", "best"),
+    json.loads(str(file.Get("json").GetString()))["format"],
 ]))
 """
     run = subprocess.run(

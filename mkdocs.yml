@@ -1,0 +1,25 @@
+site_name: pclimits
+theme: readthedocs
+nav:
+  - index.md
+  - Start: [tutorial.md, from-pyhf.md, choosing.md]
+  - Computing: [limits.md, toys.md, grids.md, intervals.md, coverage.md, closed-forms.md]
+  - Inputs and outputs: [inputs.md, checks.md, convert.md, config.md, plots.md, formats.md]
+  - Reference: [api.md, validation.md, benchmarks.md, architecture.md]
+markdown_extensions: [tables, fenced_code]
+validation:
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            heading_level: 3
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
