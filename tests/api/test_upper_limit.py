@@ -107,6 +107,15 @@ def test_q_lets_mu_go_negative_only_while_rates_stay_positive():
     assert result.pcl.empty
 
 
+def test_q_warns_where_its_best_fit_is_stopped():
+    def warned(*arguments):
+        return "best-fit-stopped" in codes(pclimits.upper_limit(*arguments, test_stat="q"))
+
+    assert warned(*one_channel([80, 0], sample("s", [1, 0.01], MU), sample("b", [100, 0.01])))
+    assert warned(*ordinary((33, 10), clip_sample_data=0.0))
+    assert not warned(*ordinary((33, 10)))
+
+
 def test_signal_that_lowers_a_bin():
     data, model = one_channel([9, 30], sample("s", [-5, 2], MU), sample("b", [10, 30]))
     limit = pclimits.upper_limit(data, model).cls.limit
@@ -172,6 +181,8 @@ def test_signal_hidden_by_a_free_background_is_found_past_its_bound():
         10_165.4, abs=0.2
     )  # 2 (s - n - n log(s / n)) = 1.645^2
     assert "parameter-at-bound" in codes(result)
+    assert "parameter-at-bound" in codes(pclimits.hypotest(11_000, data, model))
+    assert "parameter-at-bound" not in codes(pclimits.hypotest(5_000, data, model))
 
 
 def test_lowest_power_over_ranges():

@@ -184,10 +184,10 @@ def test_dropped_means_that_pyhf_fixed_the_parameter(bins, kind):
         assert (f"bin {index}" in message) == (fixed[index] and error != 0)
 
 
-@given(st.floats(-12, 12), st.sampled_from([0.5, 4.9, 5.1, 300.0]))
+@given(st.floats(-12, 12), st.sampled_from([0.5, 9.9, 10.1, 300.0]))
 def test_low_counts_does_not_depend_on_the_size_of_the_signal(exponent, events):
     spec = workspace(signal([10**exponent]), background([events]))
-    assert ("low-counts" in check_spec(spec)) == (events < 5)
+    assert ("low-counts" in check_spec(spec)) == (events < 10)
 
 
 def test_blind_check_ignores_the_observations():

@@ -131,3 +131,31 @@ def test_p_values_agree_with_pyhfs_toy_calculator():
     ours = pclimits.hypotest(1.0, data, model, calculator="toys", toys=40_000)
     for value, wanted in ((ours.p_mu, theirs[0]), (ours.clb, theirs[1])):
         assert value == pytest.approx(float(wanted), abs=3 * np.sqrt(value * (1 - value) / 1500))
+
+
+def test_fractional_counts_are_warned_of():
+    assert codes(pclimits.upper_limit(*counting(2.9, 3), calculator="toys")) == [
+        "fractional-counts"
+    ]
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_cls_is_left_out_when_its_tail_is_all_but_empty(seed):
+    # CLb is 6e-4, so that 0.3 toys are expected where CLs is 5%.
+    result = pclimits.upper_limit(*counting(36, 60), calculator="toys", seed=seed)
+    assert (result.cls.limit, codes(result)) == (None, ["too-few-toys"])
+    test = pclimits.hypotest(20, *counting(36, 60), calculator="toys", seed=seed)
+    assert (test.cls, test.excluded.cls, test.excluded.pcl) == (None, None, True)
+
+
+@pytest.mark.parametrize("mu", [1e-9, 1e-5, 1e16])
+def test_extreme_signal_strengths(mu):
+    result = pclimits.hypotest(mu, *counting(6, 10), calculator="toys")
+    assert within_errors(result, "p_mu", poisson.cdf(6, 10 + mu))
+
+
+def test_default_true_values_reach_the_worst_coverage():
+    # With no background the asymptotic limit is 1.353, which covers 1 - exp(-mu) just above it.
+    result = pclimits.coverage(*counting(0, 0), toys=2000)
+    assert min(result.pcl.coverage) == pytest.approx(1 - np.exp(-1.42), abs=0.03)
+    assert min(result.cls.coverage) < 0.9

@@ -15,6 +15,13 @@ def test_poisson_quantile_is_scipys(seed, exponent):
     assert (poisson_quantile(probability, mean) == stats.poisson.ppf(probability, mean)).all()
 
 
+@pytest.mark.parametrize("mean", [2e7, 1e12, 1e20])
+def test_huge_means(mean):
+    probability = np.array([1e-6, 0.3, 0.99])
+    pulls = (poisson_quantile(probability, np.array(mean)) - mean) / np.sqrt(mean)
+    assert pulls == pytest.approx(stats.norm.ppf(probability), abs=2e-3)
+
+
 def test_mean_of_zero_gives_no_events():
     assert not poisson_quantile(np.array([1e-15, 0.5, 1 - 1e-15]), np.zeros(3)).any()
 

@@ -16,7 +16,7 @@ from pclimits._api.inputs import Arguments, Inputs, data_digest, likelihood_dige
 from pclimits._errors import ComputationError, InputError, Notice, PclimitsWarning
 from pclimits._frozen import FrozenDict
 from pclimits._inference.coverage import measure_coverage
-from pclimits._inference.diagnostics import bound_notices, minima_notices
+from pclimits._inference.diagnostics import bound_notices, minima_notices, negative_mu_notices
 from pclimits._inference.hypothesis import judge
 from pclimits._inference.limits import set_limits
 from pclimits._inference.study import Study, Task
@@ -101,6 +101,9 @@ def compute(
 
     origin = origin_of(inputs.model) or Origin(data_digest(inputs))
     notices = [*origin.notices, *inputs.notices, *notices, *engine_notices, *found]
+    counts = inputs.data[: inputs.parameters.bins]
+    if settings.calculator == "toys" and not procedure.always_toys and (counts % 1).any():
+        notices.append(_FRACTIONAL_COUNTS)
     if settings.calculator == "toys" or procedure.always_toys:
         notices = [notice for notice in notices if notice.code != "low-counts"]
     elif settings.power == "toys":
@@ -118,6 +121,11 @@ def compute(
     )
 
 
+_FRACTIONAL_COUNTS = Notice(
+    "fractional-counts",
+    "The observations are not whole numbers, but toys are, so 2.9 events act much like 2 and the "
+    "observed limits come out too strong. For Asimov data, use --expected apriori.",
+)
 _LOW_COUNTS = Notice(
     "low-counts",
     "Few events are expected where the signal is. mu_min comes from toys, but the p-values "
@@ -171,7 +179,7 @@ def _infer(
     if study.data_fits:
         verify_fits(engine, inputs.model, data, np.unique(list(study.data_fits.values()), axis=0))
     found = bound_notices(study, inputs.parameters) + minima_notices(study, inputs.parameters)
-    return fields, found + study.notices
+    return fields, found + negative_mu_notices(study, inputs.parameters) + study.notices
 
 
 @functools.cache

@@ -229,7 +229,7 @@ def coverage(
     arguments are those of `upper_limit`, and define that procedure.
 
     Args:
-        mu: The true values. The default is seven, from 0 to five times mu_min.
+        mu: The true values. By default they run from 0 to beyond the expected limits.
         inner_toys: The size of each toy's own ensembles, if `power` or `calculator` is "toys".
             The cost is then `toys` times `inner_toys` for each true mu.
 

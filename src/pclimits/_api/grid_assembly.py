@@ -122,9 +122,13 @@ def merge_grids(named: Sequence[tuple[str, Any]], *, allow_missing: bool) -> Gri
         if not isinstance(part, GridResult) or part.shard is None:
             raise InputError(f"{name}: this is not the result of `grid --shard`. Leave it out.")
         sources = {part.provenance.source, first.provenance.source} - {None}
-        if (part.settings, part.labels) != (first.settings, first.labels) or len(sources) > 1:
+        ours, theirs = ({**vars(g.settings), "labels": g.labels} for g in (part, first))
+        differing = [key for key in ours if ours[key] != theirs[key]] + ["source"] * (
+            len(sources) > 1
+        )
+        if differing:
             raise InputError(
-                f"{name} has another source, other settings or other labels than {first_name}. "
+                f"{name} differs from {first_name} in {', '.join(differing)}. "
                 "Merge the shards of one run."
             )
     check_complete(

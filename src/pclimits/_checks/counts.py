@@ -18,7 +18,7 @@ from pclimits._errors import Notice
 
 # Asymptotics are doubted when bins with fewer background events than this between them
 # account for more than this share of the sensitivity.
-_FEW_EVENTS = 5.0
+_FEW_EVENTS = 10.0
 _SHARE = 2 / 3
 # The Asimov statistic at the median CLs limit, for 95% CL.
 _Q_MEDIAN = 1.96**2

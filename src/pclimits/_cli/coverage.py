@@ -23,7 +23,7 @@ def _numbers(_context: Any, _option: Any, given: tuple[str, ...]) -> list[float]
     multiple=True,
     metavar="VALUES",
     callback=_numbers,
-    help="True values of mu, with commas between or repeated.  [default: seven around mu_min]",
+    help="True values of mu, with commas between or repeated.  [default: 0 to past the limits]",
 )
 @click.option(
     "--inner-toys",

@@ -40,7 +40,12 @@ def check_outputs(options: Options, kind: str) -> None:
 def execution(options: Options) -> Iterator[Execution]:
     shard = None if options["shard"] is None else parse_shard(options["shard"])
     with connect(options["scheduler"]) as client:
-        yield Execution(options["jobs"], client, options["toy_file"], shard)
+        try:
+            yield Execution(options["jobs"], client, options["toy_file"], shard)
+        except KeyboardInterrupt:
+            if kept := options.get("checkpoint") or options["toy_file"]:
+                click.echo(f"\nWhat is finished is in {kept}; the same command resumes.", err=True)
+            raise
 
 
 def deliver(result: Result, options: Options) -> None:

@@ -94,9 +94,13 @@ def measure_coverage(study: Study, mu: Sequence[float] | None, inner_toys: int) 
     settings, profiler = study.settings, study.profiler
     if mu is None:
         # From the Asimov data, not from toys, so that shards agree on them.
-        bands = study.expected[0]
-        unit = study.expected[2] or bands[2] / 2.5
-        mu = [float(f"{unit * multiple:.3g}") for multiple in _MULTIPLES_OF_MU_MIN]
+        bands, cls_bands, unit = study.expected
+        values = [(unit or bands[2] / 2.5) * multiple for multiple in _MULTIPLES_OF_MU_MIN]
+        # With few events the coverage is worst just above a likely limit, far beyond mu_min.
+        for limit in (bands[2], cls_bands[2], cls_bands[3], cls_bands[4]):
+            if limit > values[-1]:
+                values.append(1.05 * limit)
+        mu = [float(f"{value:.3g}") for value in values if np.isfinite(value)]
     true_mu = np.array(sorted({0.0, *mu}))
     data = np.repeat(study.observed.data, true_mu.size, axis=0)
     start = np.tile(study.null, (true_mu.size, 1))

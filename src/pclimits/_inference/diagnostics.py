@@ -55,3 +55,21 @@ def minima_notices(study: Study, parameters: Parameters) -> list[Notice]:
         f"{gaps[worst]:.2g} higher in 2 NLL, so tools that fit once may give another result."
     )
     return [Notice("multiple-minima", message)]
+
+
+def negative_mu_notices(study: Study, parameters: Parameters) -> list[Notice]:
+    """The formulae for q assume that nothing stops the best fit from going negative."""
+    mu_hat = study.mu_hat or 0.0
+    if mu_hat >= 0 or study.settings.calculator == "toys":
+        return []
+    step = 0.01 * max(-mu_hat, study.profiler.start[parameters.poi])
+    probes = np.tile(study.observed.best.pars[0], (4, 1))
+    probes[:, parameters.poi] = mu_hat - step, mu_hat, 0.0, step
+    below, at_best, at_zero, above = study.profiler.expected_data(probes)[:, : parameters.bins]
+    free_change = np.abs(above - at_zero)
+    stopped = (np.abs(at_best - below) < 0.5 * free_change) & (free_change > 1e-9 * at_zero)
+    message = (
+        f"The best fit, mu = {mu_hat:.3g}, is stopped by a rate that is zero or clipped, so "
+        "the asymptotic formulae for q do not hold. Use --test-stat qtilde, or --calculator toys."
+    )
+    return [Notice("best-fit-stopped", message)] if stopped.any() else []

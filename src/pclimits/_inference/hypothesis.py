@@ -10,7 +10,7 @@ from pclimits._inference.ensembles import failure_notices
 from pclimits._inference.study import SIGMAS, Study, checked
 from pclimits._inference.tallies import binomial_error, tail_notices
 from pclimits._inference.toy_power import ToyPower
-from pclimits._inference.toy_scan import ToyScan
+from pclimits._inference.toy_scan import ToyScan, smallest_point
 from pclimits._likelihood.protocol import Floats, Search
 from pclimits._results.hypotest import Verdicts
 from pclimits._results.limit import Toys
@@ -60,7 +60,8 @@ def _asymptotic(study: Study, mu: Floats) -> _Found:
 
 def _from_toys(study: Study, mu: Floats) -> _Found:
     scan, toys = ToyScan(study), study.settings.toys
-    sampled = scan.add([mu.tolist()])
+    # Below this the statistic is lost among the ties, and p_mu has all but reached its limit.
+    sampled = scan.add([[float(np.fmax(mu[0], smallest_point(study)))]])
     reading, errors = sampled.read(), sampled.errors()
     numbers = {name: Measured(getattr(reading, name), getattr(errors, name)) for name in _NUMBERS}
     tails = {"the power": sampled.alpha}
@@ -74,6 +75,8 @@ def _from_toys(study: Study, mu: Floats) -> _Found:
             ("cls", least / max(reading.clb[0], least)),
         ):
             numbers[name] = Measured(numbers[name].value, np.maximum(numbers[name].error, floor))
+        if reading.p_mu[0] == 0 and not sampled.resolves_cls(reading.clb[0]):
+            del numbers["cls"]
     study.notices += failure_notices(scan.failed, scan.drawn) + tail_notices(toys, tails)
     return numbers, Toys(scan.drawn, scan.failed)
 

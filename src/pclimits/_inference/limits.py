@@ -161,13 +161,16 @@ def _from_toys(study: Study) -> Limits:
         return Measured(None) if study.blind else expected(name)
 
     tails = {"the limits": sampled.alpha, **quantile_tails(settings.min_power)}
-    tails["the -2 sigma CLs band"] = sampled.alpha * BAND_LEVELS[0]
+    # Its tail is so thin that the usual rule would warn of nearly every run.
+    if (thinnest := sampled.alpha * BAND_LEVELS[0]) * settings.toys < 2:
+        tails["the -2 sigma CLs band"] = thinnest
     cls_limit = observed("cls_limit")
     if not study.blind:
         defined = not np.isnan(reading.cls_limit)
         clb = float(np.interp(reading.cls_limit, sampled.mu, reading.clb)) if defined else 0.0
         tails["the observed CLs limit"] = sampled.alpha * clb
-        cls_limit = cls_limit if defined else Measured(None)
+        if not sampled.resolves_cls(clb):
+            cls_limit = Measured(None)
     study.notices += tail_notices(settings.toys, tails)
 
     curves = {name: observed(name) for name in ("p_mu", "cls")}

@@ -182,6 +182,10 @@ class Sampled:
         # 1 - 0.95 is a little above 0.05, which would reject a p-value of exactly 500 / 10,000.
         return round(1 - self._settings.cl, 15)
 
+    def resolves_cls(self, clb: float) -> bool:
+        """If not, a tail that is empty by chance would pass for a CLs below alpha."""
+        return bool(self.alpha * clb * self._signal_weights.sum() >= 2)
+
     def probit(self, p: Floats) -> Floats:
         """p-values in standard deviations, in which they are nearly linear in mu."""
         least = min(self._least, self.alpha / 2)

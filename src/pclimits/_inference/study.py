@@ -27,8 +27,8 @@ from pclimits._settings import Settings
 SIGMAS = np.array(BAND_SIGMAS, dtype=float)
 
 _FIT_REMEDY = (
-    "Run `pclimits inspect` on the workspace, and look for yields that can turn negative, or for "
-    "starting values and bounds that leave a bin with events without a prediction."
+    "Run `pclimits inspect` on the workspace, and look for a signal or a variation that can make a "
+    "yield negative, or for starting values and bounds that leave events unpredicted."
 )
 
 
@@ -152,6 +152,10 @@ class Study:
         """`root` and `asimov` at each mu; NaN where a fit failed."""
         curves = Curves(self.observed, np.zeros(mu.size, dtype=np.intp))
         values = curves.at(np.arange(mu.size), mu, search)[0]
+        if search == Search.THOROUGH:  # a number that is reported, not a point of a scan
+            self.asimov_fits["the Asimov fit at the tested mu"] = curves.expected.pars[0].copy()
+            if not self.blind:
+                self.data_fits["the fit at the tested mu"] = curves.observed.pars[0].copy()
         # Where both are fit noise, scale them down from the first mu at which they are not.
         least = resolution(self.profiler)
         faint = values[1] < least / 8

@@ -69,6 +69,6 @@ def tail_notices(toys: int, tails: dict[str, float]) -> list[Notice]:
     needed = f"at least {_ENOUGH_IN_TAIL / least:,.0f}" if least > 0 else "many more"
     message = (
         f"Of {toys:,} toys, fewer than {_ENOUGH_IN_TAIL} lie in the tail that decides "
-        f"{', '.join(thin)}; the errors there are rough too. Use {needed} toys."
+        f"{', '.join(thin)}, so its value and error can both be far off. Use {needed} toys."
     )
     return [Notice("too-few-toys", message)]

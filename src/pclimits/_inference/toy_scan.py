@@ -101,6 +101,16 @@ def _rounded(mu: float) -> float:
     return float(f"{mu:.4g}")
 
 
+def _first_target(study: Study) -> float:
+    return max(_FIRST, 30 * float(np.sqrt(study.profiler.noise)))
+
+
+def smallest_point(study: Study) -> float:
+    """The least mu that toys can tell from 0; NaN if there is none."""
+    mu = study.crossings(np.array([_first_target(study)]), Search.SCREENED)[0][0]
+    return _rounded(mu) if np.isfinite(mu) else np.nan
+
+
 def _first_points(study: Study) -> list[float]:
     """These depend on no toy, nor on the minimum power, so shards and reruns agree on them."""
     two_sided = study.task.two_sided
@@ -113,9 +123,7 @@ def _first_points(study: Study) -> list[float]:
         if np.isfinite(asimov):
             first, last = (int((asimov + side * _AROUND_EDGE) / step) for side in (-1, 1))
             steps.update(range(max(first, 1), last + 1))
-    targets = np.array(
-        [max(_FIRST, 30 * np.sqrt(study.profiler.noise)), *(step * k for k in sorted(steps))]
-    )
+    targets = np.array([_first_target(study), *(step * k for k in sorted(steps))])
     mu = study.crossings(targets, Search.SCREENED)[0]
     points = {_rounded(point) for point in mu[np.isfinite(mu)]}
     return sorted(points | {0.0} if two_sided else points)

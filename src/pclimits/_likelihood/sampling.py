@@ -6,6 +6,7 @@ from scipy import special
 from pclimits._likelihood.protocol import Floats
 
 _WORDS_PER_COUNTER = 4
+_ALWAYS_CLOSE = 1e7  # above this mean the first guess is better than SciPy's far tails
 
 
 def uniforms(seed: int, stream: int, toys: range, width: int) -> Floats:
@@ -24,14 +25,15 @@ def poisson_quantile(probability: Floats, mean: Floats) -> Floats:
     wanted, rate = (array.ravel() for array in np.broadcast_arrays(probability, mean))
     z = special.ndtri(wanted)
     count: Floats = np.maximum(np.rint(rate + z * np.sqrt(rate) + (z * z - 1) / 6), 0.0)
-    too_low = special.pdtr(count, rate) < wanted
+    exact = rate < _ALWAYS_CLOSE
+    too_low = exact & (special.pdtr(count, rate) < wanted)
 
     rising = np.flatnonzero(too_low)
     while rising.size:
         count[rising] += 1
         rising = rising[special.pdtr(count[rising], rate[rising]) < wanted[rising]]
 
-    falling = np.flatnonzero(~too_low & (count > 0))
+    falling = np.flatnonzero(exact & ~too_low & (count > 0))
     while falling.size:
         falling = falling[special.pdtr(count[falling] - 1, rate[falling]) >= wanted[falling]]
         count[falling] -= 1

@@ -203,13 +203,14 @@ class LimitResult(Result):
             )
         # An interval's lower edge can still exclude a mu below mu_min.
         below = f"at least {level}" if isinstance(self, IntervalResult) else "100%"
+        the = "The" if self.settings.calculator == "toys" else "Asymptotically, the"
         if pcl.mu_min > 0:
             sentences.append(
-                f"The PCL's coverage is {below} for {self.poi} below {number(pcl.mu_min)} and "
+                f"{the} PCL's coverage is {below} for {self.poi} below {number(pcl.mu_min)} and "
                 f"{level} above it; CLs covers more than {level} everywhere."
             )
         else:
-            sentences.append(f"mu_min is 0, so the PCL's coverage is {level} for every {self.poi}.")
+            sentences.append(f"{the} PCL's coverage is {level} for every {self.poi}: mu_min is 0.")
         if any(notice.code == "low-counts" for notice in self.warnings):
             sentences.append(
                 "With so few events these figures are nominal; `pclimits coverage` measures them."
