@@ -43,7 +43,8 @@ def test_cases(shared):
 
 def test_sbottom_low_counts(shared):
     archive = shared / "hepdata/sbottom.tar.gz"
-    assert codes(load(archive, region="RegionA", signal="sbottom_900_250_60")) == set()
+    # This one rests on 9 events, and its measured coverage falls to 92%.
+    assert codes(load(archive, region="RegionA", signal="sbottom_900_250_60")) == {"low-counts"}
     assert codes(load(archive, region="RegionB", signal="sbottom_700_680_550")) == {"low-counts"}
 
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
+from scipy.integrate import trapezoid
 
 from pclimits import gaussian, poisson
 from pclimits._closed_forms import poisson_tails
@@ -91,7 +92,7 @@ def test_bayesian_limit_holds_its_share_of_the_posterior(n, b):
     mu = np.linspace(0, 20 * limit, 40_001)
     log_density = stats.poisson.logpmf(n, mu + b)
     density = np.exp(log_density - log_density.max())
-    assert np.trapezoid(density[:2001]) / np.trapezoid(density) == pytest.approx(0.95, abs=1e-6)
+    assert trapezoid(density[:2001]) / trapezoid(density) == pytest.approx(0.95, abs=1e-6)
 
 
 @pytest.mark.parametrize("method", METHODS[:-1])

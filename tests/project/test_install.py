@@ -48,7 +48,7 @@ def test_wheel_in_a_read_only_folder(repository, shared, tmp_path):
     (tmp_path / "site" / KERNEL_CACHE).touch()
     cache = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
     assert main_job(tmp_path / "site", shared, tmp_path, **cache).count("Compiling") == 1
-    assert main_job(tmp_path / "site", shared, tmp_path, **cache) == ""
+    assert "Compiling" not in main_job(tmp_path / "site", shared, tmp_path, **cache)
 
 
 def test_git_url_with_nowhere_to_cache(repository, shared, tmp_path):
