@@ -117,7 +117,12 @@ def process(data, scratch, cap):
     path, reference = prepared(data / archive, scratch, **choice)
     options = [word for key, value in choice.items() for word in (f"--{key}", value)]
     ours = min(whole_process([*PCLIMITS, "limit", data / archive, *options])[0] for _ in range(3))
-    rows = [["pclimits limit, from the archive", duration(ours), ""]]
+    empty_cache = ["env", f"NUMBA_CACHE_DIR={scratch / 'cache'}"]
+    first = whole_process([*empty_cache, *PCLIMITS, "limit", data / archive, *options])[0]
+    rows = [
+        ["pclimits limit, from the archive", duration(ours), ""],
+        ["Compiling its kernels, once", duration(first - ours), ""],
+    ]
     for peer in ("pyhf_jax", "root"):
         seconds = min(
             whole_process(contender_command(peer, path, reference, ["process"]))[0]

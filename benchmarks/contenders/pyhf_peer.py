@@ -47,7 +47,7 @@ class Pyhf:
                 self.bounds,
                 do_grad=True,
             )[0]["func"]
-        return float(self.objective(self.init)[0])
+        return [float(self.objective(self.init)[0])]
 
     def fit(self):
         fitted = pyhf.infer.mle.fit(

@@ -27,7 +27,9 @@ class Pclimits:
         self.limit()
 
     def gradient(self):
-        return self.engine.deviance_and_gradient(self.row[0], self.init)[0][0] + self.saturated
+        """Many in a call, as in a fit, so that Python's overhead does not count."""
+        pars = np.repeat(self.init, 100, axis=0)
+        return self.engine.deviance_and_gradient(self.row[0], pars)[0].tolist()
 
     def fit(self):
         return self.engine.fit(self.row, self.init, Search.LOCAL).deviance[0] + self.saturated

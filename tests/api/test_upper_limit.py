@@ -229,6 +229,13 @@ def test_interval_at_large_counts_is_the_unified_one(x, low, high):
     assert pcl.limit == pytest.approx(max(high, 0.81), abs=0.01)
 
 
+def test_interval_at_large_counts_gives_all_of_cousins_table(shared):
+    table = np.loadtxt(shared / "reference/cousins-table-1.csv", delimiter=",", skiprows=1)
+    found = [pclimits.interval(*nearly_gaussian(x), cl=0.9).pcl for x in table[:, 0]]
+    edges = np.array([(pcl.lower, pcl.unconstrained) for pcl in found])
+    assert edges == pytest.approx(table[:, 3:], abs=0.01)
+
+
 def test_coverage_with_nuisance_parameters():
     result = pclimits.coverage(*nearly_gaussian(0.3), mu=[0.3, 2.0], toys=4000)
     assert result.pcl.coverage[0] == 1
