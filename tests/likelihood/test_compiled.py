@@ -20,8 +20,8 @@ from models import (
 )
 from scipy import optimize
 
+from pclimits._likelihood.backend import quietly
 from pclimits._likelihood.protocol import Search
-from pclimits._likelihood.reference import quietly
 
 CLIPPING = st.sampled_from(
     [{}, {"clip_sample_data": 0.0}, {"clip_sample_data": 4.0}, {"clip_bin_data": 20.0}]

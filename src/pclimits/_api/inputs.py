@@ -12,9 +12,9 @@ import pyhf
 
 from pclimits._checks.model import check_model
 from pclimits._errors import InputError, Notice
+from pclimits._likelihood.backend import to_numpy
 from pclimits._likelihood.parameters import Parameters, describe
 from pclimits._likelihood.protocol import Floats
-from pclimits._likelihood.reference import to_numpy
 from pclimits._settings import Settings
 from pclimits._suggest import choices_hint
 

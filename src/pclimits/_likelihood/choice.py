@@ -7,12 +7,13 @@ import numpy as np
 import pyhf
 
 from pclimits._errors import InputError, Notice
+from pclimits._likelihood.backend import call
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.flatten import NotReproducibleError, flatten
 from pclimits._likelihood.kernels.arrays import Layout
 from pclimits._likelihood.parameters import Parameters
 from pclimits._likelihood.protocol import Floats
-from pclimits._likelihood.reference import PyhfEngine, quietly, to_numpy
+from pclimits._likelihood.reference import PyhfEngine
 from pclimits._likelihood.sampling import uniforms
 
 if TYPE_CHECKING:
@@ -96,16 +97,14 @@ def _tolerance() -> float:
 
 
 def _compare_rates(model: Any, pars: Floats, predicted: Floats) -> None:
-    with quietly():
-        wanted = to_numpy(model.expected_data(pars.tolist()))
+    wanted = call(model, "expected_data", pars)
     if not np.allclose(predicted, wanted, rtol=10 * _tolerance(), atol=10 * _tolerance()):
         raise NotReproducibleError("its expected yields differ from those of its specification")
 
 
 def _compare_deviance(engine: "CompiledEngine", model: Any, data: Floats, pars: Floats) -> None:
     ours = engine.deviance_and_gradient(data, pars)[0] + engine.parameters.saturated(data)
-    with quietly():
-        theirs = [-2 * to_numpy(model.logpdf(row.tolist(), data.tolist()))[0] for row in pars]
+    theirs = [-2 * call(model, "logpdf", row, data)[0] for row in pars]
     # pyhf subtracts terms of size n log(n), and its rounding error grows with them.
     allowed = _tolerance() * (1e3 + 0.1 * np.abs(data).sum())
     for value, wanted in zip(ours, theirs, strict=True):

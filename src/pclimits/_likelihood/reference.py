@@ -1,16 +1,13 @@
 """The reference engine: pyhf's own logpdf and fits, with the caller's backend and optimiser."""
 
-import logging
-import threading
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pyhf
 
+from pclimits._likelihood.backend import adopt_backend, call, describe_backend, quietly, to_numpy
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.parameters import Parameters
 from pclimits._likelihood.protocol import Fits, Floats, Search
@@ -19,29 +16,6 @@ from pclimits._likelihood.protocol import Fits, Floats, Search
 _LEAST_BEND = {Search.LOCAL: np.inf, Search.SCREENED: 0.2, Search.THOROUGH: 0.12}
 _IMPOSSIBLE = 1e9  # stands for NaN, from which no optimiser recovers
 _WALL = 1e4
-
-# pyhf's backend, its loggers and Python's warning filters are all global.
-_ONE_AT_A_TIME = threading.RLock()
-
-
-def to_numpy(tensor: Any) -> Floats:
-    """A tensor of any pyhf backend, or a list."""
-    if not isinstance(tensor, np.ndarray | list | tuple) and hasattr(tensor, "shape"):
-        tensor = pyhf.tensorlib.tolist(tensor)
-    return np.array(tensor, dtype=float)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Trial points may give NaN and failed fits, which are handled here and need no report."""
-    logger = logging.getLogger("pyhf.optimize.mixins")
-    with _ONE_AT_A_TIME, warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        disabled, logger.disabled = logger.disabled, True
-        try:
-            yield
-        finally:
-            logger.disabled = disabled
 
 
 class _Rescaled:
@@ -76,12 +50,10 @@ class PyhfEngine(Engine):
         self._walled = _Rescaled(model, self._unit, _WALL / self.typical_rate**2)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        tensors, optimizer = pyhf.get_backend()
-        return _rebuild, (self._model, self.parameters, tensors.name, tensors.precision, optimizer)
+        return _rebuild, (self._model, self.parameters, describe_backend())
 
     def predict(self, pars: Floats) -> Floats:
-        with quietly():
-            rows = [to_numpy(self._model.expected_data(row.tolist())) for row in pars]
+        rows = [call(self._model, "expected_data", row) for row in pars]
         return np.reshape(rows, (len(pars), self.data_sigma.size))
 
     def _conditional_errors(self) -> Floats:
@@ -199,7 +171,7 @@ class PyhfEngine(Engine):
         ]
 
     def _deviance(self, model: _Rescaled, data: Floats, scaled: Floats) -> float:
-        return float(-2 * to_numpy(model.logpdf(scaled, pyhf.tensorlib.astensor(data)))[0])
+        return float(-2 * call(model, "logpdf", scaled, data)[0])
 
     def _slope(self, data: Floats, pars: Floats) -> float:
         step = np.zeros(pars.size)
@@ -210,13 +182,7 @@ class PyhfEngine(Engine):
         return float((above - below) / (2e-3 * self._unit[self.poi]))
 
 
-def _rebuild(
-    model: Any, parameters: Parameters, backend: str, precision: str, optimizer: Any
-) -> PyhfEngine:
+def _rebuild(model: Any, parameters: Parameters, backend: tuple[str, str, Any]) -> PyhfEngine:
     """Unpickle in a worker, which starts with pyhf's default backend."""
-    current, current_optimizer = pyhf.get_backend()
-    if (current.name, current.precision, current_optimizer.name) != (
-        backend, precision, optimizer.name,
-    ):  # fmt: skip
-        pyhf.set_backend(backend, optimizer, precision=precision)
+    adopt_backend(backend)
     return PyhfEngine(model, parameters)
