@@ -56,6 +56,15 @@ def test_hard_cases(shared, cli, engine):
             assert wanted["warning"] in [warning["code"] for warning in result["warnings"]], name
 
 
+def test_free_fit_finds_a_second_dip_in_mu(shared):
+    data, model = published(shared, "C", "sbottom_1000_430_300")
+    result = pclimits.upper_limit(data, model)
+    test = pclimits.hypotest(result.cls.limit, data, model)
+    assert test.mu_hat == pytest.approx(result.mu_hat, rel=1e-3)
+    assert test.mu_hat > 5  # 0.05 lower in 2 NLL than the minimum at 0
+    assert test.cls == pytest.approx(0.05, rel=1e-3)
+
+
 def test_mu_min_from_toys(shared):
     pcl = pclimits.upper_limit(*published(shared, "B"), power="toys").pcl
     assert pcl.mu_min == pytest.approx(0.129, abs=2 * math.hypot(0.004, pcl.mu_min_error))

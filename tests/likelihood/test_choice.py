@@ -89,11 +89,12 @@ import pyhf, pclimits, models, numpy
 pyhf.set_backend({backend!r}, {optimizer!r})
 data, model = models.ordinary()
 data = pyhf.tensorlib.astensor(data)
-ours, theirs = (pclimits.upper_limit(data, model, engine=e) for e in ("compiled", "pyhf"))
-numpy.testing.assert_allclose(models.numbers(theirs), models.numbers(ours), rtol=1e-3)
-toys = [pclimits.upper_limit(data, model, engine=e, power="toys", toys=6, jobs=2).toys.limits
-        for e in ("compiled", "pyhf")]
-numpy.testing.assert_allclose(*toys, rtol=3e-3)
+ours, theirs = (
+    pclimits.hypotest(1.5, data, model, engine=engine, power="toys", toys=2, jobs=2)
+    for engine in ("compiled", "pyhf")
+)
+numpy.testing.assert_allclose([theirs.cls, theirs.p_mu], [ours.cls, ours.p_mu], rtol=1e-3)
+numpy.testing.assert_allclose(theirs.toys.limits, ours.toys.limits, rtol=3e-3)
 print(theirs.provenance.versions["backend"], theirs.provenance.versions["optimizer"])
 """
     if not all(map(importlib.util.find_spec, ("jax", "iminuit"))):

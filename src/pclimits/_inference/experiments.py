@@ -54,6 +54,13 @@ class Experiments:
         better = (best.pars[:, self.profiler.poi] == 0) & (best.deviance < self.null.deviance)
         _overwrite(self.null, self.rows[better], best, better)
 
+    def refit_from(self, mu: Floats) -> None:
+        """Start the first row's free fit from each `mu` too: the profile can have several dips."""
+        data, search = self.data[[0] * mu.size], Search.SCREENED
+        held = self.profiler.conditional_fit(data, mu, self.best.pars[[0] * mu.size], search)
+        free = self.profiler.fit(data, held.pars, search, negative=self.negative)
+        self.ratio(np.zeros(mu.size, dtype=np.intp), free)
+
     def ratio(self, rows: Indices, fits: Fits) -> Floats:
         """The profile likelihood ratio statistic of conditional fits to these rows.
 

@@ -26,6 +26,8 @@ from pclimits._settings import Settings
 
 SIGMAS = np.array(BAND_SIGMAS, dtype=float)
 
+_FREE_FIT_STARTS = np.array([0.7, 1.6, 3.0])  # in errors of mu
+
 _FIT_REMEDY = (
     "Run `pclimits inspect` on the workspace, and look for a signal or a variation that can make a "
     "yield negative, or for starting values and bounds that leave events unpredicted."
@@ -73,6 +75,7 @@ class Study:
         checked(self.observed.best.deviance, "the best value of mu")
         self.null: Floats = self.observed.null.pars[0]
         if not self.blind:
+            self.observed.refit_from(self.sigma * _FREE_FIT_STARTS)
             self.data_fits["the fit at mu = 0"] = self.null
             self.data_fits["the free fit"] = self.observed.best.pars[0]
 
