@@ -65,6 +65,16 @@ def test_free_fit_finds_a_second_dip_in_mu(shared):
     assert test.cls == pytest.approx(0.05, rel=1e-3)
 
 
+def test_signal_that_can_replace_a_free_background(shared):
+    # Near the limit the best fit has mu_W = 0, which one random start in sixty finds.
+    data, model = loaded(shared / "hepdata/1Lbb.tar.gz", signal="C1N2_Wh_hbb_400_150")
+    result = pclimits.upper_limit(data, model)
+    assert result.pcl.limit > 1.06  # the usual minimum gives 0.946
+    assert pclimits.hypotest(result.pcl.limit, data, model).p_mu == pytest.approx(0.05, rel=1e-3)
+    assert "multiple-minima" in codes(result)
+    assert "non-monotonic" not in codes(result)
+
+
 def test_mu_min_from_toys(shared):
     pcl = pclimits.upper_limit(*published(shared, "B"), power="toys").pcl
     assert pcl.mu_min == pytest.approx(0.129, abs=2 * math.hypot(0.004, pcl.mu_min_error))

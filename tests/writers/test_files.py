@@ -170,9 +170,12 @@ tree, graph = file.Get("limits"), file.Get("scan/cls")
 tree.GetEntry(0)
 graph.Draw("AL"); canvas.Update(); top = canvas.GetUymax()
 file.Get("toy_limits").Draw(); canvas.SaveAs("toys.svg")
+def drawn(tree, *what):
+    tree.Draw(*what)
+    return tree.GetSelectedRows()
 print(json.dumps([
-    tree.pcl, graph.GetPointY(3), 0.9 < top < 1.3, file.Get("toys").Draw("unconstrained"),
-    grid.Get("limits").Draw("pcl:m_GeV__x_", "best"),
+    tree.pcl, graph.GetPointY(3), 0.9 < top < 1.3, drawn(file.Get("toys"), "unconstrained"),
+    drawn(grid.Get("limits"), "pcl:m_GeV__x_", "best"),
     json.loads(str(file.Get("json").GetString()))["format"],
 ]))
 """

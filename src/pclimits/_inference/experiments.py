@@ -52,7 +52,7 @@ class Experiments:
     def _adopt_as_null(self, best: Fits) -> None:
         """A free fit that ends at mu = 0 is a second attempt at the fit there."""
         better = (best.pars[:, self.profiler.poi] == 0) & (best.deviance < self.null.deviance)
-        _overwrite(self.null, self.rows[better], best, better)
+        self.null.overwrite(self.rows[better], best, better)
 
     def refit_from(self, mu: Floats) -> None:
         """Start the first row's free fit from each `mu` too: the profile can have several dips."""
@@ -76,7 +76,7 @@ class Experiments:
             again = self.profiler.fit(
                 self.data[wrong], fits.pars[beats], self.search, negative=self.negative
             )
-            _overwrite(self.best, wrong, again, slice(None))
+            self.best.overwrite(wrong, again, slice(None))
             self.revised[wrong] = True
         return np.maximum(fits.deviance - self.best.deviance[rows], 0.0)
 
@@ -106,8 +106,3 @@ def signed_root(statistic: Floats, slope: Floats) -> tuple[Floats, Floats]:
     root = np.sign(statistic) * np.sqrt(np.abs(statistic))
     with np.errstate(divide="ignore", invalid="ignore"):
         return root, np.where(root == 0, np.nan, slope / (2 * root))
-
-
-def _overwrite(target: Fits, rows: Indices, source: Fits, chosen: object) -> None:
-    for field in ("pars", "deviance", "slope"):
-        getattr(target, field)[rows] = getattr(source, field)[chosen]

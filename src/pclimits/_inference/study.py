@@ -151,10 +151,24 @@ class Study:
             return None
         return float(checked(lower_edges(self.observed, self.tests.base), "the lower edge")[0])
 
+    def _other_minimum(self) -> Floats | None:
+        """The fit at the CLs limit, if it is in a minimum that the best fit does not lead to."""
+        pars = self.data_fits.get("the fit at the CLs limit")
+        if pars is None:
+            return None
+        data, starts = self.observed.data[[0, 0]], np.array([pars, self.observed.best.pars[0]])
+        mu = np.full(2, pars[self.profiler.poi])
+        there, usual = self.profiler.conditional_fit(data, mu, starts, Search.SCREENED).deviance
+        return pars if there < usual - 1e-3 else None
+
     def curves(self, mu: Floats, search: Search) -> Floats:
         """`root` and `asimov` at each mu; NaN where a fit failed."""
         curves = Curves(self.observed, np.zeros(mu.size, dtype=np.intp))
         values = curves.at(np.arange(mu.size), mu, search)[0]
+        if search != Search.THOROUGH and (start := self._other_minimum()) is not None:
+            curves.observed.pars[:] = start
+            other = curves.at(np.arange(mu.size), mu, search)[0][0]
+            values[0] = np.where(np.abs(other) < np.abs(values[0]), other, values[0])
         if search == Search.THOROUGH:  # a number that is reported, not a point of a scan
             self.asimov_fits["the Asimov fit at the tested mu"] = curves.expected.pars[0].copy()
             if not self.blind:

@@ -81,17 +81,23 @@ class CompiledEngine(Engine):
         return expected
 
     def _minimise(
-        self, data: Floats, start: Floats, mu_floor: float | None, search: Search
+        self,
+        data: Floats,
+        start: Floats,
+        mu_floor: float | None,
+        search: Search,
+        pinned: int | None = None,
     ) -> Fits:
         scattered = self._scattered if search == Search.THOROUGH else self._scattered[:0]
-        fits, settled = self._run(data, start, mu_floor, search, scattered)
-        if settled.all():
+        fits, settled = self._run(data, start, mu_floor, search, scattered, pinned)
+        if pinned is not None:  # often impossible, so not worth a retry
+            fits.deviance[~settled] = np.nan
+        if pinned is not None or settled.all():
             return fits
         rows = np.flatnonzero(~settled)
         more = np.vstack([self.start, self._scattered[:6]])
         again, settled = self._run(data[rows], fits.pars[rows], mu_floor, search, more)
-        fits.pars[rows], fits.deviance[rows] = again.pars, again.deviance
-        fits.slope[rows] = again.slope
+        fits.overwrite(rows, again, slice(None))
         fits.deviance[rows[~settled]] = np.nan
         has_kinks = max(self._layout.clip_sample, self._layout.clip_bin) > -np.inf
         for row in rows[~settled] if has_kinks else ():
@@ -101,12 +107,20 @@ class CompiledEngine(Engine):
         return fits
 
     def _run(
-        self, data: Floats, start: Floats, mu_floor: float | None, search: Search, more: Floats
+        self,
+        data: Floats,
+        start: Floats,
+        mu_floor: float | None,
+        search: Search,
+        more: Floats,
+        pinned: int | None = None,
     ) -> tuple[Fits, Any]:
         fits = Fits(np.array(start, dtype=float, order="C"), *np.empty((2, len(data))))
         settled = np.empty(len(data), dtype=bool)
         lower, upper = self.parameters.lower.copy(), self.parameters.upper.copy()
         lower[self.poi] = mu_floor or 0.0
+        if pinned is not None:
+            upper[pinned] = lower[pinned]
         fit_rows(
             self._layout, self._priors, *self._scratch(),
             _plain(data), fits.pars, self.start, more, _PATIENCE, lower, upper,

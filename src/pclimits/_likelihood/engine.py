@@ -13,6 +13,7 @@ from pclimits._likelihood.sampling import sample
 # An event in a bin without background makes the likelihood zero at mu = 0. The fit "at zero" is
 # then the limit from above, taken at this fraction of the scale of mu.
 _NEARLY_ZERO = 1e-9
+_WORTH_RELEASING = 3.0  # in deviance, above the best fit so far
 
 
 class Engine(ABC):
@@ -41,9 +42,17 @@ class Engine(ABC):
 
     @abstractmethod
     def _minimise(
-        self, data: Floats, start: Floats, mu_floor: float | None, search: Search
+        self,
+        data: Floats,
+        start: Floats,
+        mu_floor: float | None,
+        search: Search,
+        pinned: int | None = None,
     ) -> Fits:
-        """Minimise from `start`, with mu above `mu_floor`, or held if that is None."""
+        """Minimise from `start`, with mu above `mu_floor`, or held if that is None.
+
+        The parameter `pinned` is held at its lower bound.
+        """
 
     def _background_and_signal(self) -> tuple[Floats, Floats]:
         """At the starting values; the signal for mu = 1."""
@@ -60,7 +69,7 @@ class Engine(ABC):
         return np.maximum(self.predict(pars), np.where(self.data_sigma > 0, -np.inf, 0.0))
 
     def fit(self, data: Floats, start: Floats, search: Search, *, negative: bool = False) -> Fits:
-        return self._minimise(data, start, -np.inf if negative else 0.0, search)
+        return self._search(data, start, -np.inf if negative else 0.0, search)
 
     def conditional_fit(self, data: Floats, mu: Floats, start: Floats, search: Search) -> Fits:
         start = start.copy()
@@ -68,8 +77,24 @@ class Engine(ABC):
         if self._signal_only.size:
             impossible = (mu == 0) & data[:, self._signal_only].any(axis=1)
             start[impossible, self.poi] = _NEARLY_ZERO * self.start[self.poi]
-        fits = self._minimise(data, start, None, search)
+        fits = self._search(data, start, None, search)
         fits.pars[:, self.poi] = mu
+        return fits
+
+    def _search(self, data: Floats, start: Floats, mu_floor: float | None, search: Search) -> Fits:
+        """A thorough search also lets the signal take the place of each free background.
+
+        That can be a deep minimum which hardly any start leads to, unless the background is held
+        away until the systematics have adjusted.
+        """
+        fits = self._minimise(data, start, mu_floor, search)
+        for index in self.parameters.normalisations if search == Search.THOROUGH else ():
+            without = self._minimise(data, fits.pars, mu_floor, Search.LOCAL, pinned=index)
+            rows = np.flatnonzero(without.deviance < fits.deviance + _WORTH_RELEASING)
+            if rows.size:
+                again = self._minimise(data[rows], without.pars[rows], mu_floor, Search.SCREENED)
+                better = again.deviance < fits.deviance[rows] - 100 * self.noise
+                fits.overwrite(rows[better], again, better)
         return fits
 
     def draw(self, pars: Floats, seed: int, stream: int, toys: range) -> Floats:

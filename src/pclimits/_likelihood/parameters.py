@@ -24,6 +24,7 @@ class Parameters:
     sigma: Floats  # width of a Gaussian constraint
     tau: Floats  # factor of a Poisson constraint
     interpolated: Flags  # whether it moves between a down and an up variation
+    normalisations: tuple[int, ...]  # the free normfactors with a lower bound, other than mu
 
     @property
     def width(self) -> Floats:
@@ -85,6 +86,9 @@ def describe(config: Any, init: Floats, bounds: Floats, fixed: Flags) -> Paramet
     lower[poi], upper[poi], held[poi] = 0.0, np.inf, False
     held |= lower == upper
     lower[held] = upper[held] = init[held]
+    factors = [
+        config.par_slice(name).start for name, kind in config.modifiers if kind == "normfactor"
+    ]
     return Parameters(
         names=tuple(config.par_names),
         poi=poi,
@@ -97,4 +101,5 @@ def describe(config: Any, init: Floats, bounds: Floats, fixed: Flags) -> Paramet
         sigma=sigma,
         tau=tau,
         interpolated=interpolated,
+        normalisations=tuple(i for i in factors if i != poi and not held[i] and lower[i] > -np.inf),
     )

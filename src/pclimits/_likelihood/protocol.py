@@ -21,7 +21,7 @@ class Search(IntEnum):
 
     LOCAL = 0  # the minimum that the start leads to
     SCREENED = 1  # and the other side of each systematic that can hold a second minimum
-    THOROUGH = 2  # and of each that might, and scattered starts
+    THOROUGH = 2  # and of each that might, scattered starts, and no free background
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,10 @@ class Fits:
     pars: Floats
     deviance: Floats
     slope: Floats
+
+    def overwrite(self, rows: Indices, source: "Fits", chosen: Flags | slice) -> None:
+        for field in ("pars", "deviance", "slope"):
+            getattr(self, field)[rows] = getattr(source, field)[chosen]
 
 
 class Profiler(Protocol):

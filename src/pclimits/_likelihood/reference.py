@@ -65,22 +65,31 @@ class PyhfEngine(Engine):
         return errors
 
     def _minimise(
-        self, data: Floats, start: Floats, mu_floor: float | None, search: Search
+        self,
+        data: Floats,
+        start: Floats,
+        mu_floor: float | None,
+        search: Search,
+        pinned: int | None = None,
     ) -> Fits:
         fits = Fits(start.copy(), *np.full((2, len(data)), np.nan))
         with quietly():
             for row, dataset in enumerate(data):
                 extended = np.append(dataset, self.parameters.saturated(dataset))
-                pars, deviance = self._global_fit(extended, start[row], mu_floor, search)
+                lower, upper = self.bounds(start[row], mu_floor)
+                if pinned is None:
+                    pars, deviance = self._global_fit(extended, start[row], (lower, upper), search)
+                else:
+                    upper[pinned] = lower[pinned]
+                    pars, deviance = self._local_fit(extended, start[row], (lower, upper))
                 if np.isfinite(deviance):
                     fits.pars[row], fits.deviance[row] = pars, deviance
                     fits.slope[row] = self._slope(extended, pars)
         return fits
 
     def _global_fit(
-        self, data: Floats, start: Floats, mu_floor: float | None, search: Search
+        self, data: Floats, start: Floats, bounds: tuple[Floats, Floats], search: Search
     ) -> tuple[Floats, float]:
-        bounds = self.bounds(start, mu_floor)
         best, least = self._local_fit(data, start, bounds)
         if search == Search.THOROUGH or not np.isfinite(least):
             for other in (self.start, *self.scattered_starts(2)):
