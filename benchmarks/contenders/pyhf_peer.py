@@ -27,6 +27,8 @@ class Pyhf:
             truth = pyhf.infer.mle.fixed_poi_fit(0.0, self.data, self.model)
             np.random.seed(1)  # noqa: NPY002 (pyhf draws from the global generator)
             self.toy_data = np.array(self.model.make_pdf(truth).sample((TOYS,))).tolist()
+        if job == "gradient":
+            self.gradient()
         # JAX compiles once for the free fit, and once for all conditional fits.
         kind = "free" if job in ("fit", "gradient") else "conditional"
         if self.backend == "jax" and job != "new_model" and kind not in self.compiled:
@@ -78,7 +80,10 @@ class Pyhf:
             )
             return [float(tails[0])]
 
-        return [
-            crossings(lambda mu, toy=toy: p_mu(mu, toy), self.low / 4, self.high)[0]
-            for toy in self.toy_data
-        ]
+        limits = []
+        for toy in self.toy_data:
+            try:
+                limits += crossings(lambda mu, toy=toy: p_mu(mu, toy), self.low / 4, self.high)
+            except pyhf.exceptions.FailedMinimization:
+                limits.append(None)  # counted as finished, which can only flatter the peer
+        return limits
