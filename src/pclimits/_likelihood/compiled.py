@@ -4,10 +4,12 @@ import threading
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.kernels.arrays import Layout, Point, Priors, System, Walk, allocate
 from pclimits._likelihood.kernels.newton import TOLERANCE
+from pclimits._likelihood.kernels.packs import padded
 from pclimits._likelihood.kernels.search import evaluate_rows, fit_rows
 from pclimits._likelihood.parameters import Parameters
 from pclimits._likelihood.protocol import Fits, Floats, Search
@@ -31,13 +33,31 @@ class CompiledEngine(Engine):
 
     def __init__(self, layout: Layout, parameters: Parameters) -> None:
         self._layout = layout
-        self._priors = Priors(
-            parameters.datum, parameters.sigma, parameters.tau, parameters.width, np.empty(0)
-        )
         self._threads = threading.local()
-        super().__init__(parameters)
-        self._priors = self._priors._replace(width=self.width, typical_rate=self.typical_rate)
-        self._scattered = self.scattered_starts(_SCATTERED_STARTS)
+        sigma = parameters.sigma
+        precision = np.divide(1, sigma**2, out=np.zeros(sigma.size), where=sigma > 0)
+        self._priors = Priors(
+            self._arranged(parameters.datum, -1),
+            self._arranged(precision),
+            self._arranged(parameters.tau),
+            np.empty(0),
+            np.empty(0),
+        )
+        super().__init__(parameters)  # which predicts, to find the two scales below
+        self._priors = self._priors._replace(
+            stiffness=self._arranged(self.width**-2.0, 1), typical_rate=self.typical_rate
+        )
+        self._bounds = self._arranged(np.array([parameters.lower, parameters.upper]))
+        self._safe = self._arranged(self.start)
+        self._scattered = self._arranged(self.scattered_starts(_SCATTERED_STARTS))
+
+    def _arranged(self, values: NDArray[Any], dummy: int = 0) -> NDArray[Any]:
+        """With the last axis in the kernels' order of parameters."""
+        slot = self._layout.slot
+        size = padded(max(int(slot.max()) + 1, int(self._layout.bin_locals[0])))
+        arranged = np.full((*values.shape[:-1], size), dummy, dtype=values.dtype)
+        arranged[..., slot] = values
+        return arranged
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_threads"}
@@ -48,11 +68,11 @@ class CompiledEngine(Engine):
         for name in ("_layout", "_priors"):
             bundle = state[name]
             setattr(self, name, bundle._make(f.copy() if np.ndim(f) else f for f in bundle))
-        self.start, self._scattered = self.start.copy(), self._scattered.copy()
+        self._safe, self._scattered = self._safe.copy(), self._scattered.copy()
 
     def _scratch(self) -> tuple[Point, System, Walk]:
         if not hasattr(self._threads, "scratch"):
-            self._threads.scratch = allocate(self._layout, self.parameters.init.size)
+            self._threads.scratch = allocate(self._layout, self._priors.tau.size)
         scratch: tuple[Point, System, Walk] = self._threads.scratch
         return scratch
 
@@ -61,10 +81,11 @@ class CompiledEngine(Engine):
     ) -> tuple[Floats, Floats, Floats]:
         rates, deviance = np.empty((len(pars), self.parameters.bins)), np.empty(len(pars))
         gradient = np.empty((len(pars) if with_gradient else 0, pars.shape[1]))
-        point = self._scratch()[0]
+        point, _, walk = self._scratch()
         evaluate_rows(
-            self._layout, self._priors, point, _plain(data), _plain(pars), rates, deviance, gradient
-        )
+            self._layout, self._priors, point, walk.x,
+            _plain(data), _plain(pars), rates, deviance, gradient,
+        )  # fmt: skip
         return rates, deviance, gradient
 
     def deviance_and_gradient(self, data: Floats, pars: Floats) -> tuple[Floats, Floats]:
@@ -95,7 +116,7 @@ class CompiledEngine(Engine):
         if pinned is not None or settled.all():
             return fits
         rows = np.flatnonzero(~settled)
-        more = np.vstack([self.start, self._scattered[:6]])
+        more = np.vstack([self._safe, self._scattered[:6]])
         again, settled = self._run(data[rows], fits.pars[rows], mu_floor, search, more)
         fits.overwrite(rows, again, slice(None))
         fits.deviance[rows[~settled]] = np.nan
@@ -117,14 +138,14 @@ class CompiledEngine(Engine):
     ) -> tuple[Fits, Any]:
         fits = Fits(np.array(start, dtype=float, order="C"), *np.empty((2, len(data))))
         settled = np.empty(len(data), dtype=bool)
-        lower, upper = self.parameters.lower.copy(), self.parameters.upper.copy()
-        lower[self.poi] = mu_floor or 0.0
+        (lower, upper), slot = self._bounds.copy(), self._layout.slot
+        lower[slot[self.poi]] = mu_floor or 0.0
         if pinned is not None:
-            upper[pinned] = lower[pinned]
+            upper[slot[pinned]] = lower[slot[pinned]]
         fit_rows(
             self._layout, self._priors, *self._scratch(),
-            _plain(data), fits.pars, self.start, more, _PATIENCE, lower, upper,
-            self.poi, mu_floor is None, *_SCREEN[search],
+            _plain(data), fits.pars, self._safe, more, _PATIENCE, lower, upper,
+            int(slot[self.poi]), mu_floor is None, *_SCREEN[search],
             fits.deviance, fits.slope, settled,
         )  # fmt: skip
         return fits, settled

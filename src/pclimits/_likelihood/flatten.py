@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from pclimits._likelihood.kernels.arrays import Layout
-from pclimits._likelihood.protocol import Floats
+from pclimits._likelihood.kernels.arrays import Layout, Unsigned, zeros
+from pclimits._likelihood.kernels.packs import LANES, padded
+from pclimits._likelihood.protocol import Floats, Indices
 
 _SCALAR_FACTORS = ("normfactor", "lumi")
 _PER_BIN_FACTORS = ("shapefactor", "shapesys", "staterror")
@@ -23,86 +24,90 @@ def flatten(model: Any) -> Layout:
     channels = {channel["name"]: channel for channel in model.spec["channels"]}
     clip_sample, clip_bin = model.main_model.clip_sample_data, model.main_model.clip_bin_data
 
+    blocks: list[_Block] = []
     nominal: list[float] = []
     cell_block: list[int] = []
-    bin_cells, cell_factors, cell_shapes, block_norms = [0], [0], [0], [0]
+    cell_bin: list[int] = []
     offset: list[float] = []
-    factor_par: list[int] = []
-    shape_par: list[NDArray[np.intp]] = []
-    shape_up: list[Floats] = []
-    shape_down: list[Floats] = []
-    norms: list[tuple[int, float, float]] = []
-
+    factors: list[tuple[int, int]] = []  # cell, parameter
+    shapes: list[Floats] = []  # columns of cell, parameter, up, down
     for name in config.channels:
-        samples = channels[name]["samples"]
-        blocks = []
-        for sample in samples:
-            block = _Block(sample, first_par)
-            blocks.append((len(block_norms) - 1, block))
-            norms += block.norms
-            block_norms.append(len(norms))
-        for position in range(config.channel_nbins[name]):
-            for index, block in blocks:
+        samples, bins = channels[name]["samples"], config.channel_nbins[name]
+        first_block, first_cell = len(blocks), len(nominal)
+        blocks += (_Block(sample, first_par) for sample in samples)
+        for position in range(bins):
+            for index, block in enumerate(blocks[first_block:], first_block):
+                per_bin = (first + position for first in block.per_bin_factors)
+                factors += ((len(nominal), par) for par in (*block.scalar_factors, *per_bin))
                 nominal.append(block.nominal[position])
                 cell_block.append(index)
-                factor_par += block.scalar_factors
-                factor_par += [first + position for first in block.per_bin_factors]
-                cell_factors.append(len(factor_par))
-                moved = block.moved[position]
-                shape_par.append(block.shape_par[moved])
-                shape_up.append(block.up[position, moved])
-                shape_down.append(block.down[position, moved])
-                cell_shapes.append(cell_shapes[-1] + shape_par[-1].size)
-            bin_cells.append(len(nominal))
+                cell_bin.append(len(offset))
             # pyhf also clips the zeros of samples that a channel does not have.
             offset.append(max(clip_sample or 0.0, 0.0) * (len(config.samples) - len(samples)))
+        for index, block in enumerate(blocks[first_block:]):
+            shapes.append(block.shapes(first_cell + index + len(samples) * np.arange(bins)))
 
-    up, down, shaped = (
-        np.concatenate(shape_up),
-        np.concatenate(shape_down),
-        np.concatenate(shape_par),
-    )
-    norm_par, high, low = np.array(norms, dtype=float).reshape(-1, 3).T
+    factor_cell, factor_par = np.array(factors, dtype=np.intp).reshape(-1, 2).T
+    *shape_indices, up, down = np.hstack(shapes)
+    shape_cell, shape_par = (column.astype(np.intp) for column in shape_indices)
+    norm_block = np.repeat(np.arange(len(blocks)), [len(block.norms) // 3 for block in blocks])
+    norm_par, high, low = np.reshape([x for block in blocks for x in block.norms], (-1, 3)).T
+    norm_par = norm_par.astype(np.intp)
     if (high <= 0).any() or (low <= 0).any():
         raise NotReproducibleError("a normsys factor is not positive")
 
-    cell_bin = np.repeat(np.arange(config.nmaindata), np.diff(bin_cells))
-    block_first, block_last = _span(cell_block, cell_bin, len(block_norms) - 1)
-    norm_block = np.repeat(np.arange(len(block_norms) - 1), np.diff(block_norms))
-    first, last = _span(
-        np.concatenate([factor_par, shaped, norm_par, norm_par]),
-        np.concatenate(
-            [
-                np.repeat(cell_bin, np.diff(cell_factors)),
-                np.repeat(cell_bin, np.diff(cell_shapes)),
-                block_first[norm_block],
-                block_last[norm_block],
-            ]
-        ),
+    bin_of = np.array(cell_bin)
+    norm_bins = (edge[norm_block] for edge in _span(cell_block, bin_of, len(blocks)))
+    slot, bin_locals = _arrange(
+        np.concatenate([factor_par, shape_par, norm_par, norm_par]),
+        np.concatenate([bin_of[factor_cell], bin_of[shape_cell], *norm_bins]),
         config.npars,
+        config.nmaindata,
     )
-    local = np.flatnonzero(first == last)
-    local = local[np.argsort(first[local], kind="stable")]
+    odd_and_even = np.column_stack([up - down, up + down]) / 2
     return Layout(
-        bin_cells=_index(bin_cells),
-        bin_offset=np.array(offset, dtype=float),
-        cell_nominal=np.array(nominal, dtype=float),
-        cell_block=_index(cell_block),
-        cell_factors=_index(cell_factors),
-        factor_par=_index(factor_par),
-        cell_shapes=_index(cell_shapes),
-        shape_par=_index(shaped),
-        shape_odd=(up - down) / 2,
-        shape_even=(up + down) / 2,
-        block_norms=_index(block_norms),
-        norm_par=_index(norm_par),
-        norm_terms=_normsys_terms(high, low),
-        shared_par=_index(np.flatnonzero(first < last)),
-        bin_locals=_index(np.searchsorted(first[local], np.arange(config.nmaindata + 1))),
-        local_par=_index(local),
+        _index(slot),
+        _starts(bin_of, config.nmaindata),
+        np.array(offset, dtype=float),
+        _index(bin_locals),
+        np.array(nominal, dtype=float),
+        _index(cell_block),
+        _starts(factor_cell, len(nominal)),
+        _index(slot[factor_par]),
+        *_packed(shape_cell, len(nominal), slot[shape_par], odd_and_even),
+        *_packed(norm_block, len(blocks), slot[norm_par], _normsys_terms(high, low)),
         clip_sample=-np.inf if clip_sample is None else float(clip_sample),
         clip_bin=-np.inf if clip_bin is None else float(clip_bin),
     )
+
+
+def _arrange(par: Indices, moved_bin: Indices, pars: int, bins: int) -> tuple[Indices, Indices]:
+    """Each parameter's slot in the kernels' order, and the first slot of each bin's own."""
+    first, last = _span(par, moved_bin, pars)
+    shared, others = np.flatnonzero(first < last), np.flatnonzero(first >= last)
+    # Parameters that are used equally often tend to be used together, which fills the packs.
+    shared = shared[np.argsort(-np.bincount(par, minlength=pars)[shared], kind="stable")]
+    others = others[np.argsort(first[others], kind="stable")]
+    slot = np.empty(pars, dtype=np.intp)
+    slot[shared] = np.arange(shared.size)
+    slot[others] = padded(shared.size) + np.arange(others.size)
+    return slot, padded(shared.size) + np.searchsorted(first[others], np.arange(bins + 1))
+
+
+def _packed(
+    owner: Indices, owners: int, slot: Indices, terms: Floats
+) -> tuple[Unsigned, Unsigned, Floats]:
+    """Where each owner's packs begin, each pack's first slot, and its terms, lane by lane."""
+    pack, lane = np.divmod(slot, LANES)
+    stride = pack.max(initial=0) + 1
+    keys, place = np.unique(owner * stride + pack, return_inverse=True)
+    packs = zeros(keys.size, terms.shape[1], LANES)
+    packs[place, :, lane] = terms
+    return _starts(keys // stride, owners), _index(keys % stride * LANES), packs
+
+
+def _starts(owner: Indices, owners: int) -> Unsigned:
+    return _index(np.searchsorted(owner, np.arange(owners + 1)))
 
 
 class _Block:
@@ -112,7 +117,7 @@ class _Block:
         self.nominal = np.asarray(sample["data"], dtype=float)
         self.scalar_factors: list[int] = []
         self.per_bin_factors: list[int] = []
-        self.norms: list[tuple[int, float, float]] = []
+        self.norms: list[float] = []  # parameter, high, low, parameter, ...
         shape_par, highs, lows = [], [], []
         for modifier in sample["modifiers"]:
             kind, data = modifier["type"], modifier["data"]
@@ -122,7 +127,7 @@ class _Block:
                 lows.append(data["lo_data"])
             elif kind == "normsys":
                 if data["hi"] != 1 or data["lo"] != 1:
-                    self.norms.append((first_par[modifier["name"]], data["hi"], data["lo"]))
+                    self.norms += first_par[modifier["name"]], data["hi"], data["lo"]
             elif kind in _SCALAR_FACTORS:
                 self.scalar_factors.append(first_par[modifier["name"]])
             elif kind in _PER_BIN_FACTORS:
@@ -136,17 +141,19 @@ class _Block:
             (np.array(varied, dtype=float).reshape(-1, self.nominal.size) - self.nominal).T
             for varied in (highs, lows)
         )
-        self.moved = (self.up != 0) | (self.down != 0)
+
+    def shapes(self, cells: Indices) -> Floats:
+        """Columns of cell, parameter, up and down, given the cell of each bin."""
+        position, shape = moved = np.nonzero((self.up != 0) | (self.down != 0))
+        return np.array([cells[position], self.shape_par[shape], self.up[moved], self.down[moved]])
 
 
-def _index(values: ArrayLike) -> NDArray[np.uint32]:
+def _index(values: ArrayLike) -> Unsigned:
     # Unsigned, so that Numba emits no test for negative indices.
     return np.asarray(values).astype(np.uint32)
 
 
-def _span(
-    owner: ArrayLike, bins: NDArray[np.intp], count: int
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _span(owner: ArrayLike, bins: Indices, count: int) -> tuple[Indices, Indices]:
     """The first and the last bin of each owner; first > last for one that has none."""
     index = np.asarray(owner).astype(np.intp)
     first, last = np.full(count, np.iinfo(np.intp).max), np.full(count, -1)
@@ -170,4 +177,4 @@ def _normsys_terms(high: Floats, low: Floats) -> Floats:
     wanted = [high - 1, up * high, up**2 * high, low - 1, -down * low, down**2 * low]
     # einsum stays out of BLAS, whose threads cost more here than they save.
     coefficients = np.einsum("kc,cn->nk", np.linalg.inv(conditions), wanted)
-    return np.ascontiguousarray(np.column_stack([coefficients, up, down]))
+    return np.column_stack([coefficients, up, down])

@@ -8,158 +8,24 @@ import math
 
 from pclimits._likelihood.kernels.arrays import Layout, Point, System
 from pclimits._likelihood.kernels.jit import kernel
+from pclimits._likelihood.kernels.packs import LANES, lane_sum, load, spread, store
 from pclimits._likelihood.protocol import Floats
 
 
 @kernel
-def to_bins(layout: Layout, point: Point, x: Floats, shared: Floats, out: Floats) -> None:
-    """out = J x. `shared` is scratch space."""
-    for k in range(shared.size):
-        shared[k] = x[layout.shared_par[k]]
-    for b in range(out.size):
-        total = 0.0
-        for k in range(shared.size):
-            total += point.shared_jacobian[b, k] * shared[k]
-        for j in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
-            total += point.local_jacobian[j] * x[layout.local_par[j]]
-        out[b] = total
+def dot(a: Floats, b: Floats, length: int) -> float:
+    """Of the packs that hold the first `length` numbers."""
+    total = spread(0.0)
+    for i in range(0, length, LANES):
+        total += load(a, i) * load(b, i)
+    return float(lane_sum(total))
 
 
 @kernel
-def subtract_from_bins(layout: Layout, point: Point, y: Floats, shared: Floats, x: Floats) -> None:
-    """x -= J' y. `shared` is scratch space."""
-    for k in range(shared.size):
-        shared[k] = 0.0
-    for b in range(y.size):
-        amount = y[b]
-        for k in range(shared.size):
-            shared[k] += point.shared_jacobian[b, k] * amount
-        for j in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
-            x[layout.local_par[j]] -= point.local_jacobian[j] * amount
-    for k in range(shared.size):
-        x[layout.shared_par[k]] -= shared[k]
-
-
-@kernel
-def eliminate_locals(layout: Layout, point: Point, system: System) -> None:
-    """A bin's own parameters only soften its weight."""
-    for b in range(point.weight.size):
-        slack = 0.0
-        for j in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
-            slack += point.local_jacobian[j] ** 2 * system.inverse[layout.local_par[j]]
-        system.bin_weight[b] = point.weight[b] / (1 + point.weight[b] * slack)
-
-
-@kernel
-def _gram(m: Floats, out: Floats) -> None:
-    """The lower triangle of m m', in tiles of 4 by 2 so that each number read is used often."""
-    last = m.shape[0] - 1
-    for i0 in range(0, last + 1, 4):
-        i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
-        for j0 in range(0, i3 + 1, 2):
-            j1 = min(j0 + 1, last)
-            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = 0.0
-            for k in range(m.shape[1]):
-                a, b = m[j0, k], m[j1, k]
-                a0, b0 = a0 + a * m[i0, k], b0 + b * m[i0, k]
-                a1, b1 = a1 + a * m[i1, k], b1 + b * m[i1, k]
-                a2, b2 = a2 + a * m[i2, k], b2 + b * m[i2, k]
-                a3, b3 = a3 + a * m[i3, k], b3 + b * m[i3, k]
-            out[i0, j0], out[i1, j0], out[i2, j0], out[i3, j0] = a0, a1, a2, a3
-            out[i0, j1], out[i1, j1], out[i2, j1], out[i3, j1] = b0, b1, b2, b3
-
-
-@kernel
-def factorise(layout: Layout, point: Point, system: System) -> None:
-    """Factorise I + M M', where M is the Jacobian scaled on both sides."""
-    bins, shared = point.shared_jacobian.shape
-    scaled, cholesky, root = system.scaled, system.cholesky, system.root
-    eliminate_locals(layout, point, system)
-    for k in range(shared):
-        root[k] = math.sqrt(system.inverse[layout.shared_par[k]])
-    for b in range(bins):
-        scale = math.sqrt(system.bin_weight[b])
-        if bins <= shared:
-            for k in range(shared):
-                scaled[b, k] = scale * point.shared_jacobian[b, k] * root[k]
-        else:
-            for k in range(shared):
-                scaled[k, b] = scale * point.shared_jacobian[b, k] * root[k]
-
-    _gram(scaled, cholesky)
-    for i in range(cholesky.shape[0]):
-        for j in range(i + 1):
-            total = cholesky[i, j]
-            for k in range(j):
-                total -= cholesky[i, k] * cholesky[j, k]
-            # No pivot of I + M M' is below 1, except by rounding.
-            cholesky[i, j] = total / cholesky[j, j] if j < i else math.sqrt(1 + max(total, 0.0))
-
-
-@kernel
-def _substitute(cholesky: Floats, x: Floats) -> None:
-    for i in range(x.size):
-        total = x[i]
-        for k in range(i):
-            total -= cholesky[i, k] * x[k]
-        x[i] = total / cholesky[i, i]
-    for i in range(x.size - 1, -1, -1):
-        solved = x[i] = x[i] / cholesky[i, i]
-        for k in range(i):
-            x[k] -= cholesky[i, k] * solved
-
-
-@kernel
-def solve(layout: Layout, point: Point, system: System, y: Floats, x: Floats) -> None:
-    bins, shared = point.shared_jacobian.shape
-    short, by_bin, inverse = system.short, system.by_bin, system.inverse
-    for p in range(x.size):
-        x[p] = inverse[p] * y[p]
-
-    if bins <= shared:  # the Woodbury identity
-        to_bins(layout, point, x, system.by_shared, by_bin)
-        for b in range(bins):
-            short[b] = math.sqrt(system.bin_weight[b]) * by_bin[b]
-        _substitute(system.cholesky, short)
-        for b in range(bins):
-            by_bin[b] = math.sqrt(system.bin_weight[b]) * short[b]
-    else:
-        for k in range(shared):
-            short[k] = y[layout.shared_par[k]]
-        for b in range(bins):
-            total = 0.0
-            for j in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
-                total += point.local_jacobian[j] * x[layout.local_par[j]]
-            system.from_locals[b] = total
-            for k in range(shared):
-                short[k] -= point.shared_jacobian[b, k] * system.bin_weight[b] * total
-        for k in range(shared):
-            short[k] *= system.root[k]
-        _substitute(system.cholesky, short)
-        for k in range(shared):
-            short[k] *= system.root[k]
-        for b in range(bins):
-            total = system.from_locals[b]
-            for k in range(shared):
-                total += point.shared_jacobian[b, k] * short[k]
-            by_bin[b] = system.bin_weight[b] * total
-
-    for p in range(x.size):
-        x[p] = y[p]
-    subtract_from_bins(layout, point, by_bin, system.by_shared, x)
-    for p in range(x.size):
-        x[p] *= inverse[p]
-    if bins > shared:  # known directly, without the cancellation in the line above
-        for k in range(shared):
-            x[layout.shared_par[k]] = short[k]
-
-
-@kernel
-def dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
+def add_multiple(x: Floats, amount: float, y: Floats, length: int) -> None:
+    """x += amount y, for the packs that hold the first `length` numbers."""
+    for i in range(0, length, LANES):
+        store(x, i, load(x, i) + amount * load(y, i))
 
 
 @kernel
@@ -167,3 +33,132 @@ def assign(target: Floats, source: Floats) -> None:
     # Numba takes seconds to compile `target[:] = source`.
     for i in range(source.size):
         target[i] = source[i]
+
+
+@kernel
+def to_bins(layout: Layout, point: Point, x: Floats, out: Floats) -> None:
+    """out = J x."""
+    for b in range(out.size):
+        total = dot(point.shared_jacobian[b], x, point.shared_jacobian.shape[1])
+        for p in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
+            total += point.local_jacobian[p] * x[p]
+        out[b] = total
+
+
+@kernel
+def add_from_bins(layout: Layout, point: Point, sign: float, y: Floats, x: Floats) -> None:
+    """x += sign J' y."""
+    for b in range(y.size):
+        amount = sign * y[b]
+        add_multiple(x, amount, point.shared_jacobian[b], point.shared_jacobian.shape[1])
+        for p in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
+            x[p] += point.local_jacobian[p] * amount
+
+
+@kernel
+def eliminate_locals(layout: Layout, point: Point, system: System) -> None:
+    """A bin's own parameters only soften its weight."""
+    for b in range(point.weight.size):
+        slack = 0.0
+        for p in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
+            slack += point.local_jacobian[p] ** 2 * system.inverse[p]
+        system.bin_weight[b] = point.weight[b] / (1 + point.weight[b] * slack)
+
+
+@kernel
+def _gram(m: Floats, out: Floats) -> None:
+    """The lower triangle of m m', in tiles of 4 by 2 so that each number read is used often."""
+    length = m.shape[1]
+    for i in range(0, m.shape[0], 4):
+        for j in range(0, i + 4, 2):
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = spread(0.0)
+            for k in range(0, length, LANES):
+                a, b = load(m, j * length + k), load(m, (j + 1) * length + k)
+                m0, m1 = load(m, i * length + k), load(m, (i + 1) * length + k)
+                m2, m3 = load(m, (i + 2) * length + k), load(m, (i + 3) * length + k)
+                a0, a1, a2, a3 = a0 + a * m0, a1 + a * m1, a2 + a * m2, a3 + a * m3
+                b0, b1, b2, b3 = b0 + b * m0, b1 + b * m1, b2 + b * m2, b3 + b * m3
+            out[i, j], out[i, j + 1] = lane_sum(a0), lane_sum(b0)
+            out[i + 1, j], out[i + 1, j + 1] = lane_sum(a1), lane_sum(b1)
+            out[i + 2, j], out[i + 2, j + 1] = lane_sum(a2), lane_sum(b2)
+            out[i + 3, j], out[i + 3, j + 1] = lane_sum(a3), lane_sum(b3)
+
+
+@kernel
+def factorise(layout: Layout, point: Point, system: System) -> None:
+    """Factorise I + M M', where M is the Jacobian scaled on both sides."""
+    jacobian, scaled, cholesky, root = (
+        point.shared_jacobian, system.scaled, system.cholesky, system.root
+    )  # fmt: skip
+    bins, shared = jacobian.shape
+    eliminate_locals(layout, point, system)
+    for p in range(shared):
+        root[p] = math.sqrt(system.inverse[p])
+    for b in range(bins):
+        scale = math.sqrt(system.bin_weight[b])
+        if bins <= shared:
+            for p in range(0, shared, LANES):
+                store(scaled[b], p, scale * load(jacobian[b], p) * load(root, p))
+        else:
+            for p in range(shared):
+                scaled[p, b] = scale * jacobian[b, p] * root[p]
+
+    _gram(scaled, cholesky)
+    for j in range(system.pivot.size):
+        row, diagonal = cholesky[j], cholesky[j, j]
+        for k in range(j, j - j % LANES + LANES):
+            row[k] = 0.0
+        # No pivot of I + M M' is below 1, except by rounding.
+        pivot = system.pivot[j] = 1 / math.sqrt(1 + max(diagonal - dot(row, row, j), 0.0))
+        for i in range(j + 1, system.pivot.size):
+            cholesky[i, j] = (cholesky[i, j] - dot(cholesky[i], row, j)) * pivot
+
+
+@kernel
+def _substitute(system: System) -> None:
+    """Solve with the factorised matrix, in place in `system.short`."""
+    x = system.short
+    for i in range(system.pivot.size):
+        x[i] = (x[i] - dot(system.cholesky[i], x, i)) * system.pivot[i]
+    for i in range(system.pivot.size - 1, -1, -1):
+        x[i] *= system.pivot[i]
+        add_multiple(x, -x[i], system.cholesky[i], i)
+
+
+@kernel
+def solve(layout: Layout, point: Point, system: System, y: Floats, x: Floats) -> None:
+    bins, shared = point.shared_jacobian.shape
+    short, by_bin, inverse = system.short, system.by_bin, system.inverse
+    for p in range(0, x.size, LANES):
+        store(x, p, load(inverse, p) * load(y, p))
+    for i in range(short.size):  # padding must not keep a NaN from an earlier fit
+        short[i] = 0.0
+
+    if bins <= shared:  # the Woodbury identity
+        to_bins(layout, point, x, by_bin)
+        for b in range(bins):
+            short[b] = math.sqrt(system.bin_weight[b]) * by_bin[b]
+        _substitute(system)
+        for b in range(bins):
+            by_bin[b] = math.sqrt(system.bin_weight[b]) * short[b]
+        assign(x, y)
+        add_from_bins(layout, point, -1.0, by_bin, x)
+        for p in range(0, x.size, LANES):
+            store(x, p, load(x, p) * load(inverse, p))
+    else:
+        add_multiple(short, 1.0, y, shared)
+        for b in range(bins):
+            total = 0.0
+            for p in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
+                total += point.local_jacobian[p] * x[p]
+            system.from_locals[b] = total
+            add_multiple(short, -system.bin_weight[b] * total, point.shared_jacobian[b], shared)
+        for p in range(shared):
+            short[p] *= system.root[p]
+        _substitute(system)
+        for p in range(shared):
+            x[p] = short[p] * system.root[p]
+        for b in range(bins):
+            total = system.from_locals[b] + dot(point.shared_jacobian[b], x, shared)
+            for p in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
+                x[p] -= inverse[p] * point.local_jacobian[p] * system.bin_weight[b] * total

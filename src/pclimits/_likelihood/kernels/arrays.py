@@ -1,69 +1,76 @@
-"""The bundles of arrays that the kernels pass around."""
+"""The bundles of arrays that the kernels pass around.
+
+Kernels keep parameters in their own order: those shared by several bins, then those local to one
+bin, bin by bin, then any that move none. Fixed dummies pad the first group, and the end, to whole
+packs.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pclimits._likelihood.kernels.packs import padded
 from pclimits._likelihood.protocol import Flags, Floats, Indices
 
 Unsigned = NDArray[np.uint32]
 
 SECANT_PAIRS = 6
+_CACHE_LINE = 64
 
 
 class Layout(NamedTuple):
-    """The expected yields. A field `a_bs` holds, for each a, where its run of b begins."""
+    """The expected yields. A field `a_bs` holds, for each a, where its run of b begins.
 
+    A shape or a norm is the histosys or normsys terms of one pack of parameters.
+    """
+
+    slot: Unsigned  # where each of pyhf's parameters stands in the kernels' order
     bin_cells: Unsigned
     bin_offset: Floats
+    bin_locals: Unsigned
     cell_nominal: Floats
     cell_block: Unsigned
     cell_factors: Unsigned
     factor_par: Unsigned  # normfactor, lumi and the per-bin modifiers: all plain factors
     cell_shapes: Unsigned
-    shape_par: Unsigned
-    shape_odd: Floats  # the parts of a histosys that are odd and even in its parameter
-    shape_even: Floats
+    shape_first: Unsigned  # the first parameter of the pack
+    shape_terms: Floats  # the parts that are odd and even in the parameter
     block_norms: Unsigned
-    norm_par: Unsigned
-    norm_terms: Floats
-    shared_par: Unsigned  # parameters that move several bins
-    bin_locals: Unsigned
-    local_par: Unsigned  # parameters that move one bin
+    norm_first: Unsigned
+    norm_terms: Floats  # the polynomial's a1..a6, log(high) and log(low)
     clip_sample: float
     clip_bin: float
 
 
 class Priors(NamedTuple):
-    """The fields of `Parameters` that the kernels need, and a typical rate for each bin."""
+    """What the kernels need of `Parameters`, and a typical rate for each bin."""
 
     datum: Indices
-    sigma: Floats
+    precision: Floats  # 1 / sigma^2
     tau: Floats
-    width: Floats
+    stiffness: Floats  # 1 / width^2
     typical_rate: Floats
 
 
 class Point(NamedTuple):
-    """The likelihood and its derivatives at the parameters last evaluated."""
+    """The data, and the likelihood and its derivatives at the parameters last evaluated."""
 
+    count: Floats
+    auxiliary: Floats  # by parameter
     rate: Floats
-    even: Floats  # the even interpolation function of each parameter
-    even_slope: Floats
+    basis: Floats  # the functions of each parameter that interpolation needs, one a row
     block_factor: Floats
     block_force: Floats  # d NLL / d log(yield of the block)
-    norm_factor: Floats
     norm_slope: Floats  # d log(factor) / d alpha
-    norm_curve: Floats  # factor'' / factor
     cell_base: Floats
     cell_factor: Floats
-    row: Floats
     shared_jacobian: Floats  # d rate / d parameter, bins by shared parameters
-    local_jacobian: Floats
+    local_jacobian: Floats  # by parameter; the places of shared ones are scratch space
     gradient: Floats
     curvature: Floats  # the Hessian's diagonal, less the part that the Jacobian gives
     shape_bend: Floats  # d NLL / d even
+    residual: Floats  # d NLL / d rate
     weight: Floats  # d2 NLL / d rate2
     wall_force: Floats  # multiplier and penalty that hold the rate of an empty bin at zero
     wall_stiffness: Floats
@@ -76,9 +83,9 @@ class System(NamedTuple):
     bin_weight: Floats  # W, once the parameters of each bin are eliminated
     root: Floats
     scaled: Floats
-    cholesky: Floats
+    cholesky: Floats  # below the diagonal, and zero elsewhere
+    pivot: Floats  # 1 / its diagonal
     short: Floats
-    by_shared: Floats
     by_bin: Floats
     from_locals: Floats
 
@@ -86,7 +93,6 @@ class System(NamedTuple):
 class Walk(NamedTuple):
     """The state of one fit."""
 
-    data: Floats
     x: Floats
     best: Floats
     bend: Floats
@@ -104,30 +110,35 @@ class Walk(NamedTuple):
     shares: Floats
 
 
+def zeros(*shape: int) -> Floats:
+    """Aligned, so that no pack lies across two cache lines."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + _CACHE_LINE // 8)
+    first = -memory.ctypes.data % _CACHE_LINE // 8
+    return memory[first : first + size].reshape(shape)
+
+
 def allocate(layout: Layout, pars: int) -> tuple[Point, System, Walk]:
     """Scratch space for one thread."""
     bins, cells = layout.bin_offset.size, layout.cell_nominal.size
-    blocks, norms = layout.block_norms.size - 1, layout.norm_par.size
-    shared = layout.shared_par.size
+    blocks, shared = layout.block_norms.size - 1, int(layout.bin_locals[0])
     short, long = sorted((bins, shared))
-    zeros = np.zeros
     point = Point(
+        count=zeros(bins),
+        auxiliary=zeros(pars),
         rate=zeros(bins),
-        even=zeros(pars),
-        even_slope=zeros(pars),
+        basis=zeros(5, pars),
         block_factor=zeros(blocks),
         block_force=zeros(blocks),
-        norm_factor=zeros(norms),
-        norm_slope=zeros(norms),
-        norm_curve=zeros(norms),
+        norm_slope=zeros(layout.norm_terms[:, 0].size),
         cell_base=zeros(cells),
         cell_factor=zeros(cells),
-        row=zeros(pars),
-        shared_jacobian=zeros((bins, shared)),
-        local_jacobian=zeros(layout.local_par.size),
+        shared_jacobian=zeros(bins, shared),
+        local_jacobian=zeros(pars),
         gradient=zeros(pars),
         curvature=zeros(pars),
         shape_bend=zeros(pars),
+        residual=zeros(bins),
         weight=zeros(bins),
         wall_force=zeros(bins),
         wall_stiffness=zeros(bins),
@@ -136,15 +147,14 @@ def allocate(layout: Layout, pars: int) -> tuple[Point, System, Walk]:
         inverse=zeros(pars),
         bin_weight=zeros(bins),
         root=zeros(shared),
-        scaled=zeros((short, long)),
-        cholesky=zeros((short, short)),
-        short=zeros(short),
-        by_shared=zeros(shared),
+        scaled=zeros(padded(short), padded(long)),
+        cholesky=zeros(padded(short), padded(short)),
+        pivot=zeros(short),
+        short=zeros(padded(short)),
         by_bin=zeros(bins),
         from_locals=zeros(bins),
     )
     walk = Walk(
-        data=zeros(bins + pars),
         x=zeros(pars),
         best=zeros(pars),
         bend=zeros(pars),
@@ -154,10 +164,10 @@ def allocate(layout: Layout, pars: int) -> tuple[Point, System, Walk]:
         aim=zeros(bins),
         force=zeros(pars),
         pinned=zeros(pars),
-        held=zeros(pars, dtype=bool),
+        held=np.zeros(pars, dtype=bool),
         last_gradient=zeros(pars),
-        moves=zeros((SECANT_PAIRS, pars)),
-        changes=zeros((SECANT_PAIRS, pars)),
+        moves=zeros(SECANT_PAIRS, pars),
+        changes=zeros(SECANT_PAIRS, pars),
         products=zeros(SECANT_PAIRS),
         shares=zeros(SECANT_PAIRS),
     )

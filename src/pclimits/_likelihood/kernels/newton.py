@@ -3,12 +3,12 @@
 import math
 
 from pclimits._likelihood.kernels.algebra import (
+    add_from_bins,
     assign,
     dot,
     eliminate_locals,
     factorise,
     solve,
-    subtract_from_bins,
     to_bins,
 )
 from pclimits._likelihood.kernels.arrays import SECANT_PAIRS, Layout, Point, Priors, System, Walk
@@ -31,11 +31,11 @@ _WALL = 10.0  # first stiffness of the wall at zero rate, in units of the typica
 
 
 @kernel
-def _tighten_walls(data: Floats, point: Point, promised: float) -> bool:
+def _tighten_walls(point: Point, promised: float) -> bool:
     """Update the walls' multipliers, once their error outweighs what a step promises."""
     error = 0.0
     for b in range(point.rate.size):
-        if data[b] == 0:
+        if point.count[b] == 0:
             error += (
                 wall_push(point.wall_force[b], point.wall_stiffness[b], point.rate[b])
                 - point.wall_force[b]
@@ -43,7 +43,7 @@ def _tighten_walls(data: Floats, point: Point, promised: float) -> bool:
     if error < max(TOLERANCE, 3 * promised):
         return False
     for b in range(point.rate.size):
-        if data[b] == 0:
+        if point.count[b] == 0:
             point.wall_force[b] = wall_push(
                 point.wall_force[b], point.wall_stiffness[b], point.rate[b]
             )
@@ -65,7 +65,7 @@ def _return_to_valley(
         system.by_bin[b] = point.weight[b] * (point.rate[b] - walk.aim[b])
     for p in range(walk.force.size):
         walk.force[p] = 0.0
-    subtract_from_bins(layout, point, system.by_bin, system.by_shared, walk.force)
+    add_from_bins(layout, point, -1.0, system.by_bin, walk.force)
     solve(layout, point, system, walk.force, walk.pinned)
     for p in range(walk.trial.size):
         walk.trial[p] = min(max(walk.trial[p] + walk.pinned[p], lower[p]), upper[p])
@@ -75,7 +75,6 @@ def _return_to_valley(
 def _search_line(
     layout: Layout,
     priors: Priors,
-    data: Floats,
     x: Floats,
     lower: Floats,
     upper: Floats,
@@ -85,7 +84,7 @@ def _search_line(
     value: float,
 ) -> tuple[float, float]:
     """Leave a better point in `walk.trial`. Returns its value and the step's length, or 0."""
-    descent = dot(point.gradient, walk.step)
+    descent = dot(point.gradient, walk.step, x.size)
     assign(walk.first_rate, point.rate)
     length = 1.0
     while descent < 0 and length > 1e-4:
@@ -102,12 +101,12 @@ def _search_line(
         least = math.inf
         for correction in range(_CORRECTIONS + 1):
             if correction == 1:
-                to_bins(layout, point, walk.step, system.by_shared, walk.aim)
+                to_bins(layout, point, walk.step, walk.aim)
                 for b in range(walk.aim.size):
                     walk.aim[b] = walk.first_rate[b] + length * walk.aim[b]
             if correction:
                 _return_to_valley(layout, lower, upper, point, system, walk)
-            reached = evaluate(layout, priors, data, walk.trial, point)
+            reached = evaluate(layout, priors, walk.trial, point)
             if reached <= wanted:
                 return reached, length
             helped = reached - wanted < 0.3 * (least - wanted)
@@ -125,7 +124,6 @@ def _search_line(
 def minimise(
     layout: Layout,
     priors: Priors,
-    data: Floats,
     x: Floats,
     lower: Floats,
     upper: Floats,
@@ -139,15 +137,15 @@ def minimise(
     """
     for b in range(point.rate.size):
         point.wall_force[b], point.wall_stiffness[b] = 0.0, _WALL / priors.typical_rate[b] ** 2
-    value = evaluate(layout, priors, data, x, point)
+    value = evaluate(layout, priors, x, point)
     if not math.isfinite(value):
         return math.inf, False
     gradient = point.gradient
     # Only the form with more bins than shared parameters stays positive with an old factor.
-    costly = point.rate.size > layout.shared_par.size > _CHEAP_FACTOR
+    costly = point.rate.size > point.shared_jacobian.shape[1] > _CHEAP_FACTOR
     damping, pairs, remember = 0.0, 0, False
     for _ in range(_MAX_STEPS):
-        differentiate(layout, priors, data, x, point)
+        differentiate(layout, priors, x, point)
         for p in range(x.size):
             held = (x[p] <= lower[p] and gradient[p] >= 0) or (
                 x[p] >= upper[p] and gradient[p] <= 0
@@ -170,9 +168,9 @@ def minimise(
         else:
             factorise(layout, point, system)
         secant_step(layout, point, system, walk, pairs)
-        promised = -dot(gradient, walk.step)
-        if _tighten_walls(data, point, promised):
-            value, remember = evaluate(layout, priors, data, x, point), False
+        promised = -dot(gradient, walk.step, x.size)
+        if _tighten_walls(point, promised):
+            value, remember = evaluate(layout, priors, x, point), False
             continue
         if abs(promised) < TOLERANCE:
             if damping == 0:
@@ -181,11 +179,9 @@ def minimise(
             continue
 
         cut = keep_within_bounds(layout, priors, x, lower, upper, point, system, walk)
-        reached, length = _search_line(
-            layout, priors, data, x, lower, upper, point, system, walk, value
-        )
+        reached, length = _search_line(layout, priors, x, lower, upper, point, system, walk, value)
         if length == 0:
-            value = evaluate(layout, priors, data, x, point)
+            value = evaluate(layout, priors, x, point)
             if pairs == 0:
                 if damping > 1e7:
                     break

@@ -6,7 +6,8 @@ from pclimits._likelihood.kernels.algebra import assign, to_bins
 from pclimits._likelihood.kernels.arrays import Layout, Point, Priors, System, Walk
 from pclimits._likelihood.kernels.jit import entry_point, kernel
 from pclimits._likelihood.kernels.newton import minimise
-from pclimits._likelihood.kernels.objective import differentiate, evaluate, even_shape
+from pclimits._likelihood.kernels.objective import differentiate, evaluate
+from pclimits._likelihood.kernels.yields import average_bends, even_shape
 from pclimits._likelihood.protocol import Flags, Floats
 
 _NEGLIGIBLE_COUNT = 1e-7  # an Asimov count this small is a rate that ended at zero
@@ -16,10 +17,30 @@ _MAX_ROUNDS = 12
 
 
 @kernel
-def _make_feasible(
+def _load(
     layout: Layout,
     priors: Priors,
     data: Floats,
+    pars: Floats,
+    least_count: float,
+    point: Point,
+    x: Floats,
+) -> None:
+    """Copy data and parameters from pyhf's order into `point` and `x`."""
+    for b in range(point.count.size):
+        point.count[b] = 0.0 if data[b] < least_count else data[b]
+    for p in range(x.size):
+        datum = data[priors.datum[p]] if priors.datum[p] >= 0 else 0.0
+        point.auxiliary[p] = 0.0 if priors.tau[p] > 0 and datum < least_count else datum
+        x[p] = 0.0
+    for p in range(pars.size):
+        x[layout.slot[p]] = pars[p]
+
+
+@kernel
+def _make_feasible(
+    layout: Layout,
+    priors: Priors,
     x: Floats,
     safe: Floats,
     lower: Floats,
@@ -30,19 +51,8 @@ def _make_feasible(
     for share in (0.2, 0.4, 0.6, 1.0):
         for p in range(x.size):
             x[p] = min(max(x[p] + share * (safe[p] - x[p]), lower[p]), upper[p])
-        if math.isfinite(evaluate(layout, priors, data, x, point)):
+        if math.isfinite(evaluate(layout, priors, x, point)):
             return
-
-
-@kernel
-def _bends(layout: Layout, point: Point, bend: Floats) -> None:
-    """How much NLL each systematic's two variations add on average, at today's residuals."""
-    assign(bend, point.shape_bend)
-    terms = layout.norm_terms
-    for block in range(point.block_force.size):
-        for n in range(layout.block_norms[block], layout.block_norms[block + 1]):
-            even = terms[n, 1] + terms[n, 3] + terms[n, 5]
-            bend[layout.norm_par[n]] += point.block_force[block] * even / point.norm_factor[n]
 
 
 @kernel
@@ -68,10 +78,10 @@ def _other_side(alpha: float, bend: float, side: float) -> tuple[float, float]:
 @kernel
 def _profile_slope(layout: Layout, point: Point, system: System, walk: Walk, poi: int) -> float:
     """d deviance / d mu, corrected for the step that the fit left untaken."""
-    to_bins(layout, point, walk.step, system.by_shared, system.by_bin)
+    to_bins(layout, point, walk.step, system.by_bin)
     for p in range(walk.force.size):
         walk.force[p] = 1.0 if p == poi else 0.0
-    to_bins(layout, point, walk.force, system.by_shared, system.from_locals)
+    to_bins(layout, point, walk.force, system.from_locals)
     slope: float = point.gradient[poi]
     for b in range(point.rate.size):
         slope += system.from_locals[b] * point.weight[b] * system.by_bin[b]
@@ -107,39 +117,31 @@ def fit_rows(
     once two minima have been seen. `settled` is false where the best point is no minimum.
     """
     size = safe.size
-    data, x, best, bend = walk.data, walk.x, walk.best, walk.bend
+    x, best, bend, slot = walk.x, walk.best, walk.bend, layout.slot
     for row in range(datasets.shape[0]):
-        for i in range(datasets.shape[1]):
-            datum = datasets[row, i]
-            data[i] = 0.0 if i < point.rate.size and datum < _NEGLIGIBLE_COUNT else datum
+        _load(layout, priors, datasets[row], pars[row], _NEGLIGIBLE_COUNT, point, x)
         if hold_poi:
-            lower[poi] = upper[poi] = pars[row, poi]
+            lower[poi] = upper[poi] = x[poi]
         for p in range(size):
-            x[p] = pars[row, p]
-            if priors.tau[p] > 0:
-                i = priors.datum[p]
-                data[i] = data[i] if data[i] >= _NEGLIGIBLE_COUNT else 0.0
-                # Newton steps climb a logarithm only by doubling.
-                x[p] = max(x[p], 0.1 * data[i] / priors.tau[p])
+            if priors.tau[p] > 0:  # Newton steps climb a logarithm only by doubling
+                x[p] = max(x[p], 0.1 * point.auxiliary[p] / priors.tau[p])
             best[p] = x[p] = min(max(x[p], lower[p]), upper[p])
 
         least, settled[row] = math.inf, False
         flip, start, rounds, rugged = 2 * size, 0, 0, False
         while True:
             for last in (False, True):
-                value, converged = minimise(
-                    layout, priors, data, x, lower, upper, point, system, walk
-                )
+                value, converged = minimise(layout, priors, x, lower, upper, point, system, walk)
                 if converged or last:
                     break
-                _make_feasible(layout, priors, data, x, safe, lower, upper, point)
+                _make_feasible(layout, priors, x, safe, lower, upper, point)
             rugged |= math.isfinite(least) and not abs(value - least) < _DISTINCT
             confirms = converged and not settled[row] and value < least + _IMPROVEMENT
             if value < least - _IMPROVEMENT or confirms:
                 least, settled[row] = value, converged
                 assign(best, x)
                 slope[row] = _profile_slope(layout, point, system, walk, poi)
-                _bends(layout, point, bend)
+                average_bends(layout, x, point, bend)
                 rounds += 1
                 flip = 0 if rounds <= _MAX_ROUNDS else 2 * size
 
@@ -161,8 +163,8 @@ def fit_rows(
                 start += 1
 
         deviance[row] = 2 * least
-        for p in range(size):
-            pars[row, p] = best[p]
+        for p in range(slot.size):
+            pars[row, p] = best[slot[p]]
 
 
 @entry_point
@@ -170,6 +172,7 @@ def evaluate_rows(
     layout: Layout,
     priors: Priors,
     point: Point,
+    x: Floats,
     data: Floats,
     pars: Floats,
     rates: Floats,
@@ -180,11 +183,10 @@ def evaluate_rows(
     for b in range(point.rate.size):
         point.wall_force[b] = point.wall_stiffness[b] = 0.0
     for row in range(pars.shape[0]):
-        x = pars[row]
-        deviance[row] = 2 * evaluate(layout, priors, data, x, point)
-        for b in range(point.rate.size):
-            rates[row, b] = point.rate[b]
+        _load(layout, priors, data, pars[row], -math.inf, point, x)
+        deviance[row] = 2 * evaluate(layout, priors, x, point)
+        assign(rates[row], point.rate)
         if gradient.shape[0]:
-            differentiate(layout, priors, data, x, point)
-            for p in range(x.size):
-                gradient[row, p] = 2 * point.gradient[p]
+            differentiate(layout, priors, x, point)
+            for p in range(layout.slot.size):
+                gradient[row, p] = 2 * point.gradient[layout.slot[p]]

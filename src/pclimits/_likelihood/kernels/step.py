@@ -4,9 +4,18 @@ It solves with the Gauss-Newton matrix and the exact second derivatives on its d
 pairs, as in L-BFGS, supply the cross terms that this leaves out.
 """
 
-from pclimits._likelihood.kernels.algebra import factorise, solve, subtract_from_bins, to_bins
+from pclimits._likelihood.kernels.algebra import (
+    add_from_bins,
+    add_multiple,
+    assign,
+    dot,
+    factorise,
+    solve,
+    to_bins,
+)
 from pclimits._likelihood.kernels.arrays import SECANT_PAIRS, Layout, Point, Priors, System, Walk
 from pclimits._likelihood.kernels.jit import kernel
+from pclimits._likelihood.kernels.packs import LANES, load, store
 from pclimits._likelihood.protocol import Floats
 
 _LEAST_DAMPING = 1e-10  # keeps the matrix regular where a normalisation has no constraint
@@ -26,28 +35,23 @@ def set_diagonal(
     walk: Walk,
     damping: float,
 ) -> None:
-    stiffness, shared = walk.force, system.by_shared
-    for p in range(stiffness.size):
-        stiffness[p] = 1 / priors.width[p] ** 2
-    for k in range(shared.size):
-        shared[k] = 0.0
+    stiffness = walk.force
+    assign(stiffness, priors.stiffness)
     for b in range(point.rate.size):
-        weight = point.weight[b]
-        for k in range(shared.size):
-            shared[k] += weight * point.shared_jacobian[b, k] ** 2
-        for j in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
-            stiffness[layout.local_par[j]] += weight * point.local_jacobian[j] ** 2
-    for k in range(shared.size):
-        stiffness[layout.shared_par[k]] += shared[k]
+        weight, row = point.weight[b], point.shared_jacobian[b]
+        for p in range(0, row.size, LANES):
+            store(stiffness, p, load(stiffness, p) + weight * load(row, p) * load(row, p))
+        for p in range(layout.bin_locals[b], layout.bin_locals[b + 1]):
+            stiffness[p] += weight * point.local_jacobian[p] ** 2
     for p in range(stiffness.size):
-        least = _LEAST_CURVATURE / priors.sigma[p] ** 2 if priors.sigma[p] > 0 else 0.0
+        least = _LEAST_CURVATURE * priors.precision[p]
         diagonal = max(abs(point.curvature[p]), least)
         if diagonal == 0 and not walk.held[p]:
             # Without a constraint, this much keeps the step from going far past a bound.
             room = x[p] - lower[p] if point.gradient[p] > 0 else upper[p] - x[p]
             diagonal = 0.8 * abs(point.gradient[p]) / room
         diagonal += _LEAST_DAMPING * stiffness[p] * (1e-4 if least else 1.0)
-        diagonal += damping / priors.width[p] ** 2
+        diagonal += damping * priors.stiffness[p]
         system.inverse[p] = 0.0 if walk.held[p] else 1 / diagonal
 
 
@@ -60,21 +64,13 @@ def secant_step(layout: Layout, point: Point, system: System, walk: Walk, pairs:
     oldest = max(pairs - SECANT_PAIRS, 0)
     for pair in range(pairs - 1, oldest - 1, -1):
         i = pair % SECANT_PAIRS
-        total = 0.0
-        for p in range(force.size):
-            total += walk.moves[i, p] * force[p]
-        share = walk.shares[i] = total / walk.products[i]
-        for p in range(force.size):
-            force[p] -= share * walk.changes[i, p]
+        walk.shares[i] = dot(walk.moves[i], force, force.size) / walk.products[i]
+        add_multiple(force, -walk.shares[i], walk.changes[i], force.size)
     solve(layout, point, system, force, step)
     for pair in range(oldest, pairs):
         i = pair % SECANT_PAIRS
-        total = 0.0
-        for p in range(step.size):
-            total += walk.changes[i, p] * step[p]
-        share = walk.shares[i] - total / walk.products[i]
-        for p in range(step.size):
-            step[p] += share * walk.moves[i, p]
+        share = walk.shares[i] - dot(walk.changes[i], step, step.size) / walk.products[i]
+        add_multiple(step, share, walk.moves[i], step.size)
 
 
 @kernel
@@ -116,12 +112,12 @@ def keep_within_bounds(
                 pinned[p] = (lower[p] if step[p] < 0 else upper[p]) - x[p]
                 system.inverse[p] = 0.0
         factorise(layout, point, system)
-        to_bins(layout, point, pinned, system.by_shared, system.by_bin)
+        to_bins(layout, point, pinned, system.by_bin)
         for b in range(point.rate.size):
             system.by_bin[b] *= point.weight[b]
         for p in range(x.size):
             walk.force[p] = -point.gradient[p]
-        subtract_from_bins(layout, point, system.by_bin, system.by_shared, walk.force)
+        add_from_bins(layout, point, -1.0, system.by_bin, walk.force)
         solve(layout, point, system, walk.force, step)
         for p in range(x.size):
             step[p] += pinned[p]
