@@ -165,7 +165,7 @@ def test_per_bin_parameters_stay_out_of_the_dense_factorisation():
             "b", [50] * bins, modifier("stat", "staterror", [3.0] * bins), normsys("n", 1.1, 0.9)
         ),
     )
-    assert engine_of(data, model)._scratch()[1].cholesky.shape == (2, 2)
+    assert engine_of(data, model)._scratch()[1].cholesky.shape == (4, 4)  # mu, n and padding
 
 
 @given(SEEDS)

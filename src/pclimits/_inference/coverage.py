@@ -65,9 +65,8 @@ class _Procedure:
         toys = Experiments(profiler, data, self.truth, search, negative=negative)
         unconstrained, cls = (upper_edges(toys, t, self.sigma)[0] for t in (tests.base, tests.cls))
         target = tests.base.band_asimov(np.full(len(data), special.ndtri(self.settings.min_power)))
-        mu_min = asimov_crossings(profiler, toys.null.pars, toys.rows, target, self.sigma, search)[
-            0
-        ]
+        truths = toys.null.pars
+        mu_min, _ = asimov_crossings(profiler, truths, toys.rows, target, self.sigma, search)
         return np.column_stack([unconstrained, mu_min, cls])
 
     def _one_by_one(self, profiler: Profiler, data: Floats, search: Search) -> Floats:

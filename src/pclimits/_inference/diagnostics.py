@@ -17,19 +17,22 @@ def bound_notices(study: Study, parameters: Parameters) -> list[Notice]:
     nuisance[parameters.poi] = False
     margin = _AT_BOUND * parameters.width
     found: dict[int, str] = {}
+    emptied = set()  # backgrounds scaled to zero, a bound that nobody would widen
     for fit, pars in (study.data_fits | study.asimov_fits).items():
         for side, bound in (("lower", parameters.lower), ("upper", parameters.upper)):
             for index in np.flatnonzero(nuisance & (np.abs(pars - bound) < margin)).tolist():
                 name = parameters.names[index]
                 found.setdefault(index, f"{name!r} at its {side} bound, {bound[index]:g}, in {fit}")
+                if index in parameters.normalisations and bound[index] == 0:
+                    emptied.add(index)
     if not found:
         return []
     places = list(found.values())
     more = f"; and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
-    message = (
-        f"A fit ends with {'; '.join(places[:_MOST_NAMED])}{more}. The result depends on that "
-        "bound: widen it unless it is physical."
-    )
+    remedy = "The result depends on that bound: widen it unless it is physical."
+    if found.keys() <= emptied:
+        remedy = "That removes a background: check that the signal can really take its place."
+    message = f"A fit ends with {'; '.join(places[:_MOST_NAMED])}{more}. {remedy}"
     return [Notice("parameter-at-bound", message)]
 
 

@@ -8,7 +8,7 @@ from pclimits._inference.chi2 import CHI2_NOTICE, chi2_curve
 from pclimits._inference.constraint import Measured, plain
 from pclimits._inference.ensembles import failure_notices
 from pclimits._inference.study import SIGMAS, Study, checked
-from pclimits._inference.tallies import binomial_error, tail_notices
+from pclimits._inference.tallies import binomial_error, exact_alpha, tail_notices
 from pclimits._inference.toy_power import ToyPower
 from pclimits._inference.toy_scan import ToyScan, smallest_point
 from pclimits._likelihood.protocol import Floats, Search
@@ -33,7 +33,7 @@ def judge(study: Study, mu: float) -> dict[str, Any]:
         for key, value in ((name, found.value), (f"{name}_error", found.error)):
             fields[key] = None if value is None else plain(value[..., 0])
 
-    alpha = round(1 - study.settings.cl, 15)
+    alpha = exact_alpha(study.settings.cl)
     plain_test, cls = (None if fields[p] is None else fields[p] < alpha for p in ("p_mu", "cls"))
     pcl = plain_test and fields["power"] >= study.settings.min_power
     return {**fields, "excluded": Verdicts(plain_test, pcl, cls), "toys": toys}

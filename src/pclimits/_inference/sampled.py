@@ -8,6 +8,7 @@ from scipy import special
 from pclimits._inference.ensembles import BOOTSTRAP_STREAM, distinct_rows
 from pclimits._inference.tallies import (
     BAND_LEVELS,
+    exact_alpha,
     fraction_below,
     limit_quantiles,
     quantile_indices,
@@ -77,6 +78,7 @@ class Sampled:
         two_sided: bool,
     ) -> None:
         self.mu, self._settings, self._two_sided = mu, settings, two_sided
+        self.alpha = exact_alpha(settings.cl)
         self._least = 0.5 / len(signal)
         # Toys that repeat are kept once, with a weight.
         signal, signal_index = distinct_rows(signal)
@@ -176,11 +178,6 @@ class Sampled:
                 np.nan_to_num(cls_limits[:-1], posinf=np.inf), weights, BAND_LEVELS
             ),
         )
-
-    @property
-    def alpha(self) -> float:
-        # 1 - 0.95 is a little above 0.05, which would reject a p-value of exactly 500 / 10,000.
-        return round(1 - self._settings.cl, 15)
 
     def resolves_cls(self, clb: float) -> bool:
         """If not, a tail that is empty by chance would pass for a CLs below alpha."""

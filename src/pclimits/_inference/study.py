@@ -93,9 +93,8 @@ class Study:
         """The error of mu near the limit, for first guesses."""
         scale = float(self.profiler.start[self.profiler.poi])
         row, target = np.zeros(1, dtype=np.intp), np.full(1, self.tests.plain.threshold)
-        mu = asimov_crossings(self.profiler, self.null[None], row, target, scale, Search.SCREENED)[
-            0
-        ]
+        truth = self.null[None]
+        mu, _ = asimov_crossings(self.profiler, truth, row, target, scale, Search.SCREENED)
         return float(mu[0] / target[0]) if np.isfinite(mu[0]) and mu[0] > 0 else scale
 
     @cached_property

@@ -13,6 +13,11 @@ BAND_LEVELS: Floats = special.ndtr(np.array(BAND_SIGMAS, dtype=float))
 _ENOUGH_IN_TAIL = 10
 
 
+def exact_alpha(cl: float) -> float:
+    """1 - 0.95 is a little above 0.05, which would reject a p-value of exactly 500 / 10,000."""
+    return round(1 - cl, 15)
+
+
 def quantile_indices(values: Floats, weights: Floats, levels: Floats) -> Indices:
     """The inverted distribution function, not interpolated: limits from counts are discrete."""
     order = np.argsort(values, kind="stable")

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.kernels.arrays import Layout, Point, Priors, System, Walk, allocate
-from pclimits._likelihood.kernels.newton import TOLERANCE
 from pclimits._likelihood.kernels.packs import padded
 from pclimits._likelihood.kernels.search import evaluate_rows, fit_rows
 from pclimits._likelihood.parameters import Parameters
@@ -21,15 +20,17 @@ _SCREEN = {
     Search.SCREENED: (0.15, 0.05),
     Search.THOROUGH: (0.05, 0.3),
 }
+_TOLERANCE = 1e-8  # on the fall in deviance that a Newton step still promises
 _SCATTERED_STARTS = 24
 _PATIENCE = 2
+_ROUGH = 1e-3  # the tolerance of a pinned fit, which only serves as a start
 
 
 class CompiledEngine(Engine):
     """Holds only arrays, so a worker that receives it needs no pyhf model."""
 
     name = "compiled"
-    noise = TOLERANCE
+    noise = _TOLERANCE
 
     def __init__(self, layout: Layout, parameters: Parameters) -> None:
         self._layout = layout
@@ -146,6 +147,7 @@ class CompiledEngine(Engine):
             self._layout, self._priors, *self._scratch(),
             _plain(data), fits.pars, self._safe, more, _PATIENCE, lower, upper,
             int(slot[self.poi]), mu_floor is None, *_SCREEN[search],
+            _TOLERANCE if pinned is None else _ROUGH,
             fits.deviance, fits.slope, settled,
         )  # fmt: skip
         return fits, settled

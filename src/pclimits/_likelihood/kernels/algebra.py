@@ -94,24 +94,40 @@ def factorise(layout: Layout, point: Point, system: System) -> None:
     eliminate_locals(layout, point, system)
     for p in range(shared):
         root[p] = math.sqrt(system.inverse[p])
-    for b in range(bins):
-        scale = math.sqrt(system.bin_weight[b])
-        if bins <= shared:
+    if bins <= shared:
+        for b in range(bins):
+            scale = math.sqrt(system.bin_weight[b])
             for p in range(0, shared, LANES):
                 store(scaled[b], p, scale * load(jacobian[b], p) * load(root, p))
-        else:
-            for p in range(shared):
-                scaled[p, b] = scale * jacobian[b, p] * root[p]
+    else:
+        scales = system.by_bin
+        for b in range(bins):
+            scales[b] = math.sqrt(system.bin_weight[b])
+        for first in range(0, shared, LANES):  # a few rows at a time, which the cache can hold
+            for b in range(bins):
+                for lane in range(LANES):
+                    p = first + lane
+                    scaled[p, b] = scales[b] * jacobian[b, p] * root[p]
 
     _gram(scaled, cholesky)
+    size = cholesky.shape[0]
     for j in range(system.pivot.size):
-        row, diagonal = cholesky[j], cholesky[j, j]
-        for k in range(j, j - j % LANES + LANES):
-            row[k] = 0.0
+        diagonal, own_pack = cholesky[j, j], j - j % LANES
+        for k in range(j, own_pack + LANES):
+            cholesky[j, k] = 0.0
         # No pivot of I + M M' is below 1, except by rounding.
-        pivot = system.pivot[j] = 1 / math.sqrt(1 + max(diagonal - dot(row, row, j), 0.0))
-        for i in range(j + 1, system.pivot.size):
-            cholesky[i, j] = (cholesky[i, j] - dot(cholesky[i], row, j)) * pivot
+        pivot = 1 / math.sqrt(1 + max(diagonal - dot(cholesky[j], cholesky[j], j), 0.0))
+        system.pivot[j] = pivot
+        for i in range(own_pack, size, 4):
+            a0 = a1 = a2 = a3 = spread(0.0)
+            for k in range(0, j, LANES):
+                row = load(cholesky, j * size + k)
+                a0 += row * load(cholesky, i * size + k)
+                a1 += row * load(cholesky, (i + 1) * size + k)
+                a2 += row * load(cholesky, (i + 2) * size + k)
+                a3 += row * load(cholesky, (i + 3) * size + k)
+            for k, total in enumerate((lane_sum(a0), lane_sum(a1), lane_sum(a2), lane_sum(a3))):
+                cholesky[i + k, j] = (cholesky[i + k, j] - total) * pivot if i + k > j else 0.0
 
 
 @kernel

@@ -56,7 +56,7 @@ class Priors(NamedTuple):
 class Point(NamedTuple):
     """The data, and the likelihood and its derivatives at the parameters last evaluated."""
 
-    count: Floats
+    events: Floats
     auxiliary: Floats  # by parameter
     rate: Floats
     basis: Floats  # the functions of each parameter that interpolation needs, one a row
@@ -124,7 +124,7 @@ def allocate(layout: Layout, pars: int) -> tuple[Point, System, Walk]:
     blocks, shared = layout.block_norms.size - 1, int(layout.bin_locals[0])
     short, long = sorted((bins, shared))
     point = Point(
-        count=zeros(bins),
+        events=zeros(bins),
         auxiliary=zeros(pars),
         rate=zeros(bins),
         basis=zeros(5, pars),

@@ -22,28 +22,28 @@ from pclimits._likelihood.kernels.step import (
 )
 from pclimits._likelihood.protocol import Floats
 
-TOLERANCE = 1e-8  # on the fall in deviance that a Newton step still promises
 _MAX_STEPS = 150
 _SECANT_REGION = 0.3  # secant pairs from steps that gained more than this describe another place
+_SAME_PLACE = 0.1  # in widths of each parameter; distinct minima lie several times further apart
 _CHEAP_FACTOR = 40  # rows
 _CORRECTIONS = 4
 _WALL = 10.0  # first stiffness of the wall at zero rate, in units of the typical rate
 
 
 @kernel
-def _tighten_walls(point: Point, promised: float) -> bool:
-    """Update the walls' multipliers, once their error outweighs what a step promises."""
+def _tighten_walls(point: Point, allowed: float) -> bool:
+    """Update the walls' multipliers, if their error costs more than is `allowed`."""
     error = 0.0
     for b in range(point.rate.size):
-        if point.count[b] == 0:
+        if point.events[b] == 0:
             error += (
                 wall_push(point.wall_force[b], point.wall_stiffness[b], point.rate[b])
                 - point.wall_force[b]
             ) ** 2 / point.wall_stiffness[b]
-    if error < max(TOLERANCE, 3 * promised):
+    if error < allowed:
         return False
     for b in range(point.rate.size):
-        if point.count[b] == 0:
+        if point.events[b] == 0:
             point.wall_force[b] = wall_push(
                 point.wall_force[b], point.wall_stiffness[b], point.rate[b]
             )
@@ -121,6 +121,14 @@ def _search_line(
 
 
 @kernel
+def _leads_to_best(priors: Priors, x: Floats, walk: Walk) -> bool:
+    furthest = 0.0
+    for p in range(x.size):
+        furthest = max(furthest, priors.stiffness[p] * (x[p] + walk.step[p] - walk.best[p]) ** 2)
+    return furthest < _SAME_PLACE**2
+
+
+@kernel
 def minimise(
     layout: Layout,
     priors: Priors,
@@ -130,10 +138,14 @@ def minimise(
     point: Point,
     system: System,
     walk: Walk,
+    tolerance: float,
+    known: float,
 ) -> tuple[float, bool]:
     """Move `x` downhill. Returns the NLL there, and whether that is a minimum.
 
-    At a minimum, `point` describes it and `walk.step` is the step that was not worth taking.
+    At a minimum, `point` describes it and `walk.step` promises less than `tolerance` in deviance.
+    `known` is the NLL of the minimum `walk.best`, or infinite. A fit that is falling back into
+    that minimum ends early, with that NLL.
     """
     for b in range(point.rate.size):
         point.wall_force[b], point.wall_stiffness[b] = 0.0, _WALL / priors.typical_rate[b] ** 2
@@ -169,16 +181,18 @@ def minimise(
             factorise(layout, point, system)
         secant_step(layout, point, system, walk, pairs)
         promised = -dot(gradient, walk.step, x.size)
-        if _tighten_walls(point, promised):
+        if _tighten_walls(point, max(tolerance, 3 * promised)):
             value, remember = evaluate(layout, priors, x, point), False
             continue
-        if abs(promised) < TOLERANCE:
+        if abs(promised) < tolerance:
             if damping == 0:
                 return value, True
             damping, remember = 0.0, False
             continue
 
         cut = keep_within_bounds(layout, priors, x, lower, upper, point, system, walk)
+        if value > known and _leads_to_best(priors, x, walk):
+            return known, True
         reached, length = _search_line(layout, priors, x, lower, upper, point, system, walk, value)
         if length == 0:
             value = evaluate(layout, priors, x, point)

@@ -35,8 +35,8 @@ def evaluate(layout: Layout, priors: Priors, x: Floats, point: Point) -> float:
     predict(layout, x, point)
     total = 0.0
     for b in range(point.rate.size):
-        total += _poisson(point.count[b], point.rate[b])
-        if point.count[b] == 0 and point.wall_stiffness[b] > 0:
+        total += _poisson(point.events[b], point.rate[b])
+        if point.events[b] == 0 and point.wall_stiffness[b] > 0:
             push = wall_push(point.wall_force[b], point.wall_stiffness[b], point.rate[b])
             total += (push**2 - point.wall_force[b] ** 2) / (2 * point.wall_stiffness[b])
     for p in range(x.size):
@@ -53,8 +53,8 @@ def differentiate(layout: Layout, priors: Priors, x: Floats, point: Point) -> No
     gradient, curvature = point.gradient, point.curvature
     for b in range(point.rate.size):
         rate = point.rate[b]
-        if point.count[b] > 0:
-            ratio = point.count[b] / rate
+        if point.events[b] > 0:
+            ratio = point.events[b] / rate
             point.weight[b] = ratio / rate
         else:
             ratio = wall_push(point.wall_force[b], point.wall_stiffness[b], rate)

@@ -15,6 +15,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 LANES = 4
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic
 _LANE = ir.IntType(32)
 _ARITHMETIC = {
     "fadd": (operator.add, operator.iadd),
@@ -72,7 +73,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(builder.gep(array.data, [values[1]]), _VECTOR.as_pointer())
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, first: Any) -> Any:
     """`array.flat[first : first + LANES]`, of a contiguous array. Bounds are not checked."""
 
@@ -82,7 +83,7 @@ def load(_: Any, array: Any, first: Any) -> Any:
     return _PACK(array, types.intp), emit
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, first: Any, pack: Any) -> Any:
     """`array.flat[first : first + LANES] = pack`."""
 
@@ -93,7 +94,7 @@ def store(_: Any, array: Any, first: Any, pack: Any) -> Any:
     return types.none(array, types.intp, _PACK), emit
 
 
-@intrinsic
+@_intrinsic
 def spread(_: Any, value: Any) -> Any:
     """A pack with `value` in each lane."""
     return _PACK(types.float64), lambda _, builder, __, values: _as_pack(builder, values[0])
@@ -105,7 +106,7 @@ def _reduction(instruction: str) -> Any:
         combine = getattr(builder, instruction)
         return combine(combine(a, c), combine(b, d))
 
-    return intrinsic(lambda _, pack: (types.float64(_PACK), emit))
+    return _intrinsic(lambda _, pack: (types.float64(_PACK), emit))
 
 
 lane_sum, lane_product = _reduction("fadd"), _reduction("fmul")

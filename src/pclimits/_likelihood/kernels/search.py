@@ -27,8 +27,8 @@ def _load(
     x: Floats,
 ) -> None:
     """Copy data and parameters from pyhf's order into `point` and `x`."""
-    for b in range(point.count.size):
-        point.count[b] = 0.0 if data[b] < least_count else data[b]
+    for b in range(point.events.size):
+        point.events[b] = 0.0 if data[b] < least_count else data[b]
     for p in range(x.size):
         datum = data[priors.datum[p]] if priors.datum[p] >= 0 else 0.0
         point.auxiliary[p] = 0.0 if priors.tau[p] > 0 and datum < least_count else datum
@@ -106,6 +106,7 @@ def fit_rows(
     hold_poi: bool,
     least_bend: float,
     margin: float,
+    tolerance: float,
     deviance: Floats,
     slope: Floats,
     settled: Flags,
@@ -130,8 +131,11 @@ def fit_rows(
         least, settled[row] = math.inf, False
         flip, start, rounds, rugged = 2 * size, 0, 0, False
         while True:
+            known = least if settled[row] else math.inf
             for last in (False, True):
-                value, converged = minimise(layout, priors, x, lower, upper, point, system, walk)
+                value, converged = minimise(
+                    layout, priors, x, lower, upper, point, system, walk, tolerance, known
+                )
                 if converged or last:
                     break
                 _make_feasible(layout, priors, x, safe, lower, upper, point)

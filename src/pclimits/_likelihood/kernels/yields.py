@@ -132,9 +132,8 @@ def add_derivatives(layout: Layout, x: Floats, point: Point) -> None:
             for s in range(layout.cell_shapes[cell], layout.cell_shapes[cell + 1]):
                 p, t = layout.shape_first[s], s * _SHAPE_TERMS
                 even = load(shapes, t + LANES)
-                store(
-                    row, p, load(row, p) + factor * (load(shapes, t) + even * load(even_slope, p))
-                )
+                slope = load(shapes, t) + even * load(even_slope, p)
+                store(row, p, load(row, p) + factor * slope)
                 store(bend, p, load(bend, p) + residual * factor * even)
             for n in range(layout.block_norms[block], layout.block_norms[block + 1]):
                 p = layout.norm_first[n]
