@@ -84,7 +84,7 @@ class CompiledEngine(Engine):
         gradient = np.empty((len(pars) if with_gradient else 0, pars.shape[1]))
         point, _, walk = self._scratch()
         evaluate_rows(
-            self._layout, self._priors, point, walk.x,
+            (self._layout, self._priors), point, walk.x,
             _plain(data), _plain(pars), rates, deviance, gradient,
         )  # fmt: skip
         return rates, deviance, gradient
@@ -144,7 +144,7 @@ class CompiledEngine(Engine):
         if pinned is not None:
             upper[slot[pinned]] = lower[slot[pinned]]
         fit_rows(
-            self._layout, self._priors, *self._scratch(),
+            (self._layout, self._priors), self._scratch(),
             _plain(data), fits.pars, self._safe, more, _PATIENCE, lower, upper,
             int(slot[self.poi]), mu_floor is None, *_SCREEN[search],
             _TOLERANCE if pinned is None else _ROUGH,

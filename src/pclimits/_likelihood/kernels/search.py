@@ -7,6 +7,7 @@ from pclimits._likelihood.kernels.arrays import Layout, Point, Priors, System, W
 from pclimits._likelihood.kernels.jit import entry_point, kernel
 from pclimits._likelihood.kernels.newton import minimise
 from pclimits._likelihood.kernels.objective import differentiate, evaluate
+from pclimits._likelihood.kernels.references import by_reference
 from pclimits._likelihood.kernels.yields import average_bends, even_shape
 from pclimits._likelihood.protocol import Flags, Floats
 
@@ -90,11 +91,8 @@ def _profile_slope(layout: Layout, point: Point, system: System, walk: Walk, poi
 
 @entry_point
 def fit_rows(
-    layout: Layout,
-    priors: Priors,
-    point: Point,
-    system: System,
-    walk: Walk,
+    model: tuple[Layout, Priors],
+    scratch: tuple[Point, System, Walk],
     datasets: Floats,
     pars: Floats,
     safe: Floats,
@@ -117,7 +115,9 @@ def fit_rows(
     and may cost less than `margin` there. Then come `patience` of the `scattered` starts, or all
     once two minima have been seen. `settled` is false where the best point is no minimum.
     """
-    size = safe.size
+    layout, priors = by_reference(model[0]), by_reference(model[1])
+    point, system = by_reference(scratch[0]), by_reference(scratch[1])
+    walk, size = by_reference(scratch[2]), safe.size
     x, best, bend, slot = walk.x, walk.best, walk.bend, layout.slot
     for row in range(datasets.shape[0]):
         _load(layout, priors, datasets[row], pars[row], _NEGLIGIBLE_COUNT, point, x)
@@ -173,9 +173,8 @@ def fit_rows(
 
 @entry_point
 def evaluate_rows(
-    layout: Layout,
-    priors: Priors,
-    point: Point,
+    model: tuple[Layout, Priors],
+    scratch: Point,
     x: Floats,
     data: Floats,
     pars: Floats,
@@ -184,6 +183,7 @@ def evaluate_rows(
     gradient: Floats,
 ) -> None:
     """The rates and deviance at each row of `pars`; the gradient too, if it has rows."""
+    layout, priors, point = by_reference(model[0]), by_reference(model[1]), by_reference(scratch)
     for b in range(point.rate.size):
         point.wall_force[b] = point.wall_stiffness[b] = 0.0
     for row in range(pars.shape[0]):
