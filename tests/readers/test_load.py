@@ -1,4 +1,5 @@
 import copy
+import gc
 import gzip
 import json
 import pickle
@@ -59,6 +60,43 @@ def test_later_edits_are_checked_and_change_the_digest():
     yields.append(1.0)
     with pytest.raises(InputError, match="3"):
         loaded.model()
+
+
+@pytest.mark.parametrize(
+    "patch",
+    [
+        [],
+        add_signal([1e-5, 1e22]),
+        [{"op": "add", "path": "/channels/0/samples/-", "value": {**signal(), "name": 'sé"ñal'}}],
+        [{"op": "replace", "path": "/channels/0/samples/0/data/0", "value": 10**30}],
+        [{"op": "add", "path": "/channels/0/samples/0/data", "value": [1, 2.5]}],
+        [{"op": "replace", "path": "/channels/0/samples/0", "value": background([1, 2])}],
+        [{"op": "add", "path": "", "value": workspace()}],
+    ],
+)
+def test_patched_workspace_and_its_digest_are_pyhfs(patch):
+    expected = jsonpatch.apply_patch(BARE, patch)
+    loaded = load(BARE, patch=patch)
+    assert dict(loaded) == expected
+    assert loaded.origin.digest == pyhf.utils.digest(expected)
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_garbage_collection_is_left_as_it_was(enabled):
+    (gc.enable if enabled else gc.disable)()
+    try:
+        load(workspace()).model()
+        with pytest.raises(InputError):
+            load(BARE).model()
+        assert gc.isenabled() == enabled
+    finally:
+        gc.enable()
+
+
+def test_edit_that_brings_in_an_array_is_noticed():
+    loaded = load(workspace())
+    loaded["channels"][0]["samples"][0]["data"] = np.array([8.0, 9.0])
+    assert loaded.model().spec["channels"][0]["samples"][0]["data"] == [8, 9]
 
 
 def test_arrays_in_memory():

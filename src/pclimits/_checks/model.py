@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from pclimits._checks import signal, uncertainties
 from pclimits._checks.channels import check_channels
 from pclimits._checks.counts import FreeFactor, low_counts
-from pclimits._checks.places import Spec, describe, naming
+from pclimits._checks.places import describe, naming
 from pclimits._checks.plain import plain_channels, plain_settings
+from pclimits._checks.samples import Channel, sort_modifiers
 from pclimits._checks.settings import check_poi, check_settings, unused_settings
 from pclimits._checks.yields import Array, Yields, check_counts, check_yields, yield_notices
 from pclimits._errors import InputError, Notice
@@ -113,27 +114,25 @@ def _examine_spec(model: pyhf.Model) -> _Findings:
     config = model.config
     if model.batch_size is not None:
         raise InputError("the model is batched. Build it again without batch_size.")
-    settings = plain_settings(model.spec)
-    if model in _VOUCHED:
-        channels = sorted(model.spec["channels"], key=lambda channel: channel["name"])
-        parameters = check_channels(channels, {id(s) for c in channels for s in c["samples"]})
-    else:
-        channels = plain_channels(model.spec)
-        parameters = check_channels(channels)
-    check_settings(settings, parameters)
-    poi = config.poi_name
-    # A custom modifier may define parameters under names other than its own.
-    if poi not in config.par_map:
-        check_poi(poi, parameters)
+    settings, poi = plain_settings(model.spec), config.poi_name
+    specs = model.spec["channels"]
+    if model not in _VOUCHED or poi is None:
+        specs = plain_channels(model.spec)
+        parameters = check_channels(specs)
+        check_settings(settings, parameters)
+        # A custom modifier may define parameters under names other than its own.
+        if poi not in config.par_map:
+            check_poi(poi, parameters)
     if config.param_set(poi).constrained:
         raise InputError(
             f"the parameter of interest {poi!r} has a constraint term, so it is a nuisance "
             "parameter and not a signal strength. Choose the normfactor of the signal with --poi."
         )
 
+    channels = sort_modifiers(specs, poi)
     is_factor = np.zeros(config.npars, dtype=bool)
-    for name, parameter in parameters.items():
-        if parameter.types <= {"normfactor", "shapefactor"}:
+    for name, kind in config.modifiers:
+        if kind in ("normfactor", "shapefactor"):
             is_factor[config.par_slice(name)] = True
     constraints = [config.param_set(name) for name in config.auxdata_order]
     clipped = any(
@@ -145,11 +144,11 @@ def _examine_spec(model: pyhf.Model) -> _Findings:
         notices=[
             *unused_settings(settings, config.par_map),
             *signal.unscaled_signal(channels, poi),
-            *([] if clipped else uncertainties.negative_variations(channels, poi)),
+            *([] if clipped else uncertainties.negative_variations(channels)),
         ],
         gammas=uncertainties.widthless_gammas(channels, settings, config),
         signal_factors=signal.signal_only_factors(channels, poi),
-        spread=uncertainties.background_spread(channels, poi),
+        spread=uncertainties.background_spread(channels),
         is_factor=is_factor,
         masks=_normfactor_masks(channels, config),
         is_poisson=np.array(
@@ -158,17 +157,16 @@ def _examine_spec(model: pyhf.Model) -> _Findings:
     )
 
 
-def _normfactor_masks(channels: list[Spec], config: Any) -> dict[int, NDArray[np.bool_]]:
+def _normfactor_masks(channels: list[Channel], config: Any) -> dict[int, NDArray[np.bool_]]:
     rows = {name: row for row, name in enumerate(config.samples)}
     masks: dict[int, NDArray[np.bool_]] = {}
     for channel in channels:
-        for sample in channel["samples"]:
-            for modifier in sample["modifiers"]:
-                if modifier["type"] == "normfactor":
-                    index = config.par_slice(modifier["name"]).start
-                    if index not in masks:
-                        masks[index] = np.zeros((len(rows), config.nmaindata), dtype=bool)
-                    masks[index][rows[sample["name"]], config.channel_slices[channel["name"]]] = 1
+        for sample in channel.samples:
+            for modifier in sample.modifiers("normfactor"):
+                index = config.par_slice(modifier["name"]).start
+                if index not in masks:
+                    masks[index] = np.zeros((len(rows), config.nmaindata), dtype=bool)
+                masks[index][rows[sample.name], config.channel_slices[channel.name]] = True
     return masks
 
 

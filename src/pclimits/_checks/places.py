@@ -11,10 +11,6 @@ Spec = dict[str, Any]
 _LISTED = 3
 
 
-def is_scaled_by(sample: Spec, parameter: str) -> bool:
-    return any(modifier["name"] == parameter for modifier in sample["modifiers"])
-
-
 def place(
     channel: str, sample: str | None = None, modifier: Spec | None = None, index: int | None = None
 ) -> str:

@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._checks.places import Spec, is_scaled_by, place, some
+from pclimits._checks.places import place, some
+from pclimits._checks.samples import Channel
 from pclimits._errors import Notice
 
 
-def unscaled_signal(channels: list[Spec], poi: str) -> list[Notice]:
+def unscaled_signal(channels: list[Channel], poi: str) -> list[Notice]:
     """A sample that has the POI in one channel and lacks it in another."""
-    samples = [(c["name"], sample) for c in channels for sample in c["samples"]]
-    signals = {sample["name"] for _, sample in samples if is_scaled_by(sample, poi)}
+    signals = {s.name for channel in channels for s in channel.samples if s.is_signal}
     missed = [
-        place(channel, sample["name"])
-        for channel, sample in samples
-        if sample["name"] in signals and any(sample["data"]) and not is_scaled_by(sample, poi)
+        place(channel.name, sample.name)
+        for channel in channels
+        for sample in channel.backgrounds
+        if sample.name in signals and any(sample.yields)
     ]
     if not missed:
         return []
@@ -28,17 +29,15 @@ def unscaled_signal(channels: list[Spec], poi: str) -> list[Notice]:
     return [Notice("unscaled-signal", message)]
 
 
-def signal_only_factors(channels: list[Spec], poi: str) -> list[str]:
+def signal_only_factors(channels: list[Channel], poi: str) -> list[str]:
     """The unconstrained factors, other than the POI, that act on nothing but signal."""
     on_signal: set[str] = set()
     on_background: set[str] = set()
     for channel in channels:
-        for sample in channel["samples"]:
-            if any(sample["data"]):
-                (on_signal if is_scaled_by(sample, poi) else on_background).update(
-                    modifier["name"]
-                    for modifier in sample["modifiers"]
-                    if modifier["type"] in ("normfactor", "shapefactor")
+        for sample in channel.samples:
+            if any(sample.yields):
+                (on_signal if sample.is_signal else on_background).update(
+                    modifier["name"] for modifier in sample.modifiers("normfactor", "shapefactor")
                 )
     return sorted(on_signal - on_background - {poi})
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._checks.places import Spec, is_scaled_by, place, some
+from pclimits._checks.places import Spec, place, some
+from pclimits._checks.samples import Channel, Sample
 from pclimits._errors import Notice
 
 
@@ -22,7 +23,7 @@ class Gamma:
     has_yield: bool
 
 
-def widthless_gammas(channels: list[Spec], settings: list[Spec], config: Any) -> list[Gamma]:
+def widthless_gammas(channels: list[Channel], settings: list[Spec], config: Any) -> list[Gamma]:
     """`channels` must be in pyhf's order, which is that of a shared staterror's parameters."""
     own_width = {entry["name"] for entry in settings if "sigmas" in entry or "factors" in entry}
     offsets: defaultdict[str, int] = defaultdict(int)
@@ -30,26 +31,25 @@ def widthless_gammas(channels: list[Spec], settings: list[Spec], config: Any) ->
     for channel in channels:
         for name, users in _per_bin_modifiers(channel).items():
             start = config.par_slice(name).start + offsets[name]
-            offsets[name] += len(users[0][0]["data"])
+            offsets[name] += channel.bins
             if name in own_width:
                 continue
-            for index in range(len(users[0][0]["data"])):
-                total = sum(sample["data"][index] for sample, _ in users)
+            for index in range(channel.bins):
+                total = sum(sample.yields[index] for sample, _ in users)
                 sample, modifier = max(users, key=lambda user: abs(user[1]["data"][index]))
                 error = modifier["data"][index]
                 if total <= 0 or error == 0 or (error < 0 and modifier["type"] == "shapesys"):
-                    where = place(channel["name"], sample["name"], modifier, index)
+                    where = place(channel.name, sample.name, modifier, index)
                     detail = f"{where}, with {total:.4g} +- {error:.4g} events"
                     gammas.append(Gamma(start + index, detail, error != 0, total != 0))
     return gammas
 
 
-def _per_bin_modifiers(channel: Spec) -> dict[str, list[tuple[Spec, Spec]]]:
+def _per_bin_modifiers(channel: Channel) -> dict[str, list[tuple[Sample, Spec]]]:
     users = defaultdict(list)
-    for sample in channel["samples"]:
-        for modifier in sample["modifiers"]:
-            if modifier["type"] in ("shapesys", "staterror"):
-                users[modifier["name"]].append((sample, modifier))
+    for sample in channel.samples:
+        for modifier in sample.modifiers("shapesys", "staterror"):
+            users[modifier["name"]].append((sample, modifier))
     return users
 
 
@@ -83,49 +83,51 @@ class Spread:
     shifts: NDArray[np.float64]
 
 
-def background_spread(channels: list[Spec], poi: str) -> Spread:
-    size = sum(len(channel["samples"][0]["data"]) for channel in channels)
-    variance = [0.0] * size
-    columns: defaultdict[str, list[float]] = defaultdict(lambda: [0.0] * size)
+def background_spread(channels: list[Channel]) -> Spread:
+    columns = _numbered([s for c in channels for s in c.backgrounds], "normsys", "histosys")
+    variance = np.zeros(sum(channel.bins for channel in channels))
+    shifts = np.zeros((len(columns), variance.size))
     start = 0
     for channel in channels:
-        for sample in channel["samples"]:
-            for modifier in () if is_scaled_by(sample, poi) else sample["modifiers"]:
-                kind, data = modifier["type"], modifier.get("data")
-                if kind == "normsys":
-                    column, half = columns[modifier["name"]], (data["hi"] - data["lo"]) / 2
-                    for index, nominal in enumerate(sample["data"], start):
-                        column[index] += nominal * half
-                elif kind == "histosys":
-                    column, down = columns[modifier["name"]], data["lo_data"]
-                    for index, up in enumerate(data["hi_data"]):
-                        column[start + index] += (up - down[index]) / 2
-                elif kind in ("shapesys", "staterror"):
-                    for index, error in enumerate(data, start):
-                        variance[index] += error * error
-        start += len(channel["samples"][0]["data"])
-    return Spread(np.array(variance), np.array(list(columns.values())).reshape(-1, size).T)
+        bins = slice(start, start + channel.bins)
+        start = bins.stop
+        for sample in channel.backgrounds:
+            normsys, histosys = sample.modifiers("normsys"), sample.modifiers("histosys")
+            spans = np.array([m["data"]["hi"] - m["data"]["lo"] for m in normsys], float)
+            nominal = np.array(sample.yields, float)
+            shifts[[columns[m["name"]] for m in normsys], bins] += np.outer(spans / 2, nominal)
+            up, down = sample.variations["hi_data"], sample.variations["lo_data"]
+            shifts[[columns[m["name"]] for m in histosys], bins] += (up - down) / 2
+            for modifier in sample.modifiers("shapesys", "staterror"):
+                variance[bins] += np.array(modifier["data"], float) ** 2
+    return Spread(variance, shifts.T)
 
 
-def negative_variations(channels: list[Spec], poi: str) -> list[Notice]:
+def _numbered(samples: list[Sample], *types: str) -> dict[str, int]:
+    names = dict.fromkeys([m["name"] for sample in samples for m in sample.modifiers(*types)])
+    return {name: index for index, name in enumerate(names)}
+
+
+def negative_variations(channels: list[Channel]) -> list[Notice]:
     """Where one histosys, moved by one sigma, takes a bin's whole background below zero."""
+    sides = ("hi_data", "lo_data")
     found = []
     for channel in channels:
-        samples = [sample for sample in channel["samples"] if not is_scaled_by(sample, poi)]
-        totals = [sum(yields) for yields in zip(*(s["data"] for s in samples), strict=True)]
-        varied: dict[tuple[str, str], list[float]] = {}
-        for sample in samples:
-            for modifier in sample["modifiers"]:
-                if modifier["type"] == "histosys":
-                    for side, values in modifier["data"].items():
-                        row = varied.setdefault((modifier["name"], side), totals.copy())
-                        for index, nominal in enumerate(sample["data"]):
-                            row[index] += values[index] - nominal
-        for (name, side), row in varied.items():
-            for index, total in enumerate(row):
-                if total < -1e-6 * max(totals[index], 1e-3):
-                    where = place(channel["name"], None, {"type": "histosys", "name": name}, index)
-                    found.append(f"{where}, where {side!r} gives {total:.4g} events")
+        rows = _numbered(channel.backgrounds, "histosys")
+        totals = np.zeros(channel.bins)
+        varied = np.zeros((len(rows), len(sides), channel.bins))
+        for sample in channel.backgrounds:
+            nominal = np.array(sample.yields, float)
+            totals += nominal
+            own = np.array([rows[m["name"]] for m in sample.modifiers("histosys")], int)
+            for column, side in enumerate(sides):
+                varied[own, column] += sample.variations[side] - nominal
+        varied += totals
+        names = list(rows)
+        for row, column, index in np.argwhere(varied < -1e-6 * np.maximum(totals, 1e-3)):
+            where = place(channel.name, None, {"type": "histosys", "name": names[row]}, index)
+            events = varied[row, column, index]
+            found.append(f"{where}, where {sides[column]!r} gives {events:.4g} events")
     if not found:
         return []
     message = (

@@ -4,6 +4,7 @@ import hashlib
 import pickle
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pclimits._checks.channels import check_sample
@@ -13,7 +14,9 @@ from pclimits._checks.workspace import check_contents
 from pclimits._errors import InputError, Notice
 from pclimits._origin import Origin
 from pclimits._readers import patches
-from pclimits._readers.documents import Document, digest
+from pclimits._readers.digests import canonical, digest_reusing
+from pclimits._readers.documents import Document
+from pclimits._readers.garbage import collector_paused
 from pclimits._readers.patches import Patch
 from pclimits._suggest import choices_hint
 
@@ -57,6 +60,7 @@ class Background:
     problem: str | None = None  # why this variant cannot be used
 
     @classmethod
+    @collector_paused()
     def of(cls, document: Document, source: str | None) -> "Background":
         if document.kind == "unusable":
             return cls(document.name, source, fingerprint="", problem=document.problem)
@@ -91,6 +95,11 @@ class Background:
         spec: Spec | None = None if self.frozen is None else pickle.loads(self.frozen)
         return spec
 
+    @cached_property
+    def _texts(self) -> list[bytes]:
+        """Each sample as it enters a digest. Writing out the numbers is most of a digest's cost."""
+        return [canonical(sample) for sample in _samples(self.spec())]
+
     def workspace(
         self, signal: Signal, *, measurement: str | None = None, poi: str | None = None
     ) -> "pyhf.Workspace":
@@ -99,6 +108,7 @@ class Background:
 
         return LoadedWorkspace.adopt(*self.assemble(signal, measurement=measurement, poi=poi))
 
+    @collector_paused()
     def assemble(
         self, signal: Signal, *, measurement: str | None = None, poi: str | None = None
     ) -> tuple[Spec, Origin]:
@@ -123,7 +133,7 @@ class Background:
 
         spec: Any = self.spec()
         # The list keeps removed samples alive, so that no new object can take one's id.
-        samples = [sample for channel in spec["channels"] for sample in channel["samples"]]
+        samples = _samples(spec)
         trusted = set(map(id, samples)) if self.samples_are_sound else set()
         for patch in signal.patches:
             operations = patch.operations()
@@ -145,11 +155,23 @@ class Background:
                         + choices_hint(poi, factors or parameters)
                     )
                 chosen["config"]["poi"] = poi
+        texts = {
+            id(s): text for s, text in zip(samples, self._texts, strict=True) if id(s) in trusted
+        }
         named = signal.name if signal.patches or signal.whole else None
         origin = Origin(
-            digest(spec), self.source, signal.region, named, chosen["name"], self.notices
+            digest_reusing(spec, texts),
+            self.source,
+            signal.region,
+            named,
+            chosen["name"],
+            self.notices,
         )
         return spec, origin
+
+
+def _samples(spec: Any) -> list[Spec]:
+    return [sample for channel in spec["channels"] for sample in channel["samples"]]
 
 
 def _choose(measurements: list[Spec], wanted: str | None) -> Spec:

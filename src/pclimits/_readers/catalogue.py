@@ -11,6 +11,7 @@ from pclimits._errors import InputError
 from pclimits._readers import documents, jsonfile, names, patches, unpack
 from pclimits._readers.background import Background, Signal
 from pclimits._readers.documents import Contents, Document
+from pclimits._readers.garbage import collector_paused
 from pclimits._readers.pairing import Group, Point, pair
 from pclimits._readers.patches import Patch
 from pclimits._suggest import choices_hint, natural_key
@@ -131,6 +132,7 @@ def _matching(pattern: str, choices: Collection[str]) -> set[str]:
     return {choice for choice in choices if fnmatch.fnmatchcase(choice, pattern)}
 
 
+@collector_paused()
 def open_catalogue(source: Any, *, patch: Any = (), strict: bool = False) -> Catalogue:
     """List the signals of anything that `load` reads. Patches are not parsed until they are used.
 
@@ -270,7 +272,7 @@ def _patched(workspace: Document, earlier: list[Document]) -> Document:
         spec = patches.apply(spec, operations, document.name, workspace.name)
     name = f"{workspace.name} with {' and '.join(document.name for document in earlier)}"
     raw = jsonfile.serialise(spec, name)
-    parts = {"channels": b"", **jsonfile.outline(raw, name)}
+    parts = jsonfile.outline(raw, name)
     variants = {key: _patched(variant, earlier) for key, variant in workspace.variants.items()}
     return Document(
         "workspace", name, workspace.path, raw, parts, notices=workspace.notices, variants=variants

@@ -1,6 +1,5 @@
 """Telling workspaces, patches and patchsets apart by their content."""
 
-import hashlib
 import json
 import os
 import posixpath
@@ -15,6 +14,7 @@ from typing import Any, Literal
 from pclimits._convert import dispatch
 from pclimits._errors import InputError, Notice
 from pclimits._readers import hepdata, jsonfile, unpack
+from pclimits._readers.digests import digest
 from pclimits._suggest import choices_hint
 
 Kind = Literal["workspace", "patch", "patchset", "unusable"]
@@ -28,7 +28,7 @@ class Document:
     name: str
     path: str
     raw: bytes = field(repr=False)
-    parts: dict[str, bytes] = field(default_factory=dict, repr=False)
+    parts: dict[str, jsonfile.Raw] = field(default_factory=dict, repr=False)
     # Why an unusable document is so, and whether it is sound JSON about something else.
     problem: str = ""
     foreign: bool = False
@@ -63,13 +63,14 @@ class Document:
     def has_signal(self) -> bool:
         """Whether a workspace's channels mention a POI. It only guides the pairing of files."""
         try:
-            pois = [m["config"]["poi"] for m in json.loads(self.parts["measurements"])]
+            pois = [m["config"]["poi"] for m in json.loads(bytes(self.parts["measurements"]))]
             spellings = {
                 json.dumps(poi, ensure_ascii=a).encode() for poi in pois for a in (False, True)
             }
         except (KeyError, TypeError, ValueError, RecursionError):
             return False
-        return any(spelling in self.parts["channels"] for spelling in spellings)
+        channels = bytes(self.parts.get("channels", b""))
+        return any(spelling in channels for spelling in spellings)
 
 
 @dataclass(frozen=True)
@@ -80,12 +81,6 @@ class Contents:
     label: str | None
     documents: list[Document]
     is_collection: bool = False
-
-
-def digest(spec: Any, algorithm: str = "sha256") -> str:
-    """The same as `pyhf.utils.digest`, without the time that importing pyhf takes."""
-    text = json.dumps(spec, sort_keys=True, ensure_ascii=False)
-    return hashlib.new(algorithm, text.encode(), usedforsecurity=False).hexdigest()
 
 
 def read(source: Any, *, role: str, strict: bool) -> Contents:
@@ -186,7 +181,7 @@ def _identify(raw: bytes, name: str, path: str, strict: bool) -> list[Document]:
         if "patches" in parts:
             return [Document("patchset", name, path, raw, parts)]
         if "patch" in parts and "metadata" in parts:  # one entry, cut from a patchset
-            return [Document("patch", name, path, parts["patch"])]
+            return [Document("patch", name, path, bytes(parts["patch"]))]
         if parts.keys() & {"distributions", "metadata"} and dispatch.is_hs3(
             parsed := jsonfile.parse(raw, name)
         ):
@@ -195,7 +190,7 @@ def _identify(raw: bytes, name: str, path: str, strict: bool) -> list[Document]:
     except InputError as error:
         return [Document("unusable", name, path, raw, problem=str(error))]
 
-    if parts.get("format", b"").startswith(b'"pclimits.'):
+    if bytes(parts.get("format", b"")).startswith(b'"pclimits.'):
         problem = "this is a saved result, not a model. Open it with pclimits plot or report."
     elif "op" in parts:
         problem = "a JSON patch is a list of operations. Put this one in square brackets."

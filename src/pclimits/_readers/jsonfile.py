@@ -10,9 +10,12 @@ import msgspec
 from pclimits._errors import InputError
 from pclimits._text import decode, encoding_of
 
+# A view of part of a document: a patchset can be hundreds of megabytes, too much to copy idly.
+Raw = msgspec.Raw
+
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
-_OUTLINE = msgspec.json.Decoder(dict[str, msgspec.Raw])
-_ITEMS = msgspec.json.Decoder(list[msgspec.Raw])
+_OUTLINE = msgspec.json.Decoder(dict[str, Raw])
+_ITEMS = msgspec.json.Decoder(list[Raw])
 
 
 def opening(raw: bytes) -> str:
@@ -101,27 +104,27 @@ def serialise(document: Any, name: str) -> bytes:
         ) from None
 
 
-def outline(raw: bytes, name: str) -> dict[str, bytes]:
+def outline(raw: bytes, name: str) -> dict[str, Raw]:
     """The values of a JSON object by key, each still as JSON.
 
     A repeated key is not noticed here, but by `parse`.
     """
     try:
-        return {key: bytes(value) for key, value in _OUTLINE.decode(raw).items()}
+        return _OUTLINE.decode(raw)
     except (ValueError, msgspec.MsgspecError, RecursionError):
         # Either a fault, which `parse` words better, or a NaN, which only `parse` takes.
         document = parse(raw, name)
     if not isinstance(document, dict):
         raise InputError(f"{name}: expected a JSON object, in braces.")
-    return {key: serialise(value, name) for key, value in document.items()}
+    return {key: Raw(serialise(value, name)) for key, value in document.items()}
 
 
-def items(raw: bytes, name: str) -> list[bytes]:
+def items(raw: Raw, name: str) -> list[bytes]:
     """The items of a JSON list, each still as JSON."""
     try:
         return [bytes(item) for item in _ITEMS.decode(raw)]
     except (ValueError, msgspec.MsgspecError, RecursionError):
-        document = parse(raw, name)
+        document = parse(bytes(raw), name)
     if not isinstance(document, list):
         raise InputError(f"{name}: expected a JSON list, in square brackets.")
     return [serialise(item, name) for item in document]

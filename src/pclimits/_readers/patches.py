@@ -47,7 +47,7 @@ class Patch:
 
 
 def apply(spec: Any, operations: list[dict[str, Any]], name: str, target: str) -> Any:
-    """Patch `spec` in place, and return it."""
+    """Patch `spec` in place, and return it. The values in `operations` become part of it."""
     copied = 0
     for index, operation in enumerate(operations):
         try:
@@ -55,7 +55,7 @@ def apply(spec: Any, operations: list[dict[str, Any]], name: str, target: str) -
                 # Copies of copies double the document at each step.
                 copied += len(pickle.dumps(jsonpointer.resolve_pointer(spec, operation["from"])))
                 COPIED_BYTES.check(copied, name)
-            spec = jsonpatch.JsonPatch([operation]).apply(spec, in_place=True)
+            spec = _apply_one(spec, operation)
         except (
             jsonpatch.JsonPatchException,
             jsonpointer.JsonPointerException,
@@ -72,6 +72,16 @@ def apply(spec: Any, operations: list[dict[str, Any]], name: str, target: str) -
                 f"{operation['path'][:200]!r}, {cause} {target}. Check that the patch was made "
                 "for this workspace, and the order of the patches."
             ) from None
+    return spec
+
+
+def _apply_one(spec: Any, operation: dict[str, Any]) -> Any:
+    if operation["op"] != "add" or not operation["path"]:
+        return jsonpatch.JsonPatch([operation]).apply(spec, in_place=True)
+    # jsonpatch would copy the value, slowly: let it make the place, and fill that.
+    jsonpatch.JsonPatch([{**operation, "value": None}]).apply(spec, in_place=True)
+    parent, key = jsonpointer.JsonPointer(operation["path"]).to_last(spec)
+    parent[-1 if key == "-" and isinstance(parent, list) else key] = operation["value"]
     return spec
 
 
@@ -107,7 +117,7 @@ def read_patchset(document: Document) -> Patchset:
     name, parts = document.name, document.parts
     if document.raw.count(b'"patches"') > 1:
         jsonfile.parse(document.raw, name)  # refuses a second list, which would hide the first
-    if jsonfile.parse(parts.get("version", b'"1.0.0"'), name) != "1.0.0":
+    if jsonfile.parse(bytes(parts.get("version", b'"1.0.0"')), name) != "1.0.0":
         raise InputError(f"{name}: 'version' must be '1.0.0', the only one of patchsets.")
     metadata = _metadata(parts, name)
     labels, digests = metadata.get("labels"), metadata.get("digests")
@@ -133,8 +143,8 @@ def read_patchset(document: Document) -> Patchset:
     return Patchset(tuple(labels), {key: text.lower() for key, text in digests.items()}, entries)
 
 
-def _metadata(parts: dict[str, bytes], name: str) -> dict[str, Any]:
-    metadata = jsonfile.parse(parts.get("metadata", b"null"), f"{name}, 'metadata'")
+def _metadata(parts: dict[str, jsonfile.Raw], name: str) -> dict[str, Any]:
+    metadata = jsonfile.parse(bytes(parts.get("metadata", b"null")), f"{name}, 'metadata'")
     if not isinstance(metadata, dict):
         raise InputError(f"{name}: the object 'metadata' is missing. Add it.")
     return metadata

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from pclimits._checks.places import Spec, is_scaled_by, naming
+from pclimits._checks.places import Spec, naming
 from pclimits._checks.workspace import check_contents
 from pclimits._errors import InputError
 from pclimits._progress import progress_bar
@@ -145,8 +145,11 @@ def _outline(spec: Spec, poi: str | None) -> dict[str, Any]:
     channels = []
     for channel in spec["channels"]:
         samples = channel["samples"]
-        signal = [y for sample in samples if is_scaled_by(sample, poi) for y in sample["data"]]
-        rest = [y for sample in samples if not is_scaled_by(sample, poi) for y in sample["data"]]
+        signal: list[float] = []
+        rest: list[float] = []
+        for sample in samples:
+            is_signal = any(modifier["name"] == poi for modifier in sample["modifiers"])
+            (signal if is_signal else rest).extend(sample["data"])
         channels.append(
             {
                 "name": channel["name"],

@@ -135,13 +135,14 @@ class _Reader:
         self._files = 0
 
     def read_all(self, stream: IO[bytes], head: bytes = b"") -> bytes:
-        chunks = [head]
+        kept = io.BytesIO()  # grows in place, where joining chunks would need twice the memory
+        kept.write(head)
         self._kept += len(head)
         while chunk := stream.read(_CHUNK):
             self._kept += len(chunk)
             self._check_unpacked(self._kept)
-            chunks.append(chunk)
-        return b"".join(chunks)
+            kept.write(chunk)
+        return kept.getvalue()
 
     def members(
         self, stream: IO[bytes], path: str, depth: int, *, archives: bool = True

@@ -1,9 +1,9 @@
 """A `pyhf.Workspace` that has been checked, and that knows where it came from."""
 
-import pickle
 from dataclasses import replace
 from typing import Any
 
+import msgspec
 import pyhf
 
 from pclimits._checks.channels import check_channels
@@ -14,7 +14,8 @@ from pclimits._checks.workspace import check_workspace
 from pclimits._errors import InputError
 from pclimits._origin import Origin, attach_origin
 from pclimits._readers import jsonfile
-from pclimits._readers.documents import digest
+from pclimits._readers.digests import digest
+from pclimits._readers.garbage import collector_paused
 
 
 class _Surrendered(dict[str, Any]):
@@ -37,9 +38,10 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
         """Take over `spec`, which has passed the checks and has `origin.digest` as its digest."""
         workspace = cls(_Surrendered(spec), validate=False)
         workspace.origin = origin
-        workspace._checked = pickle.dumps(dict(workspace))
+        workspace._checked = _snapshot(workspace)
         return workspace
 
+    @collector_paused()
     def model(
         self,
         measurement_name: str | None = None,
@@ -58,8 +60,8 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
             return model
 
         name = describe(origin.source, origin.region, origin.signal)
-        if pickle.dumps(dict(self)) == self._checked:
-            spec: Spec = pickle.loads(self._checked)
+        if self._checked and _snapshot(self) == self._checked:
+            spec: Spec = msgspec.msgpack.decode(self._checked)
         else:
             spec = _as_json(dict(self))
             check_workspace(spec, name)
@@ -83,6 +85,14 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
         vouch_for(model)
         attach_origin(model, origin)
         return model
+
+
+def _snapshot(spec: Spec) -> bytes:
+    """The contents in a form that is quick to make and compare; empty if they have none such."""
+    try:
+        return msgspec.msgpack.encode(dict(spec))
+    except (TypeError, ValueError, OverflowError, RecursionError):  # an array, or a huge integer
+        return b""
 
 
 def _as_json(spec: Spec) -> Any:

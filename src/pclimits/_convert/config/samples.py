@@ -125,7 +125,8 @@ class SampleWriter:
                 f"give one uncertainty, or one for each of the {len(nominal)} bins, and none "
                 "that is negative."
             )
-        return sizes * (np.ones_like(nominal) if applied.spec.absolute else abs(nominal))
+        errors: Floats = sizes * (np.ones_like(nominal) if applied.spec.absolute else abs(nominal))
+        return errors
 
 
 def _title(sample: Planned) -> str:
