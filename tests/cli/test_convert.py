@@ -78,7 +78,7 @@ def test_bad_usage_writes_nothing(cli, hists, tmp_path, arguments, message):
         ('{"channels": []}', "already a pyhf workspace"),
         ('[{"op": "add"}]', "not HS3"),
         ('{"distributions": [', "not valid JSON"),
-        ("[" * 100_000, "nested too deeply"),
+        ("[" * 100_000, "nested hundreds of levels"),
         ("<html>", "web page"),
         ("a,b\n1,2", "not one that can be converted"),
     ],

@@ -11,7 +11,7 @@ from convert.support import (
     write_root,
 )
 
-from pclimits._convert import ceilings
+from pclimits._checks import size
 from pclimits._convert.config.build import convert_config
 from pclimits._convert.dispatch import convert_file
 from pclimits._errors import InputError
@@ -88,7 +88,7 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(
     ids=range(13),
 )
 def test_bad_text_is_refused(tmp_path, monkeypatch, name, text, message):
-    monkeypatch.setattr(ceilings, "CONFIG_NODES", 10_000)
+    monkeypatch.setenv("PCLIMITS_SIZE_FACTOR", "0.02")
     (tmp_path / name).write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
         convert_file(tmp_path / name, strict=False)
@@ -112,13 +112,19 @@ def test_a_damaged_root_file_is_named(folder, tmp_path, damage, message):
 
 
 @pytest.mark.parametrize(
-    ("ceiling", "message"),
-    [("BINS", "Give it from 1 to 3"), ("OBJECT_BYTES", "unpacks to"), ("CELLS", "bins in all")],
+    ("limit", "message"),
+    [
+        (size.HISTOGRAM_BINS, "bins in one histogram"),
+        (size.OBJECT_BYTES, "bytes in one object"),
+        (size.ALL_HISTOGRAM_BINS, "bins in all histograms"),
+    ],
 )
-def test_sizes_are_limited(convert, monkeypatch, ceiling, message):
-    monkeypatch.setattr(ceilings, ceiling, 3)
-    with pytest.raises(InputError, match=message):
+def test_sizes_are_limited_unless_the_factor_is_raised(convert, monkeypatch, limit, message):
+    monkeypatch.setitem(vars(limit), "default", 3)
+    with pytest.raises(InputError, match=f"more than 3 {message}.*PCLIMITS_SIZE_FACTOR"):
         convert()
+    monkeypatch.setenv("PCLIMITS_SIZE_FACTOR", "1000")
+    assert len(convert().workspace["channels"][0]["samples"]) == 3
 
 
 def test_the_latest_cycle_is_read(tmp_path):

@@ -147,7 +147,7 @@ def test_another_interpolation_is_reported():
         (("likelihoods", 1, "data"), ["obs"], "'obs' is not among the data"),
         (("data", 1, "contents"), [1, 2, 3], "3 numbers for 2 bins"),
         (("data", 1, "axes", 0, "max"), 3, "bin edges of 'x' differ"),
-        (("distributions", 0, "axes", 0, "nbins"), 10**12, "bins. Give it from 1 to"),
+        (("distributions", 0, "axes", 0, "nbins"), 10**12, "1,000,000 bins in one histogram"),
         (
             ("parameter_points", 0, "parameters", 1, "const"),
             False,

@@ -147,7 +147,7 @@ def test_a_negative_bin_without_sumw2_has_a_finite_error(tmp_path):
     ("options", "message"),
     [
         ({"histograms": {"bkg": filled([100, 10], edges=[[0, 1.5, 2]])}}, "1.5 as x bin edge 2"),
-        ({"histograms": {"bkg": [np.nan, 10]}}, "content of bin 1 is nan"),
+        ({"histograms": {"bkg": [np.nan, 10]}}, "content of bin 1 .counting from 1. is nan"),
         ({"inside": OVERALL.replace("0.9", "0,9")}, 'Low="0,9" is not a number'),
         ({"inside": OVERALL.replace("0.9", "-0.1")}, "make them positive"),
         ({"inside": OVERALL * 2}, "two modifiers of one kind"),

@@ -10,7 +10,6 @@ import pyhf.writexml
 import pytest
 from convert.support import NOTED, edit, messages, model_of, sample_of, write_root, write_xml
 
-from pclimits._convert import ceilings
 from pclimits._convert.dispatch import convert_file, is_convertible
 from pclimits._errors import InputError
 
@@ -141,8 +140,8 @@ def test_the_dtd_is_never_read(tmp_path):
 
 
 def test_a_huge_file_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(ceilings, "XML_BYTES", 100)
-    with pytest.raises(InputError, match="the limit for HistFactory XML"):
+    monkeypatch.setenv("PCLIMITS_SIZE_FACTOR", "1e-6")
+    with pytest.raises(InputError, match="more than 32 bytes of XML"):
         background(write_xml(tmp_path))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._convert import ceilings
+from pclimits._checks.size import HISTOGRAM_BINS
 from pclimits._errors import InputError
 
 Floats = NDArray[np.float64]
@@ -78,8 +78,8 @@ class Binned:
         bad = np.flatnonzero(~np.isfinite(row) | (row < minimum))
         if bad.size:
             raise InputError(
-                f"{self.origin}: the {what} of bin {bad[0] + 1} is {row[bad[0]]}. "
-                "Look for a bad weight or a division by zero where it was filled."
+                f"{self.origin}: the {what} of bin {bad[0] + 1} (counting from 1) is "
+                f"{row[bad[0]]}. Look for a bad weight or a division by zero where it was filled."
             )
         return row
 
@@ -117,18 +117,9 @@ def require_same_bins(first: Binned, other: Binned) -> None:
 def require_modest(shape: tuple[int, ...], origin: str) -> None:
     if not 1 <= len(shape) <= 3:
         raise InputError(f"{origin} has {len(shape)} axes. Project it on one, two or three.")
-    if not 1 <= math.prod(shape) <= ceilings.BINS:
-        raise InputError(
-            f"{origin} has {math.prod(shape):,} bins. Give it from 1 to {ceilings.BINS:,}."
-        )
-
-
-def require_few_cells(cells: int, origin: str) -> None:
-    if cells > ceilings.CELLS:
-        raise InputError(
-            f"{origin} takes the histograms of this model past {ceilings.CELLS:,} bins in all. "
-            "Use fewer bins or fewer variations."
-        )
+    if math.prod(shape) < 1:
+        raise InputError(f"{origin} has no bins. Give it at least one.")
+    HISTOGRAM_BINS.check(math.prod(shape), origin)
 
 
 def from_uhi(histogram: Any, origin: str) -> Binned:

@@ -1,15 +1,14 @@
 """Choosing the converter for a file. Each is imported only when it is needed."""
 
-import json
 from pathlib import Path
 from typing import Any
 
-from pclimits._convert import ceilings
+from pclimits._checks import jsonfile
+from pclimits._checks.size import UNPACKED_BYTES
 from pclimits._convert.conversion import Conversion
 from pclimits._convert.textfile import read_bytes
 from pclimits._errors import InputError
 from pclimits._suggest import choices_hint
-from pclimits._text import decode, encoding_of
 
 __all__ = ["Conversion", "convert_file", "convert_hs3", "is_convertible", "is_hs3", "kind_of"]
 
@@ -24,7 +23,7 @@ _HEAD = 4096
 
 
 def kind_of(path: Path) -> str | None:
-    """ "root", "xml" or "config": by the first bytes where they tell, and else by the suffix."""
+    """One of "root", "xml" or "config": by the first bytes where they tell, else by the suffix."""
     try:
         if not path.is_file():  # reading a pipe would use it up
             return None
@@ -34,7 +33,7 @@ def kind_of(path: Path) -> str | None:
         return None
     if head.startswith(b"root\0"):
         return "root"
-    text = head.decode(encoding_of(head), "replace").lstrip("\ufeff \t\r\n")
+    text = jsonfile.opening(head)
     if text.startswith("<") and any(tag in text for tag in ("Combination", "<Channel")):
         return "xml"
     if text.startswith(("{", "[")) and _BY_SUFFIX.get(path.suffix.lower()) != "config":
@@ -108,21 +107,11 @@ def _convert_rooworkspace(path: Path, strict: bool, auxiliary: bool) -> Conversi
 
 
 def _read_hs3(path: Path) -> Any:
-    text = decode(read_bytes(path, ceilings.HS3_BYTES, "HS3"), str(path))
+    raw = read_bytes(path, UNPACKED_BYTES)
     takes = "Give a ROOT file, a YAML or TOML config, HistFactory XML or uncompressed HS3 JSON."
-    if text.lstrip().lower().startswith(("<!doctype html", "<html")):
-        raise InputError(f"{path}: this is a web page. The download failed: fetch it again.")
-    if not text.lstrip().startswith(("{", "[")):
+    if not jsonfile.opening(raw).startswith(("{", "[")):
         raise InputError(f"{path}: the format is not one that can be converted. {takes}")
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path}, line {error.lineno}: this is not valid JSON ({error.msg}). Correct it, or "
-            "copy the file again if it is cut short."
-        ) from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{path}: nested too deeply, or with too long a number. {takes}") from None
+    document = jsonfile.parse(raw, str(path))
     if isinstance(document, dict) and "channels" in document:
         raise InputError(
             f"{path} is already a pyhf workspace. Use it as it is: pclimits limit {path}"

@@ -1,24 +1,30 @@
 """Reading a small text input whole."""
 
+import re
 from pathlib import Path
 
+from pclimits._checks.impostors import refuse_impostor
+from pclimits._checks.jsonfile import opening
+from pclimits._checks.size import Limit
 from pclimits._errors import InputError
 
+# Stricter than `float`, which also takes "nan", "1_000" and other scripts' digits.
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
-def read_bytes(path: Path, ceiling: int, kind: str) -> bytes:
-    """The contents of `path`, unless it is empty or longer than `ceiling` bytes."""
+
+def read_bytes(path: Path, limit: Limit) -> bytes:
+    """The contents of `path`, unless it is empty, too long, or what a failed download left."""
+    raw = bytearray()
     try:
         with path.open("rb") as stream:
-            raw = stream.read(ceiling + 1)
+            while chunk := stream.read(1 << 20):
+                raw += chunk
+                limit.check(len(raw), str(path))
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}). Check the name and the permissions."
         ) from None
-    if len(raw) > ceiling:
-        raise InputError(
-            f"{path}: larger than {ceiling // 2**20} MiB, the limit for {kind}. "
-            "Check that this is the right file."
-        )
     if not raw.strip():
         raise InputError(f"{path}: the file is empty. Save or copy it again.")
-    return raw
+    refuse_impostor(opening(bytes(raw[:4096])), str(path))
+    return bytes(raw)

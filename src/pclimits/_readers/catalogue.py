@@ -7,8 +7,9 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pclimits._checks import jsonfile
 from pclimits._errors import InputError
-from pclimits._readers import documents, jsonfile, names, patches, unpack
+from pclimits._readers import documents, names, patches, unpack
 from pclimits._readers.background import Background, Signal
 from pclimits._readers.documents import Contents, Document
 from pclimits._readers.garbage import collector_paused

@@ -11,9 +11,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+from pclimits._checks import jsonfile
+from pclimits._checks.impostors import refuse_impostor
 from pclimits._convert import dispatch
 from pclimits._errors import InputError, Notice
-from pclimits._readers import hepdata, jsonfile, unpack
+from pclimits._readers import hepdata, unpack
 from pclimits._readers.digests import digest
 from pclimits._suggest import choices_hint
 
@@ -167,6 +169,7 @@ def _identify(raw: bytes, name: str, path: str, strict: bool) -> list[Document]:
     start = jsonfile.opening(raw)
     try:
         if start[:1] not in ("{", "[") and (start or not raw.strip()):
+            refuse_impostor(start, name)
             raise InputError(f"{name}: {_why_not_json(raw, start)}")
         raw = jsonfile.as_utf8(raw, name)
         if start[:1] == "[":
@@ -206,13 +209,6 @@ def _identify(raw: bytes, name: str, path: str, strict: bool) -> list[Document]:
 def _why_not_json(raw: bytes, start: str) -> str:
     if not start:
         return "the file is empty. Check the step that wrote it."
-    if re.search(r"<(!doctype\s+html|html|head|body)\b", start, re.IGNORECASE):
-        return (
-            "this is an HTML page, most likely an error or landing page saved by a download. "
-            "Download the file itself; for HEPData, give its DOI to pclimits fetch."
-        )
-    if start.startswith("version https://git-lfs"):
-        return "this is a Git LFS pointer, not the file itself. Run git lfs pull."
     if start.startswith(("//", "/*")):
         return "the file begins with a comment, and JSON has none. Remove it."
     if start.startswith("<") or raw.startswith(b"root\0"):

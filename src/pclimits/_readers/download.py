@@ -16,10 +16,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
+from pclimits._checks import jsonfile
 from pclimits._checks.size import UNPACKED_BYTES
 from pclimits._errors import InputError
 from pclimits._progress import progress_bar
-from pclimits._readers import jsonfile, unpack
+from pclimits._readers import unpack
 from pclimits._version import __version__
 
 _T = TypeVar("_T")

@@ -8,10 +8,10 @@ from typing import Any
 import jsonpatch
 import jsonpointer
 
+from pclimits._checks import jsonfile
 from pclimits._checks.channels import LARGEST, repeated
 from pclimits._checks.size import COPIED_BYTES
 from pclimits._errors import InputError
-from pclimits._readers import jsonfile
 from pclimits._readers.documents import Document
 
 _NEEDS = {

@@ -21,9 +21,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+from pclimits._checks.jsonfile import opening
 from pclimits._checks.size import EXPANSION, MEMBERS, UNPACKED_BYTES
 from pclimits._errors import InputError
-from pclimits._readers.jsonfile import opening
 
 _HEAD = 4096
 _DEEPEST = 8

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from functools import reduce
 from typing import TYPE_CHECKING
 
-from pclimits._convert.binned import Binned, require_few_cells, require_same_bins
+from pclimits._checks.size import ALL_HISTOGRAM_BINS
+from pclimits._convert.binned import Binned, require_same_bins
 from pclimits._convert.config.lookup import Location, locate
 from pclimits._convert.config.plan import PlannedChannel, at
 from pclimits._convert.config.source import Source
@@ -90,7 +91,7 @@ def _fill_from_trees(channels: list[PlannedChannel], store: Store) -> Gathered:
     by_tree: dict[Location, list[Filling]] = {}
     cells = 0
     for key, (bins, place) in wanted.items():
-        require_few_cells(cells := cells + math.prod(map(len, bins)), place)
+        ALL_HISTOGRAM_BINS.check(cells := cells + math.prod(map(len, bins)), place)
         with at(place):
             fillings[key] = events.Filling(key[1], bins, place)
             for location in locate(key[1], store):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from pclimits._convert import ceilings
+from pclimits._checks.size import VARIATIONS
 from pclimits._convert.config.lookup import Location, discover, existing, locate, selects
 from pclimits._convert.config.schema import ChannelSpec, Config, ModifierSpec, SampleSpec, Side
 from pclimits._convert.config.source import ALREADY_FILLED, Source
@@ -65,8 +65,7 @@ def plan(config: Config, store: Store, notes: Notes) -> list[PlannedChannel]:
             if not uses:
                 raise InputError("it applies to no sample. Check its names and its patterns.")
             _check_renames(modifier, channels)
-            if (count := count + uses) > ceilings.HISTOGRAMS:
-                raise InputError(f"more than {ceilings.HISTOGRAMS:,} variations. Use fewer.")
+            VARIATIONS.check(count := count + uses)
     for sample in config.backgrounds + config.signals:
         with at(sample.place):
             _check_patterns(sample.channels, [c.spec.name for c in channels], "channel")

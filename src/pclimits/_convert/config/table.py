@@ -3,19 +3,17 @@
 import math
 import numbers
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from pclimits._convert.textfile import NUMBER
 from pclimits._errors import InputError
 from pclimits._suggest import choices_hint
-
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def is_number(value: Any) -> bool:
     if isinstance(value, str):
-        return _NUMBER.fullmatch(value) is not None
+        return NUMBER.fullmatch(value) is not None
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 

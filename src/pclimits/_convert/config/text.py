@@ -7,16 +7,14 @@ from typing import Any
 
 import yaml
 
-from pclimits._convert import ceilings
+from pclimits._checks.size import CONFIG_BYTES, CONFIG_VALUES, NESTING
 from pclimits._convert.textfile import read_bytes
 from pclimits._errors import InputError
 from pclimits._text import decode
 
 
 def read_config(path: Path) -> Any:
-    text = decode(read_bytes(path, ceilings.CONFIG_BYTES, "a config"), str(path))
-    if text.lstrip().lower().startswith(("<!doctype html", "<html")):
-        raise InputError(f"{path}: this is a web page. The download failed: fetch it again.")
+    text = decode(read_bytes(path, CONFIG_BYTES), str(path))
     try:
         if path.suffix.lower() == ".toml":
             return tomllib.loads(re.sub(r"\r\n?", "\n", text))
@@ -47,7 +45,7 @@ def _refuse_hard_space(text: str, path: Path) -> None:
 
 
 def _too_deep(path: Path) -> InputError:
-    return InputError(f"{path}: nested more than {ceilings.NESTING} deep. Is this a config?")
+    return InputError(f"{path}: nested more than {NESTING} deep. Is this a config?")
 
 
 class _Plain:
@@ -63,13 +61,9 @@ class _Plain:
 
     def of(self, node: yaml.Node, depth: int) -> Any:
         self._count += 1
-        if depth > ceilings.NESTING:
+        if depth > NESTING:
             raise _too_deep(self._path)
-        if self._count > ceilings.CONFIG_NODES:
-            raise InputError(
-                f"{self._path}: more than {ceilings.CONFIG_NODES:,} values once its aliases are "
-                "expanded. Use name patterns in place of long lists."
-            )
+        CONFIG_VALUES.check(self._count, str(self._path))
         if not re.fullmatch(r"tag:yaml\.org,2002:\w+", node.tag):
             raise self._refusal(
                 node, f"the tag {node.tag} is not read. Put quotes around this text."

@@ -8,7 +8,7 @@ from functools import lru_cache
 import formulate
 from formulate import AST
 
-from pclimits._convert import ceilings
+from pclimits._checks.size import FORMULA_CHARACTERS, FORMULA_DEPTH
 from pclimits._errors import InputError
 
 # A name that is neither called nor part of `TMath::...`, nor the exponent of a number.
@@ -55,10 +55,7 @@ Node = float | str | Operation
 @lru_cache(maxsize=1024)
 def parse(text: str) -> Node:
     """The tree of a formula: numbers, names (as `str`) and operations."""
-    if len(text) > ceilings.FORMULA_CHARACTERS:
-        raise InputError(
-            f"a formula is longer than {ceilings.FORMULA_CHARACTERS:,} characters. Shorten it."
-        )
+    FORMULA_CHARACTERS.check(len(text))
     # formulate takes `tau` or `eplus` for constants and refuses `pass`. Branches have such names.
     names: list[str] = []
 
@@ -88,8 +85,8 @@ def renamed(node: Node, names: dict[str, str]) -> Node:
 
 
 def _node(tree: object, names: list[str], depth: int) -> Node:
-    if depth > ceilings.FORMULA_DEPTH:
-        raise ValueError(f"it is nested more than {ceilings.FORMULA_DEPTH} deep. Simplify it")
+    if depth > FORMULA_DEPTH:
+        raise ValueError(f"it is nested more than {FORMULA_DEPTH} deep. Simplify it")
     match tree:
         case AST.Literal(value=value):
             return float(str(value))

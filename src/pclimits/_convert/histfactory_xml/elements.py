@@ -12,8 +12,8 @@ from xml.sax.xmlreader import AttributesImpl
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import DefusedExpatParser
 
-from pclimits._convert import ceilings
-from pclimits._convert.textfile import read_bytes
+from pclimits._checks.size import XML_BYTES
+from pclimits._convert.textfile import NUMBER, read_bytes
 from pclimits._errors import InputError
 from pclimits._suggest import choices_hint
 from pclimits._text import decode
@@ -56,7 +56,6 @@ _WITH_TEXT = frozenset({"Input", "POI", "ParamSetting", "ConstraintTerm"})
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)["']""")
 _DECLARATION = re.compile(r"\A(\s*)<\?xml[^>]*\?>")
 _REFERENCE = re.compile(r"&(?!#|(?:amp|lt|gt|quot|apos);)[\w.:-]+;")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 @dataclass
@@ -85,7 +84,7 @@ class Element:
         if default is not None and attribute not in self.attributes:
             return default
         text = self.required(attribute)
-        if not (_NUMBER.fullmatch(text) and math.isfinite(float(text))):
+        if not (NUMBER.fullmatch(text) and math.isfinite(float(text))):
             raise self.refusal(f'{attribute}="{text}" is not a number. Write it like 1.05 or 2e-3.')
         return float(text)
 
@@ -98,7 +97,7 @@ class Element:
 
 def read_xml(path: Path, root: str) -> Element:
     """Parse a file whose outermost tag is `root`. Its DTD is never opened."""
-    text = _decode(read_bytes(path, ceilings.XML_BYTES, "HistFactory XML"), path)
+    text = _decode(read_bytes(path, XML_BYTES), path)
     # The declaration may name an encoding that no longer applies. Line numbers are kept.
     text = _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text)
     # With external entities off, expat skips the DTD. Declaring any entity is an error.
@@ -182,8 +181,6 @@ class _Builder(ContentHandler):
             )
 
     def _wrong_root(self, name: str) -> str:
-        if name.lower() == "html":
-            return "this is a web page, not HistFactory XML. The download failed: fetch it again."
         if name == "Channel":
             return "this file describes one channel. Give the top-level file, with <Combination>."
         return f"a HistFactory file with <{self._root}> was expected here. Check the file name."

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pclimits._convert import ceilings
+from pclimits._checks.size import MEASUREMENTS
 from pclimits._convert.conversion import Conversion, merge_measurements
 from pclimits._convert.histfactory_xml import measurement as settings
 from pclimits._convert.histfactory_xml.channel import ChannelReader, Context
@@ -48,8 +48,7 @@ def _measurements(top: Element) -> dict[str, Element]:
     for element in top.all("Measurement"):
         if measurements.setdefault(element.required("Name"), element) is not element:
             raise element.refusal("another measurement has this name. Rename one.")
-    if len(measurements) > ceilings.MEASUREMENTS:
-        raise top.refusal(f"more than {ceilings.MEASUREMENTS:,} measurements. Split the file.")
+    MEASUREMENTS.check(len(measurements), str(top.path))
     return measurements
 
 

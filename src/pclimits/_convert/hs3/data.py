@@ -14,7 +14,7 @@ def read_axes(owner: Node) -> dict[str, Axis]:
         len(node["edges"].items()) - 1 if "edges" in node else int(node["nbins"].number())
         for node in nodes.values()
     )
-    require_modest(tuple(max(size, 0) for size in shape), f"{owner.file}, at {owner.place}: this")
+    require_modest(tuple(max(size, 0) for size in shape), f"{owner.file}, at {owner.place}")
     axes = {}
     for (name, node), size in zip(nodes.items(), shape, strict=True):
         if "edges" in node:

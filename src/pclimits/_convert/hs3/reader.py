@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from pclimits._convert.binned import require_few_cells
+from pclimits._checks.size import ALL_HISTOGRAM_BINS
 from pclimits._convert.conversion import Conversion, merge_measurements
 from pclimits._convert.hs3.channel import ChannelReader
 from pclimits._convert.hs3.data import read_axes, read_counts
@@ -82,7 +82,7 @@ def _model(document: Node, analysis: Node, notes: Notes) -> Model:
         name = pdf.text().removeprefix("model_") or pdf.text()
         axes = read_axes(distribution)
         counts = read_counts(_look_up(sections, "data", data), axes)
-        require_few_cells(cells := cells + counts.size, f"{notes.name}: {pdf.text()!r}")
+        ALL_HISTOGRAM_BINS.check(cells := cells + counts.size, f"{notes.name}: {pdf.text()!r}")
         shape = tuple(len(axis) for axis in axes.values())
         reader = ChannelReader(name, shape, variables, set(functions), notes)
         model.channels.append(Channel(name, reader.samples(distribution), counts))

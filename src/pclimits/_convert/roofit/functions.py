@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pclimits._convert import ceilings
+from pclimits._checks.size import FORMULA_TERMS
 from pclimits._convert.expression.syntax import ELEMENTWISE, WORDS, Node, Operation, parse
 from pclimits._convert.notes import Notes
 from pclimits._convert.roofit.model import Factor, Model, Sample
@@ -50,7 +50,7 @@ def expand(sample: Sample, channel: str, model: Model, notes: Notes) -> list[Sam
             "the limit afterwards."
         ) from None
     except InputError as error:
-        raise notes.refusal(f"{place}, but {error}") from None
+        raise notes.refusal(f"{place}: {error}") from None
 
     others = tuple(term for term in sample.terms if not isinstance(term, Factor))
     pieces = []
@@ -134,8 +134,7 @@ def _sum(terms: list[tuple[Powers, float]]) -> Polynomial:
     total: Polynomial = {}
     for powers, coefficient in terms:
         total[powers] = total.get(powers, 0.0) + coefficient
-    if len(total) > ceilings.FORMULA_TERMS:
-        raise InputError(f"that has more than {ceilings.FORMULA_TERMS} terms. Simplify it.")
+    FORMULA_TERMS.check(len(total))
     return {powers: coefficient for powers, coefficient in total.items() if coefficient}
 
 

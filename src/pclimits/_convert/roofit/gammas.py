@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._convert.binned import Floats, require_few_cells
+from pclimits._checks.size import ALL_HISTOGRAM_BINS
+from pclimits._convert.binned import Floats
 from pclimits._convert.notes import Notes
 from pclimits._convert.roofit.draft import Draft
 from pclimits._convert.roofit.model import Model, PerBin, Sample, Variable
@@ -170,7 +171,7 @@ class _Group:
     def _one_histosys_a_bin(self, linearised: set[tuple[str, str]]) -> None:
         """gamma = 1 + width * alpha. Of the constrained modifiers only an alpha spans channels."""
         cells = len(self._uses) * len(self._gammas) * int(self._floating.sum())
-        require_few_cells(cells, f"{self._notes.name}: {self._setting}")
+        ALL_HISTOGRAM_BINS.check(cells, f"{self._notes.name}: {self._setting}")
         for use in self._uses:
             if use.sample.shapes or (use.channel, use.sample.name) in linearised:
                 self._notes.approximated(

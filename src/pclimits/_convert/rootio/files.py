@@ -9,8 +9,10 @@ from typing import Any, Self
 import numpy as np
 import uproot
 
-from pclimits._convert import ceilings
-from pclimits._convert.binned import Axis, Binned, require_few_cells, require_modest
+from pclimits._checks.impostors import refuse_impostor
+from pclimits._checks.jsonfile import opening
+from pclimits._checks.size import ALL_HISTOGRAM_BINS, NESTING, OBJECT_BYTES, ROOT_OBJECTS
+from pclimits._convert.binned import Axis, Binned, require_modest
 from pclimits._errors import InputError, PclimitsError
 from pclimits._suggest import choices_hint
 
@@ -85,7 +87,13 @@ class RootFile:
         header = self._stream.read(20)
         size = self.path.stat().st_size
         if not header.startswith(b"root"):
-            raise InputError(f"{self.path}: {_not_root(header)}")
+            refuse_impostor(opening(header + self._stream.read(4096)), str(self.path))
+            problem = (
+                "this is not a ROOT file. Check the name."
+                if header
+                else "the file is empty. Copy it again, or wait for the job that writes it."
+            )
+            raise InputError(f"{self.path}: {problem}")
         # Files past 2 GB add a million to the version, and store their length in eight bytes.
         large = int.from_bytes(header[4:8], signed=True) >= 1_000_000
         length = int.from_bytes(header[12 : 20 if large else 16])
@@ -98,10 +106,11 @@ class RootFile:
         self._stream.seek(0)
 
     def _index(self, directory: Any, prefix: str) -> None:
-        if prefix.count("/") > ceilings.NESTING or len(self.classes) > ceilings.HISTOGRAMS:
+        ROOT_OBJECTS.check(len(self.classes), str(self.path))
+        if prefix.count("/") > NESTING:
             raise InputError(
-                f"{self.path}: more than {ceilings.NESTING} levels of directories or "
-                f"{ceilings.HISTOGRAMS:,} objects. Copy what the model needs to a smaller file."
+                f"{self.path}: more than {NESTING} levels of directories. Copy what the model "
+                "needs to a flatter file."
             )
         for name in directory.iterkeys(recursive=False):
             if "/" in name:  # uproot would look for a directory of that name
@@ -134,11 +143,7 @@ class RootFile:
                 f"{name!r} in {self.path} is a {key.fClassName}. Name a {wanted}."
                 + (events if key.fClassName in TREE_CLASSES else "")
             )
-        if key.data_uncompressed_bytes > ceilings.OBJECT_BYTES:
-            raise InputError(
-                f"{name!r} in {self.path} unpacks to {key.data_uncompressed_bytes:,} bytes; the "
-                f"limit is {ceilings.OBJECT_BYTES // 2**20} MiB. Write it with fewer bins."
-            )
+        OBJECT_BYTES.check(key.data_uncompressed_bytes, f"{name!r} in {self.path}")
         return key
 
 
@@ -169,7 +174,7 @@ class RootFiles:
         if (path, name) not in self._histograms:
             found = self._histograms[path, name] = self.open(path).histogram(name)
             self._cells += found.values.size
-            require_few_cells(self._cells, found.origin)
+            ALL_HISTOGRAM_BINS.check(self._cells, found.origin)
         return self._histograms[path, name]
 
 
@@ -181,13 +186,3 @@ def normal_name(name: str) -> str:
 def _axis(axis: Any) -> Axis:
     labels = axis.labels()
     return Axis(np.array(axis.edges(), dtype=float), tuple(map(str, labels)) if labels else None)
-
-
-def _not_root(header: bytes) -> str:
-    if not header:
-        return "the file is empty. Copy it again, or wait for the job that writes it."
-    if header.lstrip().lower().startswith((b"<!doctype html", b"<html")):
-        return "this is a web page, not a ROOT file. The download failed: fetch it again."
-    if header.startswith(b"version https://git"):
-        return "this is a Git LFS pointer, not the ROOT file. Run `git lfs pull`."
-    return "this is not a ROOT file. Check the name."
