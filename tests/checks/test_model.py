@@ -190,6 +190,13 @@ def test_low_counts_does_not_depend_on_the_size_of_the_signal(exponent, events):
     assert ("low-counts" in check_spec(spec)) == (events < 10)
 
 
+def test_low_counts_names_each_channel_once():
+    one = workspace(signal([1, 1, 0]), background([1, 2, 900]), observed=[1, 2, 900])
+    assert "3 events, in channel 'tail', bins 0, 1 (counting" in check_spec(one)["low-counts"]
+    two = workspace(signal([1, 1]), background([1, 2]), control=[signal([1]), background([1])])
+    assert "4 events, in 3 bins of channels 'control', 'tail'." in check_spec(two)["low-counts"]
+
+
 def test_blind_check_ignores_the_observations():
     spec = workspace(signal([4, 0]), background([41, 0], SCALE), observed=[math.nan, 7])
     assert check_spec(spec, blind=True) == {}

@@ -338,3 +338,61 @@ def test_any_value_gives_a_message_or_a_model(folder, key, value):
     except InputError as error:
         outcome = str(error)
     assert outcome.startswith(("1.0.0", str(folder)))
+
+
+@pytest.mark.parametrize(
+    ("names", "pattern", "modifiers", "message"),
+    [
+        (["top", "top_jes_up"], "top*", [], "'top_jes_up', which looks like a variation of 'top'"),
+        (
+            ["top", "top_hard"],
+            "top*",
+            [
+                {
+                    "name": "isr",
+                    "type": "histosys",
+                    "samples": "t",
+                    "up": "top_hard",
+                    "down": "mirror",
+                }
+            ],
+            "'top_hard' in .*h.root, which is its variation 'isr'",
+        ),
+    ],
+)
+def test_a_sum_does_not_take_in_variations(tmp_path, names, pattern, modifiers, message):
+    write_root(tmp_path / "h.root", {name: [10, 20] for name in ["data", "sig", *names]})
+    config = BASIC | {"backgrounds": {"name": "t", "histogram": pattern}, "modifiers": modifiers}
+    with pytest.raises(InputError, match=message):
+        convert_config(config, tmp_path / "c", strict=False)
+
+
+def test_a_sum_of_files_does_not_take_in_variations(tmp_path):
+    for stem in ("h", "top", "top_jes_down"):
+        write_root(tmp_path / f"{stem}.root", {name: [10, 20] for name in ("data", "sig", "t")})
+    config = BASIC | {"backgrounds": {"name": "t", "file": "top*.root"}}
+    with pytest.raises(InputError, match="'top_jes_down', which looks like a variation of 'top'"):
+        convert_config(config, tmp_path / "c", strict=False)
+
+
+def test_two_spellings_of_one_file_do_not_count_twice(convert, folder):
+    roundabout = f"../{folder.name}/h.root"
+    with pytest.raises(InputError, match="counted twice"):
+        convert(backgrounds={"name": "w", "file": ["h.root", roundabout]})
+    with pytest.raises(InputError, match="would count twice"):
+        convert(backgrounds=["w", {"name": "v", "histogram": "w", "file": roundabout}])
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        {"s_C1N2_200_1p5": [200, 1.5], "s_C1N2_300_2": [300, 2]},
+        {"s_-2": [-2], "s_1e-3": [0.001]},
+        {"s_m500n100": [500, 100], "s_m600n100": [600, 100]},
+    ],
+)
+def test_coordinates_are_those_of_files_with_the_same_names(tmp_path, points):
+    write_root(tmp_path / "h.root", {name: [10, 20] for name in ["data", "w", *points]})
+    config = BASIC | {"backgrounds": "w", "signals": list(points)}
+    patches = convert_config(config, tmp_path / "c", strict=False).patchset["patches"]
+    assert [patch["metadata"]["values"] for patch in patches] == list(points.values())

@@ -4,10 +4,10 @@ import pytest
 from checks.specs import add_signal, background, patchset, signal, workspace
 from readers.packing import as_bytes, folder, tar, write, zipped
 
+from pclimits._convert.coordinates import coordinates
 from pclimits._errors import InputError
 from pclimits._readers.catalogue import open_catalogue
 from pclimits._readers.load import load
-from pclimits._readers.names import coordinates
 
 A, B = workspace(background([10.0, 10.0])), workspace(background([20.0, 20.0]))
 REGIONS = {
@@ -120,6 +120,33 @@ def test_patch_does_not_borrow_the_background_of_another_region(tmp_path):
     found = contents(folder(tmp_path, files))
     assert "no background beside" in found["RegionA", "record/RegionB/stop_900_60"]
     assert found["RegionA", "stop_900_60"] == (2, 10)
+
+
+@pytest.mark.parametrize(
+    ("base", "good", "orphan"),
+    [
+        ("SRA_bkgonly", ["SRA_500"], "SRB_500"),
+        ("search_low_bkgonly", ["low_500"], "high_500"),
+        ("SR_1_bkgonly", ["SR_1_500_2"], "SR_2_500_1"),
+        ("SRA_bkgonly", [], "SRB_500"),
+        ("BkgOnly_region_9", [], "region_10_500"),
+    ],
+)
+def test_patch_does_not_borrow_a_background_in_its_own_folder(tmp_path, base, good, orphan):
+    files = {f"{name}_patch.json": add_signal() for name in [*good, orphan]}
+    source = folder(tmp_path, files | {f"{base}.json": A})
+    with pytest.raises(InputError, match=f"{orphan}_patch.json: by its name.*'{base}.json'"):
+        load(source, signal=orphan)
+    for name in good:
+        assert load(source, signal=name).origin.signal == name
+
+
+@pytest.mark.parametrize(
+    "base", ["BkgOnly", "workspace", "stop_search_bkgonly", "bkg_139", "stops"]
+)
+def test_lone_background_takes_patches_that_do_not_name_it(tmp_path, base):
+    files = {f"stop_{mass}.json": add_signal() for mass in (139, 200)}
+    assert set(contents(folder(tmp_path, files | {f"{base}.json": A})).values()) == {(4, 10)}
 
 
 def test_patches_in_a_folder_of_their_own(tmp_path):

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._checks.places import some
 from pclimits._checks.uncertainties import Spread
 from pclimits._checks.yields import Array, Yields, poisson_statistic
 from pclimits._errors import Notice
@@ -85,9 +84,9 @@ def low_counts(
     if not _profiled(signal, kept, shifts) < (1 - _SHARE) * whole:
         return []
     message = (
-        f"Most of the sensitivity rests on {some([yields.where(i) for i in sparse])}, with an "
-        f"expected background of only {round(events, 6):.2g}. The asymptotic formulae can be far "
-        "off, most of all for mu_min. Use --power toys, or --calculator toys."
+        f"The limit rests on a background of only {round(events, 6):.2g} events, in "
+        f"{yields.summary(sparse)}. The asymptotic formulae can be far off, most of all for "
+        "mu_min. Use --power toys, or --calculator toys."
     )
     return [Notice("low-counts", message)]
 

@@ -1,6 +1,6 @@
 """Errors and warnings that follow from the signal and background expected in each bin."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import SupportsIndex
 
@@ -14,6 +14,8 @@ Array = NDArray[np.float64]
 
 # The Asimov statistic at the +2 sigma band of the CLs limit, for 95% CL.
 _Q_WEAKEST = 3.66**2
+_LISTED_BINS = 5
+_LISTED_CHANNELS = 3
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,22 @@ class Yields:
     def where(self, index: SupportsIndex) -> str:
         channel, number = self.bins[index]
         return place(channel, index=number)
+
+    def summary(self, indices: Iterable[SupportsIndex]) -> str:
+        """Many bins in few words."""
+        by_channel: dict[str, list[int]] = {}
+        for channel, number in sorted(self.bins[index] for index in indices):
+            by_channel.setdefault(channel, []).append(number)
+        total = sum(map(len, by_channel.values()))
+        if len(by_channel) > 1 or total > _LISTED_BINS:
+            channels = [repr(name) for name in by_channel]
+            if len(channels) > _LISTED_CHANNELS:
+                channels[_LISTED_CHANNELS - 1 :] = [f"{len(channels) - _LISTED_CHANNELS + 1} more"]
+            noun = "channel" if len(by_channel) == 1 else "channels"
+            return f"{total} bins of {noun} {', '.join(channels)}"
+        [(channel, numbers)] = by_channel.items()
+        noun = "bin" if total == 1 else "bins"
+        return f"{place(channel)}, {noun} {', '.join(map(str, numbers))} (counting from 0)"
 
 
 def check_yields(yields: Yields, poi: str) -> None:

@@ -7,9 +7,10 @@ from typing import Any
 
 import click
 
+from pclimits._checks.places import count, some
 from pclimits._convert.conversion import Conversion
 from pclimits._convert.dispatch import convert_file, kind_of
-from pclimits._convert.notes import Notes, abridged
+from pclimits._convert.notes import Notes
 from pclimits._convert.output import as_text, check_output, patchset_path, write_conversion
 from pclimits._errors import InputError
 from pclimits._suggest import choices_hint
@@ -151,15 +152,16 @@ def _summary(conversion: Conversion, output: Path, patchset: Path) -> str:
     workspace = conversion.workspace
     for channel, observed in zip(workspace["channels"], workspace["observations"], strict=True):
         counts = observed["data"]
-        lines.append(f"{channel['name']}: {len(counts)} bin(s), {sum(counts):.6g} observed")
+        lines.append(f"{channel['name']}: {count(len(counts), 'bin')}, {sum(counts):.6g} observed")
         width = max(len(sample["name"]) for sample in channel["samples"])
         lines += [
-            f"  {s['name']:<{width}} {sum(s['data']):>12.6g}  {len(s['modifiers'])} modifier(s)"
+            f"  {s['name']:<{width}} {sum(s['data']):>12.6g}  "
+            + count(len(s["modifiers"]), "modifier")
             for s in channel["samples"]
         ]
     lines.append(f"Wrote {output}")
     if conversion.patchset is not None:
         names = [patch["metadata"]["name"] for patch in conversion.patchset["patches"]]
-        lines.append(f"Wrote {patchset}, with {len(names)} signals: {abridged(names)}")
+        lines.append(f"Wrote {patchset}, with {len(names)} signals: {some(names)}")
         lines.append(f"Next: {shlex.join(['pclimits', 'grid', str(output), '-p', str(patchset)])}")
     return "\n".join(lines)

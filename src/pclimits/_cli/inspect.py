@@ -9,7 +9,9 @@ from typing import Any
 
 import click
 
+from pclimits._checks.places import count
 from pclimits._cli.source import source_options
+from pclimits._results.view import printable
 
 _LISTED_SIGNALS = 40
 _LISTED_FINDINGS = 10
@@ -39,7 +41,7 @@ def command(
             click.echo(line.encode(encoding, "backslashreplace").decode(encoding))
     errors = list(dict.fromkeys(_errors(report)))
     for error in errors[:_LISTED_FINDINGS]:
-        click.echo(f"error: {_plain(error)}", err=True)
+        click.echo(f"error: {printable(error)}", err=True)
     if len(errors) > _LISTED_FINDINGS:
         click.echo(f"... and {len(errors) - _LISTED_FINDINGS} more; --json has all.", err=True)
     if errors:
@@ -52,14 +54,9 @@ def _errors(report: dict[str, Any]) -> Iterator[str]:
             yield from entry["errors"]
 
 
-def _plain(text: str) -> str:
-    """Names come from files, and must not steer the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
 def _wrapped(text: str, indent: str = "  ") -> list[str]:
     return textwrap.wrap(
-        _plain(text),
+        printable(text),
         max(shutil.get_terminal_size((100, 24)).columns - 1, 40),
         initial_indent=indent,
         subsequent_indent=indent + "  ",
@@ -68,16 +65,12 @@ def _wrapped(text: str, indent: str = "  ") -> list[str]:
     )
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
 def _lines(report: dict[str, Any], *, everything: bool) -> Iterator[str]:
-    yield click.style(_plain(report["source"]), bold=True)
+    yield click.style(printable(report["source"]), bold=True)
     for region in report["regions"]:
         yield ""
         if region["name"] is not None:
-            yield click.style(f"Region {_plain(region['name'])}", bold=True)
+            yield click.style(f"Region {printable(region['name'])}", bold=True)
         for measurement in region["measurements"]:
             yield from _wrapped(
                 f"Measurement {measurement['name']}, parameter of interest {measurement['poi']}"
@@ -92,8 +85,8 @@ def _lines(report: dict[str, Any], *, everything: bool) -> Iterator[str]:
     checked = sum(signal["checked"] for signal in signals)
     yield ""
     if checked or errors:
-        scope = f" in {_count(checked, 'model')}" if checked > 1 else ""
-        yield f"{_count(errors, 'error')} and {_count(warnings, 'warning')}{scope}."
+        scope = f" in {count(checked, 'model')}" if checked > 1 else ""
+        yield f"{count(errors, 'error')} and {count(warnings, 'warning')}{scope}."
     else:
         yield "No errors in the backgrounds."
     if signals and not checked:
@@ -111,7 +104,9 @@ def _channel_table(channels: list[dict[str, Any]]) -> Iterator[str]:
     rows = [["channel", "bins", "samples", *totals]]
     for channel in channels:
         sizes = [str(channel["bins"]), str(len(channel["samples"]))]
-        rows.append([_plain(channel["name"]), *sizes, *(_events(channel[key]) for key in totals)])
+        rows.append(
+            [printable(channel["name"]), *sizes, *(_events(channel[key]) for key in totals)]
+        )
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     yield ""
     for name, *numbers in rows:
@@ -133,9 +128,7 @@ def _signal_lines(signals: list[dict[str, Any]], *, everything: bool) -> Iterato
     names = [signal["name"] for signal in signals]
     if len(signals) == 1:
         size = signals[0]["parameters"]
-        yield from _wrapped(
-            f"Model {names[0]}" + (f": {_count(size, 'parameter')}" if size else "")
-        )
+        yield from _wrapped(f"Model {names[0]}" + (f": {count(size, 'parameter')}" if size else ""))
         return
     if len(names) > _LISTED_SIGNALS and not everything:
         names = [*names[:3], "...", f"{names[-1]} (--json lists all)"]

@@ -1,12 +1,10 @@
 """The notices of one conversion."""
 
-from collections.abc import Iterable
-
+from pclimits._checks.places import some
 from pclimits._errors import InputError, Notice
 
 APPROXIMATED = "approximated-on-import"
 NOTED = "noted-on-import"
-_LISTED = 4
 
 
 class Notes:
@@ -29,7 +27,7 @@ class Notes:
 
     def notices(self, *, strict: bool) -> tuple[Notice, ...]:
         notices = tuple(
-            Notice(code, f"{message} Affected: {abridged(places)}." if places else message)
+            Notice(code, f"{message} Affected: {some(list(places))}." if places else message)
             for (code, message), places in self._places.items()
         )
         approximations = [notice for notice in notices if notice.code == APPROXIMATED]
@@ -45,10 +43,3 @@ class Notes:
         places = self._places.setdefault((code, message), {})
         if place is not None:
             places[place] = None
-
-
-def abridged(items: Iterable[str]) -> str:
-    """The first few items, and how many follow."""
-    listed = list(items)
-    more = f"; and {len(listed) - _LISTED} more" if len(listed) > _LISTED else ""
-    return "; ".join(listed[:_LISTED]) + more

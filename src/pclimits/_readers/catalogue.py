@@ -8,13 +8,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from pclimits._checks import jsonfile
+from pclimits._convert.coordinates import coordinates
 from pclimits._errors import InputError
-from pclimits._readers import documents, names, patches, unpack
+from pclimits._readers import names, patches, sources, unpack
 from pclimits._readers.background import Background, Signal
-from pclimits._readers.documents import Contents, Document
+from pclimits._readers.documents import Document
 from pclimits._readers.garbage import collector_paused
 from pclimits._readers.pairing import Group, Point, pair
 from pclimits._readers.patches import Patch
+from pclimits._readers.sources import Contents
 from pclimits._suggest import choices_hint, natural_key
 
 __all__ = ["Background", "Catalogue", "Signal", "open_catalogue"]
@@ -143,7 +145,7 @@ def open_catalogue(source: Any, *, patch: Any = (), strict: bool = False) -> Cat
     wanted = _as_list(patch)
     if sum(isinstance(item, str) and item == "-" for item in [source, *wanted]) > 1:
         raise InputError("'-' is given twice, but standard input holds one file. Name the other.")
-    contents = documents.read(source, role="workspace", strict=strict)
+    contents = sources.read(source, role="workspace", strict=strict)
     found = contents.documents
     _require_workspace(contents)
     given = [_read_patch(item) for item in wanted]
@@ -187,11 +189,11 @@ def _catalogue(contents: Contents, groups: list[Group], extra: tuple[Patch, ...]
 def _signals(group: Group, region: str | None, key: str, extra: tuple[Patch, ...]) -> list[Signal]:
     # A patchset keeps its own order; loose files go by the numbers in their names.
     points = sorted(group.points, key=lambda p: natural_key(p.name) if p.values is None else [])
-    coordinates = names.coordinates([p.name if p.values is None else "" for p in points])
+    from_names = coordinates([p.name if p.values is None else "" for p in points])
     times = Counter(point.name for point in points)
     patches_named = Counter(point.name for point in points if point.patch)
     signals = []
-    for point, numbers in zip(points, coordinates, strict=True):
+    for point, numbers in zip(points, from_names, strict=True):
         name = point.name
         # A patch keeps its name beside the workspace that was made from it.
         if (patches_named if point.patch else times)[name] > 1:
@@ -248,7 +250,7 @@ def _require_workspace(contents: Contents) -> None:
 
 
 def _read_patch(item: Any) -> Document:
-    contents = documents.read(item, role="patch", strict=False)
+    contents = sources.read(item, role="patch", strict=False)
     if contents.is_collection:
         raise InputError(
             f"{contents.name}: this is an archive or a folder, but --patch takes one file. "

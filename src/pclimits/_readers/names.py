@@ -1,8 +1,7 @@
-"""Regions, signals and grid coordinates from the names of files."""
+"""Regions and signals from the names of files."""
 
 import posixpath
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 
 _EDGE = r"[._\- ]"
@@ -11,14 +10,6 @@ _BACKGROUND = re.compile(
     re.IGNORECASE,
 )
 _PATCH = re.compile(rf"^patch(?:set)?{_EDGE}+|{_EDGE}+patch(?:set)?$", re.IGNORECASE)
-_NUMBER = re.compile(
-    r"""(?<![A-Za-z0-9])
-        (?P<prefix>[A-Za-z]*)
-        (?P<number>(?:(?<=[_=])-)?\d{1,15}(?:[.p]\d+)?(?:e-?\d{1,2})?)
-        (?P<unit>[kMGT]eV|[munp]s|[mc]?m)?
-        (?![A-Za-z0-9])""",
-    re.VERBOSE | re.ASCII,
-)
 
 
 def says_background(stem: str) -> bool:
@@ -30,8 +21,27 @@ def signal_name(stem: str) -> str:
     return _PATCH.sub("", stem) or stem
 
 
+def _split(path: str) -> list[str]:
+    return re.findall(r"[^\W_]+", _BACKGROUND.sub(" ", path).casefold())
+
+
 def words(path: str) -> set[str]:
-    return set(re.findall(r"[^\W_]+", _BACKGROUND.sub(" ", path).casefold()))
+    return set(_split(path))
+
+
+def marks(path: str) -> set[str]:
+    """The words that can name a region. A number or a letter counts with the word before it."""
+    found = _split(path)
+    return {
+        before + word if word.isdigit() or len(word) == 1 else word
+        for before, word in zip(["", *found], found, strict=False)
+    }
+
+
+def are_siblings(mark: str, other: str) -> bool:
+    """As 'sra' and 'srb' are, or 'sr9' and 'sr10'."""
+    stems = {(re.sub(r"\d+$|.$", "", word), word[-1].isdigit()) for word in (mark, other)}
+    return len(stems) == 1 and len(stems.pop()[0]) >= 2
 
 
 def region_names(files: Sequence[tuple[str, str | None]]) -> list[str | None]:
@@ -54,30 +64,3 @@ def region_names(files: Sequence[tuple[str, str | None]]) -> list[str | None]:
         name if names.count(name) == 1 else posixpath.join(folder, stem or "workspaces")
         for name, (folder, stem) in zip(names, files, strict=True)
     ]
-
-
-def coordinates(names: Sequence[str]) -> list[tuple[float, ...]]:
-    """The numbers in each of a family of names: 'C1N2_1p5_200.5' gives (1.5, 200.5).
-
-    A number joined to letters, as in 'm500' or '13TeV', counts only if it varies in the family,
-    or if the name has no other kind.
-    """
-    found = [list(_NUMBER.finditer(name)) for name in names]
-    seen: defaultdict[tuple[int, str, str], set[str]] = defaultdict(set)
-    for matches in found:
-        for index, match in enumerate(matches):
-            seen[index, match["prefix"], match["unit"]].add(match["number"])
-
-    def values(matches: list[re.Match[str]]) -> tuple[float, ...]:
-        bare = [match[0] == match["number"] for match in matches]
-        return tuple(
-            _number(match["number"])
-            for index, match in enumerate(matches)
-            if bare[index] or not any(bare) or len(seen[index, match["prefix"], match["unit"]]) > 1
-        )
-
-    return [values(matches) for matches in found]
-
-
-def _number(text: str) -> float:
-    return int(text) if text.lstrip("-").isdigit() else float(text.replace("p", "."))

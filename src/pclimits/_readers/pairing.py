@@ -57,7 +57,10 @@ def pair(documents: list[Document]) -> list[Group]:
         background, point = _pair_patch(document, sources)
         points.setdefault(background, []).append(point)
 
-    groups = [Group(base.folder, base, _refuse_strays(base, own)) for base, own in points.items()]
+    groups = [
+        Group(base.folder, base, _refuse_misnamed(base, _refuse_strays(base, own)))
+        for base, own in points.items()
+    ]
     for document in [w for w in workspaces if w not in points] + loose:
         is_bare = document.kind == "workspace" and not document.has_signal
         if is_bare and names.says_background(document.stem):
@@ -91,6 +94,35 @@ def _refuse_strays(background: Document, points: list[Point]) -> list[Point]:
             "Put it back, or give it as the source and this file with --patch.",
         )
         if point.file in strays
+        else point
+        for point in points
+    ]
+
+
+def _refuse_misnamed(background: Document, points: list[Point]) -> list[Point]:
+    """With SRB_bkgonly.json missing, SRB_500.json must not go to SRA_bkgonly.json."""
+    own = names.marks(background.stem)
+    marks = {
+        p.file: names.marks(f"{p.file.folder}/{p.name}")
+        for p in points
+        if p.patch and p.values is None
+    }
+    shared = {frozenset(own & found) for found in marks.values()}
+
+    def is_misnamed(found: set[str]) -> bool:
+        return any(own & found < other for other in shared) or any(
+            names.are_siblings(ours, theirs) for ours in own - found for theirs in found - own
+        )
+
+    return [
+        replace(
+            point,
+            problem=f"{point.file.name}: by its name, this patch is for another background than "
+            f"{background.path!r}. If that one is missing, put it back. Otherwise give "
+            f"{background.path!r} as the source and this file with --patch, or rename the "
+            "background to BkgOnly.json.",
+        )
+        if point.problem is None and point.file in marks and is_misnamed(marks[point.file])
         else point
         for point in points
     ]

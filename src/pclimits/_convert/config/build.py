@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pclimits._checks.workspace import check_workspace
+from pclimits._convert.asimov import fill_with_expected
 from pclimits._convert.config.gather import Gathered, gather
 from pclimits._convert.config.patchset import write_patchset
-from pclimits._convert.config.plan import PlannedChannel, plan
+from pclimits._convert.config.plan import plan
+from pclimits._convert.config.planned import PlannedChannel
 from pclimits._convert.config.samples import Json, SampleWriter
-from pclimits._convert.config.schema import Config, read_schema
+from pclimits._convert.config.schema import read_schema
 from pclimits._convert.config.store import FileStore, Store
 from pclimits._convert.conversion import Conversion
 from pclimits._convert.notes import Notes
@@ -59,7 +59,11 @@ def build(content: Any, name: str, store: Store, *, strict: bool) -> Conversion:
     first = _with_signal(workspace, next(iter(signals.values())))
     check_workspace(first, name)
     if config.data is None:
-        _fill_asimov(first, config, notes)
+        fill_with_expected(first, with_signal=False)
+        notes.noted(
+            f"The observations are the expected background, at {config.poi} = 0, so observed "
+            "limits are expected ones."
+        )
     if len(signals) == 1:
         return Conversion(first, notices=notes.notices(strict=strict))
     values = {s.name: s.spec.values for channel in channels for s in channel.samples if s.is_signal}
@@ -81,18 +85,3 @@ def _with_signal(workspace: Json, samples: dict[int, Json]) -> Json:
         for index, channel in enumerate(workspace["channels"])
     ]
     return {**workspace, "channels": channels}
-
-
-def _fill_asimov(workspace: Json, config: Config, notes: Notes) -> None:
-    import pyhf
-
-    model = pyhf.Workspace(workspace, validate=False).model(validate=False)
-    start = np.array(model.config.suggested_init(), dtype=float)
-    start[model.config.poi_index] = 0.0
-    expected = pyhf.tensorlib.tolist(model.expected_actualdata(start))
-    for observation in workspace["observations"]:
-        observation["data"] = expected[model.config.channel_slices[observation["name"]]]
-    notes.noted(
-        f"The observations are the expected background, at {config.poi} = 0, so observed limits "
-        "are expected ones."
-    )

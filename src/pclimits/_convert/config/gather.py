@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from functools import reduce
 from typing import TYPE_CHECKING
 
+from pclimits._checks.places import naming
 from pclimits._checks.size import ALL_HISTOGRAM_BINS
 from pclimits._convert.binned import Binned, require_same_bins
 from pclimits._convert.config.lookup import Location, locate
-from pclimits._convert.config.plan import PlannedChannel, at
+from pclimits._convert.config.planned import PlannedChannel
 from pclimits._convert.config.source import Source
 from pclimits._convert.config.store import Store
 from pclimits._convert.notes import Notes
@@ -28,7 +29,7 @@ def gather(channels: list[PlannedChannel], store: Store, notes: Notes) -> Gather
         name, binning = channel.spec.name, channel.spec.binning
         first = None
         for source, place in _wanted(channel):
-            with at(place):
+            with naming(place):
                 found = raw[name, source]
                 if binning.drops_unasked(found):
                     notes.noted(
@@ -46,7 +47,7 @@ def gather(channels: list[PlannedChannel], store: Store, notes: Notes) -> Gather
 
 def _wanted(channel: PlannedChannel) -> Iterator[tuple[Source, str]]:
     """Each source of a channel, and its place in the config."""
-    for sample in channel.samples + ([channel.data] if channel.data else []):
+    for sample in channel.inputs:
         yield sample.source, f"{sample.spec.place} in channel {channel.spec.name!r}"
         for modifier in sample.modifiers:
             place = f"{modifier.spec.place} on {sample.name!r} in channel {channel.spec.name!r}"
@@ -59,7 +60,7 @@ def _read_histograms(channels: list[PlannedChannel], store: Store) -> Gathered:
     for channel in channels:
         for source, place in _wanted(channel):
             if source.histograms:
-                with at(place):
+                with naming(place):
                     wanted.append(((channel.spec.name, source), place, locate(source, store)))
     places: dict[Location, str] = {}
     for _, place, locations in wanted:
@@ -67,11 +68,11 @@ def _read_histograms(channels: list[PlannedChannel], store: Store) -> Gathered:
             places.setdefault(location, place)
     read = {}
     for location in sorted(places, key=lambda location: location[0]):
-        with at(places[location]):
+        with naming(places[location]):
             read[location] = store.histogram(*location)
     sums = {}
     for key, place, locations in wanted:
-        with at(place):
+        with naming(place):
             sums[key] = reduce(Binned.plus, (read[location] for location in locations))
     return sums
 
@@ -92,12 +93,12 @@ def _fill_from_trees(channels: list[PlannedChannel], store: Store) -> Gathered:
     cells = 0
     for key, (bins, place) in wanted.items():
         ALL_HISTOGRAM_BINS.check(cells := cells + math.prod(map(len, bins)), place)
-        with at(place):
+        with naming(place):
             fillings[key] = events.Filling(key[1], bins, place)
             for location in locate(key[1], store):
                 by_tree.setdefault(location, []).append(fillings[key])
     for (file, name), group in by_tree.items():
-        with at(group[0].place):
+        with naming(group[0].place):
             tree = store.tree(file, name)
         events.fill_all(tree, f"{name!r} in {store.path(file)}", group)
     return {

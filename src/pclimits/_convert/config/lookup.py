@@ -25,7 +25,7 @@ def locate(source: Source, store: Store) -> list[Location]:
         for file in store.files(pattern):
             for name in map(normal_name, source.objects):
                 found.extend((file, match) for match in _objects(file, name, source, store))
-    if len({(store.path(file), name) for file, name in found}) < len(found):
+    if len({(store.identity(file), name) for file, name in found}) < len(found):
         raise InputError("its names or patterns overlap, so something would be counted twice.")
     return found
 

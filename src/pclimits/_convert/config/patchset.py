@@ -3,13 +3,14 @@
 import re
 from typing import Any
 
+from pclimits._convert.coordinates import coordinates
 from pclimits._convert.notes import Notes
 
 Json = dict[str, Any]
 Values = tuple[float | str, ...]
 # The schema demands an INSPIRE record, which an analysis has only once it is published.
 _NO_RECORD = "ins0000000"
-_NUMBER = re.compile(r"\d+(?:[.p]\d+)?", re.ASCII)
+_DIGITS = re.compile(r"\d+(?:[.p]\d+)?", re.ASCII)
 
 
 def write_patchset(
@@ -57,9 +58,14 @@ def _coordinates(
     given: dict[str, Values], labels: tuple[str, ...], notes: Notes
 ) -> tuple[dict[str, Values], tuple[str, ...]]:
     """The values as given, or else the numbers in the names, or else the names themselves."""
-    values = {
-        name: own or tuple(float(n.replace("p", ".")) for n in _NUMBER.findall(name))
-        for name, own in given.items()
+    found = coordinates(list(given))
+    if len(set(found)) < len(found) or any(
+        len(point) != len(labels or found[0]) for point in found
+    ):
+        # As in m500n100, where no number stands apart.
+        found = [tuple(float(n.replace("p", ".")) for n in _DIGITS.findall(name)) for name in given]
+    values: dict[str, Values] = {
+        name: own or numbers for (name, own), numbers in zip(given.items(), found, strict=True)
     }
     explicit = bool(labels) or any(given.values())
     count = len(labels) or len(next(iter(values.values())))

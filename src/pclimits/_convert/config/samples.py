@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from pclimits._checks.places import naming
 from pclimits._convert.binned import Binned, Floats
 from pclimits._convert.config.gather import Gathered
-from pclimits._convert.config.plan import Applied, Planned, at
+from pclimits._convert.config.planned import Applied, Planned
 from pclimits._convert.config.schema import Side
 from pclimits._convert.config.source import Source
 from pclimits._convert.notes import Notes
@@ -27,10 +28,10 @@ class SampleWriter:
         histogram = self._gathered[channel, sample.source]
         nominal = histogram.contents()
         modifiers = [_modifier(self._poi, "normfactor")] if sample.is_signal else []
-        with at(f"{sample.spec.place} in channel {channel!r}"):
+        with naming(f"{sample.spec.place} in channel {channel!r}"):
             modifiers += self._stat(sample, channel, histogram)
         for applied in sample.modifiers:
-            with at(f"{applied.spec.place} on {sample.name!r} in channel {channel!r}"):
+            with naming(f"{applied.spec.place} on {sample.name!r} in channel {channel!r}"):
                 written = self._modifiers(applied, sample, channel, nominal)
                 for modifier in written:
                     self._register(modifier, applied, len(nominal))

@@ -66,7 +66,10 @@ class Store(Protocol):
         """The files that fit, spelt as the pattern spells them."""
 
     def path(self, file: str) -> Path:
-        """One name for all spellings of a file."""
+        """The file's name in messages."""
+
+    def identity(self, file: str) -> str:
+        """One name for all spellings of a file, and for the links to it."""
 
     def names(self, file: str, *, trees: bool) -> Names:
         """The histograms or trees of a file."""
@@ -83,6 +86,7 @@ class FileStore:
         self._folder, self._files = folder, files
         self._names: dict[tuple[Path, bool], Names] = {}
         self._matches: dict[str, list[str]] = {}
+        self._identities: dict[str, str] = {}
 
     def files(self, pattern: str) -> list[str]:
         if not pattern:
@@ -98,6 +102,11 @@ class FileStore:
 
     def path(self, file: str) -> Path:
         return self._folder / file
+
+    def identity(self, file: str) -> str:
+        if file not in self._identities:
+            self._identities[file] = os.path.realpath(self.path(file))
+        return self._identities[file]
 
     def names(self, file: str, *, trees: bool) -> Names:
         key = (self.path(file), trees)
@@ -128,6 +137,9 @@ class MemoryStore:
 
     def path(self, file: str) -> Path:
         return Path("the histograms")
+
+    def identity(self, file: str) -> str:
+        return file
 
     def names(self, file: str, *, trees: bool) -> Names:
         return Names([]) if trees else self._names

@@ -1,10 +1,10 @@
 """From a RooFit model to a checked pyhf workspace."""
 
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
 
+from pclimits._checks.channels import repeated
 from pclimits._checks.workspace import check_workspace
+from pclimits._convert.asimov import fill_with_expected
 from pclimits._convert.notes import Notes
 from pclimits._convert.roofit.clipping import note_clipping
 from pclimits._convert.roofit.draft import Draft, Json
@@ -50,15 +50,11 @@ def _expand(sample: Sample, channel: str, model: Model, notes: Notes) -> list[Sa
     return expand(sample, channel, model, notes)
 
 
-def _repeated(names: Iterable[str]) -> str | None:
-    return next((name for name, count in Counter(names).items() if count > 1), None)
-
-
 def _check_names(model: Model, notes: Notes) -> None:
-    if name := _repeated(channel.name for channel in model.channels):
+    if name := repeated(channel.name for channel in model.channels):
         raise notes.refusal(f"two channels are named {name!r}. Rename or remove one.")
     for channel in model.channels:
-        if name := _repeated(sample.name for sample in channel.samples):
+        if name := repeated(sample.name for sample in channel.samples):
             raise notes.refusal(
                 f"channel {channel.name!r} has two samples named {name!r}. Rename or remove one."
             )
@@ -67,7 +63,7 @@ def _check_names(model: Model, notes: Notes) -> None:
                 f"{type(t).__name__} {t.variables[0] if isinstance(t, PerBin) else t.variable}"
                 for t in sample.terms
             )
-            if name := _repeated(terms):
+            if name := repeated(terms):
                 raise notes.refusal(
                     f"sample {sample.name!r} of channel {channel.name!r} has two modifiers of one "
                     f"kind with the parameter {name.partition(' ')[2]!r}. Rename or remove one."
@@ -107,12 +103,7 @@ def _fill_missing_data(workspace: Json, model: Model, notes: Notes) -> None:
         raise notes.refusal(
             f"channel {missing[0]!r} has no Data, but others have. Give data for all or for none."
         )
-    import pyhf
-
-    pdf = pyhf.Workspace(workspace, validate=False).model(validate=False)
-    expected = pyhf.tensorlib.tolist(pdf.expected_actualdata(pdf.config.suggested_init()))
-    for observation in workspace["observations"]:
-        observation["data"] = expected[pdf.config.channel_slices[observation["name"]]]
+    fill_with_expected(workspace, with_signal=True)
     notes.approximated(
         "There is no Data. As in ROOT, the observations are the Asimov data at the initial values, "
         "signal included, so observed limits mean nothing. Use --expected apriori."
