@@ -74,7 +74,7 @@ def test_bad_usage_writes_nothing(cli, hists, tmp_path, arguments, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (None, "cannot be read"),
+        (None, "no such file"),
         ('{"channels": []}', "already a pyhf workspace"),
         ('[{"op": "add"}]', "not HS3"),
         ('{"distributions": [', "not valid JSON"),
@@ -133,3 +133,13 @@ def test_recognising_a_file_loads_nothing_heavy(hists):
         [sys.executable, "-c", code, hists], capture_output=True, text=True, check=True
     )
     assert done.stdout.strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [(("--data", "ww"), "Give it once"), (("--auxiliary-channels",), "is for XML")],
+)
+def test_no_option_is_dropped_silently(cli, hists, extra, message):
+    result = cli("convert", hists, *SIMPLE, *extra)
+    assert result.exit_code == 2
+    assert message in result.stderr

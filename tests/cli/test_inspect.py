@@ -90,3 +90,19 @@ def test_published_archive(cli, shared):
     assert result.exit_code == 0
     sizes = {entry["name"]: len(entry["signals"]) for entry in json.loads(result.stdout)["regions"]}
     assert sizes == {"RegionA": 217, "RegionB": 218, "RegionC": 215}
+
+
+def test_unknown_measurement_is_one_error_however_many_signals(cli, tmp_path):
+    for size in (3, 50):
+        signals = patchset(BARE, dict.fromkeys(range(size), (1.0, 1.0)))
+        source = folder(tmp_path / str(size), {"base.json": BARE, "set.json": signals})
+        result = cli("inspect", source, "--measurement", "serch")
+        assert result.exit_code == 2
+        assert result.stderr.count("no measurement is 'serch'") == 1
+
+
+def test_second_choice_does_not_replace_the_first(cli, repository):
+    source = repository / "workspaces/mass_scan"
+    result = cli("inspect", source, "--signal", "bump_500", "--signal", "bump_700")
+    assert result.exit_code == 2
+    assert "'bump_500' and 'bump_700'. Give it once" in result.stderr

@@ -203,3 +203,14 @@ def test_the_weight_of_a_whole_tree_is_applied(drawn):
 def test_entries_left_in_a_buffer_are_not_taken_for_none(drawn):
     with pytest.raises(InputError, match="BufferEmpty"):
         fill(drawn, "unusual.root", {"histogram": "buffered"})
+
+
+def test_labels_are_compared_bin_by_bin(tmp_path):
+    run_root("root_labels.py", tmp_path / "h.root")
+    config = {"file": "h.root", "data": "plain", "signals": "set_backwards", "stat": "none"}
+    conversion = convert_config(config | {"backgrounds": "partial"}, tmp_path / "c", strict=True)
+    assert sample_of(conversion, "set_backwards")["data"] == [1, 2, 3]
+    with pytest.raises(InputError, match=r"'swapped'.* bin 1 'mumu'.* 'ee'"):
+        convert_config(
+            config | {"backgrounds": ["partial", "swapped"]}, tmp_path / "c", strict=True
+        )

@@ -1,6 +1,7 @@
 """Config files and ROOT files as people save, damage or inflate them."""
 
 import codecs
+from math import nan
 
 import pytest
 import uproot
@@ -133,3 +134,16 @@ def test_the_latest_cycle_is_read(tmp_path):
             file[name] = filled([value])
     conversion = convert_config(BASIC | {"backgrounds": "w*"}, tmp_path / "c", strict=False)
     assert sample_of(conversion, "w")["data"] == [4]
+
+
+def test_a_variance_that_is_nan_is_not_taken_for_zero(tmp_path):
+    write_root(tmp_path / "h.root", {"data": [5, 5], "sig": [1, 1], "w": filled([5, 5], [1, nan])})
+    with pytest.raises(InputError, match=r"variance of bin 2 .* is nan"):
+        convert_config(BASIC | {"backgrounds": "w"}, tmp_path / "c", strict=False)
+
+
+def test_variances_of_several_axes_stay_with_their_bins(tmp_path):
+    grid = [[1, 2, 3], [4, 5, 6]]
+    write_root(tmp_path / "h.root", {"data": grid, "sig": grid, "w": filled(grid, grid)})
+    conversion = convert_config(BASIC | {"backgrounds": "w"}, tmp_path / "c", strict=False)
+    assert sample_of(conversion, "w")["modifiers"][0]["data"] == [1, 2, 3, 4, 5, 6]

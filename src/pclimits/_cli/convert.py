@@ -1,5 +1,6 @@
 """`pclimits convert`: ROOT inputs to a HistFactory JSON workspace."""
 
+import os
 import shlex
 from dataclasses import replace
 from pathlib import Path
@@ -8,10 +9,12 @@ from typing import Any
 import click
 
 from pclimits._checks.places import count, some
+from pclimits._cli.source import single_option
 from pclimits._convert.conversion import Conversion
 from pclimits._convert.dispatch import convert_file, kind_of
 from pclimits._convert.notes import Notes
 from pclimits._convert.output import as_text, check_output, patchset_path, write_conversion
+from pclimits._convert.textfile import missing_file
 from pclimits._errors import InputError
 from pclimits._suggest import choices_hint
 
@@ -21,12 +24,19 @@ _FILE = click.Path(path_type=Path)
 @click.command("convert")
 @click.argument("source", metavar="INPUT", type=_FILE)
 @click.option(
-    "-o", "--output", type=_FILE, help="The workspace to write. [default: standard output]"
+    "-o",
+    "--output",
+    type=_FILE,
+    metavar="FILE",
+    help="The workspace to write.  [default: standard output]",
 )
 @click.option(
-    "--patchset", type=_FILE, help="Where several signals go. [default: OUTPUT_patchset.json]"
+    "--patchset",
+    type=_FILE,
+    metavar="FILE",
+    help="Where several signals go.  [default: OUTPUT_patchset.json]",
 )
-@click.option("--data", metavar="NAME", help="The observed histogram.")
+@single_option("--data", "The observed histogram.")
 @click.option("--asimov", is_flag=True, help="Use the expected background in place of --data.")
 @click.option(
     "--signal",
@@ -50,9 +60,9 @@ _FILE = click.Path(path_type=Path)
 @click.option(
     "--stat",
     type=click.Choice(["shared", "separate", "poisson", "none"]),
-    help="How MC statistical errors enter. [default: shared]",
+    help="How MC statistical errors enter.  [default: shared]",
 )
-@click.option("--measurement", metavar="NAME", help="Convert only this measurement.")
+@single_option("--measurement", "Convert only this measurement.")
 @click.option(
     "--auxiliary-channels",
     is_flag=True,
@@ -81,6 +91,10 @@ def command(
     """
     output = None if output == Path("-") else output
     _check_paths(source, output, patchset)
+    if auxiliary_channels and (kind_of(source) == "config" or any(histograms.values())):
+        raise InputError(
+            f"{source}: --auxiliary-channels is for XML, HS3 and a RooWorkspace. Leave it out."
+        )
     if options := {key: value for key, value in histograms.items() if value}:
         conversion = _from_options(source, options, strict)
     else:
@@ -100,6 +114,10 @@ def command(
 
 
 def _check_paths(source: Path, output: Path | None, patchset: Path | None) -> None:
+    if source == Path("-"):
+        raise InputError("convert does not read standard input. Name the file to convert.")
+    if not os.path.exists(source):  # noqa: PTH110 (Path's raises for an impossible name)
+        raise missing_file(str(source), source)
     if source.is_dir():
         raise InputError(f"{source}: this is a folder. Name the file to convert.")
     targets = [path for path in (output, patchset) if path is not None]
@@ -112,8 +130,6 @@ def _check_paths(source: Path, output: Path | None, patchset: Path | None) -> No
 def _from_options(source: Path, options: dict[str, Any], strict: bool) -> Conversion:
     from pclimits._convert.config.build import convert_config
 
-    if not source.exists():
-        raise InputError(f"{source}: there is no such file. Check the name.")
     if kind_of(source) != "root":
         flag = next(iter(options)).removesuffix("s")
         raise InputError(f"{source}: --{flag} is for a ROOT file of histograms. Leave it out.")

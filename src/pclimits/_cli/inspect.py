@@ -135,7 +135,7 @@ def _signal_lines(signals: list[dict[str, Any]], *, everything: bool) -> Iterato
     yield from _wrapped(f"{len(signals)} signals: {', '.join(names)}")
     if len({(len(signal["values"]), tuple(signal["labels"])) for signal in signals}) == 1:
         columns = list(zip(*(signal["values"] for signal in signals), strict=True))
-        labels = signals[0]["labels"] or [f"number {i + 1}" for i in range(len(columns))]
+        labels = signals[0]["labels"] or [f"x{i + 1}" for i in range(len(columns))]
         ranges = [
             f"{label} from {min(values):g} to {max(values):g}"
             for label, values in zip(labels, columns, strict=True)

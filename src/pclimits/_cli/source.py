@@ -7,6 +7,20 @@ import click
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
+
+def single_option(flag: str, help: str) -> Callable[[_Command], _Command]:
+    """An option that names one thing. click would keep the last of several without a word."""
+
+    def only(context: click.Context, option: click.Parameter, names: tuple[str, ...]) -> str | None:
+        if len(set(names)) > 1:
+            raise click.BadParameter(
+                f"it is given as {' and '.join(map(repr, names))}. Give it once."
+            )
+        return names[0] if names else None
+
+    return click.option(flag, metavar="NAME", multiple=True, callback=only, help=help)
+
+
 _PARAMETERS = (
     click.argument("source"),
     click.option(
@@ -16,14 +30,10 @@ _PARAMETERS = (
         metavar="FILE",
         help="A JSON patch or a patchset. Repeat it to apply several, in order.",
     ),
-    click.option("--region", metavar="NAME", help="The region of an archive; a name or a glob."),
-    click.option(
-        "--signal", metavar="NAME", help="The signal of an archive or patchset; a name or a glob."
-    ),
-    click.option("--measurement", metavar="NAME", help="The measurement, if there are several."),
-    click.option(
-        "--poi", metavar="NAME", help="The parameter of interest.  [default: the measurement's]"
-    ),
+    single_option("--region", "The region of an archive; a name or a glob."),
+    single_option("--signal", "The signal of an archive or patchset; a name or a glob."),
+    single_option("--measurement", "The measurement, if there are several."),
+    single_option("--poi", "The parameter of interest.  [default: the measurement's]"),
     click.option(
         "--strict", is_flag=True, help="Refuse an input that can only be converted approximately."
     ),

@@ -96,13 +96,14 @@ def require_same_shape(first: Binned, other: Binned) -> None:
 def require_same_bins(first: Binned, other: Binned) -> None:
     require_same_shape(first, other)
     for letter, ours, theirs in zip("xyz", first.axes, other.axes, strict=False):
-        if ours.labels and theirs.labels and ours.labels != theirs.labels:
-            index = [a == b for a, b in zip(ours.labels, theirs.labels, strict=True)].index(False)
-            raise InputError(
-                f"{other.origin} labels {letter} bin {index + 1} {theirs.labels[index]!r}, but "
-                f"{first.origin} labels it {ours.labels[index]!r}. Give all histograms of a "
-                "channel the same labels, in the same order."
-            )
+        labels = zip(ours.labels or (), theirs.labels or (), strict=False)
+        for number, (our_label, their_label) in enumerate(labels, start=1):
+            if our_label and their_label and our_label != their_label:
+                raise InputError(
+                    f"{other.origin} labels {letter} bin {number} {their_label!r}, but "
+                    f"{first.origin} labels it {our_label!r}. Give all histograms of a "
+                    "channel the same labels, in the same order."
+                )
         if np.array_equal(ours.edges, theirs.edges):
             continue
         apart = np.flatnonzero(~np.isclose(ours.edges, theirs.edges, 0, ours.tolerance()))

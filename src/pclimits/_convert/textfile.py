@@ -7,6 +7,7 @@ from pclimits._checks.impostors import refuse_impostor
 from pclimits._checks.jsonfile import opening
 from pclimits._checks.size import Limit
 from pclimits._errors import InputError
+from pclimits._suggest import choices_hint
 
 # Stricter than `float`, which also takes "nan", "1_000" and other scripts' digits.
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -28,3 +29,13 @@ def read_bytes(path: Path, limit: Limit) -> bytes:
         raise InputError(f"{path}: the file is empty. Save or copy it again.")
     refuse_impostor(opening(bytes(raw[:4096])), str(path))
     return bytes(raw)
+
+
+def missing_file(name: str, path: Path) -> InputError:
+    """`name` is `path` as the user spelt it."""
+    try:
+        siblings = [entry.name for entry in path.parent.iterdir() if entry.name[0] != "."]
+    except (OSError, ValueError):
+        return InputError(f"{name}: no such file, nor a folder {path.parent} to be read.")
+    hint = choices_hint(path.name, siblings) if siblings else "Its folder is empty."
+    return InputError(f"{name or repr(name)}: no such file. {hint}")

@@ -8,13 +8,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pclimits._checks.channels import check_sample
+from pclimits._checks.digests import canonical, digest_reusing
 from pclimits._checks.places import Spec, naming
 from pclimits._checks.structure import check_structure
 from pclimits._checks.workspace import check_contents
 from pclimits._errors import InputError, Notice
 from pclimits._origin import Origin
 from pclimits._readers import patches
-from pclimits._readers.digests import canonical, digest_reusing
 from pclimits._readers.documents import Document
 from pclimits._readers.garbage import collector_paused
 from pclimits._readers.patches import Patch
@@ -128,7 +128,7 @@ class Background:
         if self.variants:
             with naming(self.name):
                 if measurement is None or measurement not in self.variants:
-                    raise _no_such_measurement(measurement, self.variants)
+                    raise no_such_measurement(measurement, self.variants)
             return self.variants[measurement]._patch(signal, measurement, poi)
 
         spec: Any = self.spec()
@@ -183,10 +183,10 @@ def _choose(measurements: list[Spec], wanted: str | None) -> Spec:
         raise InputError(
             f"several different measurements are named {matching[0]['name']!r}. Rename them."
         )
-    raise _no_such_measurement(wanted, [m["name"] for m in measurements])
+    raise no_such_measurement(wanted, [m["name"] for m in measurements])
 
 
-def _no_such_measurement(wanted: str | None, names: Iterable[str]) -> InputError:
+def no_such_measurement(wanted: str | None, names: Iterable[str]) -> InputError:
     fault = "there are several measurements" if wanted is None else f"no measurement is {wanted!r}"
     return InputError(f"{fault}. Choose one with --measurement. {choices_hint(wanted, names)}")
 

@@ -9,11 +9,11 @@ from functools import cached_property
 from typing import Any, Literal
 
 from pclimits._checks import jsonfile
+from pclimits._checks.digests import digest
 from pclimits._checks.impostors import refuse_impostor
 from pclimits._convert import dispatch
 from pclimits._errors import InputError, Notice
 from pclimits._readers import unpack
-from pclimits._readers.digests import digest
 
 Kind = Literal["workspace", "patch", "patchset", "unusable"]
 

@@ -49,7 +49,10 @@ def fetch(
     """
     bare = parse_doi(doi)
     if bare is None:
-        raise InputError(f"{doi}: not a HEPData DOI. Give one like 10.17182/hepdata.89408.v3/r2.")
+        raise InputError(
+            f"{doi}: not a HEPData DOI. Copy it from the record's page; it looks like "
+            "10.17182/hepdata.89408.v3/r2."
+        )
     if "/t" in bare:
         raise InputError(
             f"{bare}: this DOI names a table of results. Give that of the likelihoods, which ends "

@@ -10,10 +10,10 @@ from typing import Any
 
 from pclimits._checks import jsonfile
 from pclimits._convert import dispatch
+from pclimits._convert.textfile import missing_file
 from pclimits._errors import InputError
 from pclimits._readers import hepdata, unpack
 from pclimits._readers.documents import Document, converted, identify
-from pclimits._suggest import choices_hint
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,7 @@ def _locate(name: str) -> tuple[Path, str]:
         )
     if name.lstrip().startswith(("{", "[")) and '"' in name:
         raise InputError("JSON text was given in place of a file name. Pass json.loads(text).")
-    try:
-        siblings = [entry.name for entry in path.parent.iterdir() if entry.name[0] != "."]
-    except (OSError, ValueError):
-        raise InputError(f"{name}: no such file, nor a folder {path.parent} to be read.") from None
-    raise InputError(f"{name or repr(name)}: no such file. {choices_hint(path.name, siblings)}")
+    raise missing_file(name, path)
 
 
 def _as_json(source: Any, role: str) -> Any:

@@ -8,6 +8,7 @@ from pclimits._checks.places import Spec, naming
 from pclimits._checks.workspace import check_contents
 from pclimits._errors import InputError
 from pclimits._progress import progress_bar
+from pclimits._readers.background import no_such_measurement
 from pclimits._readers.catalogue import Background, Catalogue, Signal
 
 # Checking a signal means building its model, so more than this are checked only on request.
@@ -33,42 +34,26 @@ def survey(
         keys = [key for key in keys if any(point.background == key for point in signals)]
     check = signal is not None or len(signals) <= CHECKED_UNASKED
 
-    regions = []
     with progress_bar("Checking signals", len(signals), show=check and len(signals) > 1) as advance:
+        regions = []
         for key in keys:
-            entry: dict[str, Any] = {"name": catalogue.regions[key], "errors": []}
-            entry |= {"measurements": [], "channels": [], "signals": []}
-            regions.append(entry)
             points = [point for point in signals if point.background == key]
+            entry: dict[str, Any] = {"name": catalogue.regions[key], "errors": []}
+            entry |= {"measurements": [], "channels": [], "signals": [_listed(p) for p in points]}
+            regions.append(entry)
             try:
                 background = catalogue.backgrounds[key]
-                spec = background.spec()
-                if spec is not None:
-                    entry |= _outline(spec, poi)
-                    if background.variants:
-                        entry["measurements"] = [
-                            measured
-                            for name, variant in background.variants.items()
-                            for measured in _outline(variant.spec() or spec, poi)["measurements"]
-                            if measured["name"] == name
-                        ]
-                    if not (check and points):
-                        with naming(background.name):
-                            check_contents(spec)
+                entry |= _outline_background(background, poi)
+                _check_background(background, points, measurement, alone=not (check and points))
             except InputError as error:
                 entry["errors"].append(str(error))
-                entry["signals"] = [_listed(point) for point in points]
                 continue
-            for point in points:
-                found = _listed(point)
-                if check:
-                    patched = _check(background, point, measurement, poi, found)
-                    if patched is not None and len(points) == 1:
-                        entry["channels"] = _outline(patched, poi)["channels"]
-                        entry["measurements"] = (
-                            entry["measurements"] or _outline(patched, poi)["measurements"]
-                        )
-                entry["signals"].append(found)
+            for point, found in zip(points, entry["signals"], strict=True):
+                patched = _check(background, point, measurement, poi, found) if check else None
+                if patched is not None and len(points) == 1:
+                    outline = _outline(patched, poi)
+                    entry["channels"] = outline["channels"]
+                    entry["measurements"] = entry["measurements"] or outline["measurements"]
                 advance(1)
     entries = [item for entry in regions for item in (entry, *entry["signals"])]
     return {
@@ -78,6 +63,39 @@ def survey(
         "ok": not any(entry["errors"] for entry in entries),
         "regions": regions,
     }
+
+
+def _outline_background(background: Background, poi: str | None) -> dict[str, Any]:
+    spec = background.spec()
+    if spec is None:
+        return {}
+    outline = _outline(spec, poi)
+    if background.variants:
+        outline["measurements"] = [
+            measured
+            for name, variant in background.variants.items()
+            for measured in _outline(variant.spec() or spec, poi)["measurements"]
+            if measured["name"] == name
+        ]
+    return outline
+
+
+def _check_background(
+    background: Background, points: list[Signal], measurement: str | None, *, alone: bool
+) -> None:
+    """Faults that all `points` would share. If they are checked too, a patch may mend others."""
+    spec = background.spec()
+    if spec is None:
+        return
+    names = list(background.variants) or [m["name"] for m in spec["measurements"]]
+    with naming(background.name):
+        if measurement not in (None, *names) and not any(
+            point.whole or any(b"measurements" in patch.raw for patch in point.patches)
+            for point in points
+        ):
+            raise no_such_measurement(measurement, names)
+        if alone:
+            check_contents(spec)
 
 
 def _listed(signal: Signal) -> dict[str, Any]:
@@ -140,7 +158,10 @@ def _measurements(background: Background, signal: Signal) -> list[str | None]:
 
 
 def _outline(spec: Spec, poi: str | None) -> dict[str, Any]:
-    poi = poi or spec["measurements"][0]["config"]["poi"]
+    measurements = [
+        {"name": m["name"], "poi": poi or m["config"]["poi"]} for m in spec["measurements"]
+    ]
+    poi = measurements[0]["poi"]
     observed = {observation["name"]: observation["data"] for observation in spec["observations"]}
     channels = []
     for channel in spec["channels"]:
@@ -160,7 +181,6 @@ def _outline(spec: Spec, poi: str | None) -> dict[str, Any]:
                 "signal": _total(signal or None),
             }
         )
-    measurements = [{"name": m["name"], "poi": m["config"]["poi"]} for m in spec["measurements"]]
     return {"measurements": measurements, "channels": channels}
 
 

@@ -8,13 +8,13 @@ import pyhf
 
 from pclimits._checks import jsonfile
 from pclimits._checks.channels import check_channels
+from pclimits._checks.digests import digest
 from pclimits._checks.model import vouch_for
 from pclimits._checks.places import Spec, describe, naming
 from pclimits._checks.settings import check_poi
 from pclimits._checks.workspace import check_workspace
 from pclimits._errors import InputError
 from pclimits._origin import Origin, attach_origin
-from pclimits._readers.digests import digest
 from pclimits._readers.garbage import collector_paused
 
 

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from pclimits._checks.digests import digest
 from pclimits._convert.coordinates import coordinates
 from pclimits._convert.notes import Notes
 
@@ -21,8 +22,6 @@ def write_patchset(
     notes: Notes,
 ) -> Json:
     """`samples` has, for each signal, its sample by the index of the channel."""
-    from pyhf.utils import digest
-
     values, labels = _coordinates(given, labels, notes)
     names = {name: _plain(name) for name in samples}
     if len(set(names.values())) < len(names) or {"name", "values"} & set(names.values()):
@@ -83,4 +82,4 @@ def _coordinates(
         name: tuple(int(v) if isinstance(v, float) and v.is_integer() else v for v in point)
         for name, point in values.items()
     }
-    return whole, labels or tuple(f"value_{index + 1}" for index in range(count))
+    return whole, labels or tuple(f"x{index + 1}" for index in range(count))

@@ -73,8 +73,12 @@ class RootFile:
                     "bins. Call BufferEmpty(1) before writing it."
                 )
             values = np.array(found.values(flow=True), dtype=float)
-            stored = len(found.member("fSumw2")) == values.size
-            variances = np.array(found.variances(flow=True) if stored else abs(values), dtype=float)
+            # uproot's own `variances` turns a NaN into 0. In the file, x runs fastest.
+            squares = np.array(found.member("fSumw2"), dtype=float)
+            stored = squares.size == values.size
+            variances = np.array(
+                squares.reshape(values.shape, order="F") if stored else abs(values), dtype=float
+            )
             axes = tuple(_axis(axis) for axis in found.axes)
         return Binned(origin, axes, values, variances, assumed=not stored)
 
@@ -184,5 +188,12 @@ def normal_name(name: str) -> str:
 
 
 def _axis(axis: Any) -> Axis:
-    labels = axis.labels()
-    return Axis(np.array(axis.edges(), dtype=float), tuple(map(str, labels)) if labels else None)
+    edges = np.array(axis.edges(), dtype=float)
+    # uproot's own `labels` lists them as they were set, not by bin, and none if a bin has none.
+    stored = axis.member("fLabels", none_if_missing=True) or ()
+    by_bin = {
+        label.member("@fUniqueID") or position: str(label)
+        for position, label in enumerate(stored, start=1)
+    }
+    labels = tuple(by_bin.get(number, "") for number in range(1, len(edges)))
+    return Axis(edges, labels if any(labels) else None)
