@@ -106,6 +106,15 @@ def from_toys(result):
     )  # fmt: skip
 
 
+def unbounded(result):
+    """The signal's uncertainties can cancel it, so no mu is excluded."""
+    return replace(
+        result,
+        pcl=replace(result.pcl, unbounded=True, constrained=False, empty=False),
+        cls=CLsLimit(np.inf, (*result.cls.expected[:2], np.inf, np.inf, np.inf)),
+    )
+
+
 def coverage():
     def method(*rates):
         return MethodCoverage(rates, (0.005,) * 3, (0.0, 0.2, 0.9), (0.01,) * 3, 0.16, 0.01)

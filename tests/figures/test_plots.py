@@ -52,6 +52,21 @@ def test_every_toy_is_accounted_for():
     assert drawn(ax, "401 toys").get_data().values.sum() + beyond + empty == 401
 
 
+@pytest.mark.parametrize("draw", [plot.scan, plot.power, plot.toy_limits])
+def test_an_unbounded_limit_does_not_size_the_axis(draw):
+    ax = draw(samples.unbounded(samples.from_toys(limit())), ax=axes())
+    assert 4 < ax.get_xlim()[1] < 6
+    assert draw is plot.power or any(words.endswith(": unbounded") for words in legend(ax))
+
+
+def test_an_unbounded_limit_is_not_drawn_as_a_value():
+    results = [limit(), samples.unbounded(limit()), limit()]
+    ax = plot.limits(grid("m", (point([m], r) for m, r in enumerate(results))), ax=axes())
+    assert drawn(ax, "PCL").get_ydata() == pytest.approx([Z + 0.5, np.nan, Z + 0.5], nan_ok=True)
+    assert drawn(ax, "A limit is unbounded").get_xdata().tolist() == [1]
+    assert ax.get_yscale() == "linear"
+
+
 def test_coverage_draws_either_rate():
     result = samples.coverage()
     for rate in ("coverage", "background_exclusion"):

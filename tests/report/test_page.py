@@ -58,6 +58,9 @@ def test_the_page_is_whole_and_self_contained(result, images):
     [
         (limit(x=-1.3), "mu < 0.645 at 95% CL (PCL, constraint applied). CLs gives mu < 1.29."),
         (samples.interval(limit()), "0.715 < mu < 2.14 at 95% CL (PCL, constraint not applied)"),
+        (samples.unbounded(limit()), "There is no upper limit on mu at 95% CL"),
+        (samples.unbounded(limit()), "CLs gives no upper limit on mu."),
+        (samples.unbounded(samples.interval(limit())), "0.715 < mu at 95% CL"),
         (samples.from_toys(limit()), "The toys give no CLs limit"),
         (samples.blind(limit()), "Blind: mu_min is 0.645, and the median expected CLs limit 1.96"),
         (samples.chi2(limit()), "Diagnostic only"),

@@ -101,7 +101,7 @@ def draw_limits(
     shown = shown[np.isfinite(shown) & (shown > 0)]
     shown = shown if shown.size else np.ones(1)
     typical = np.fmax(band[2], columns["cls"])
-    typical = typical[typical > 0]
+    typical = typical[np.isfinite(typical) & (typical > 0)]
     wide = factors is not None or (typical.size and typical.max() > _LOG_RATIO * typical.min())
     yscale = yscale or ("log" if wide else "linear")
     if factors is not None and yscale == "log":
@@ -114,7 +114,8 @@ def draw_limits(
     reach = (span[0] / 1e3, span[1])
     entries: Entries = []
     for key, (look, label) in curves.items():
-        y = np.clip(columns[key], *reach)
+        # Cut off at the top, an unbounded limit would be read as a value.
+        y = np.clip(np.where(np.isinf(columns[key]), np.nan, columns[key]), *reach)
         entries.append((_draw_curve(ax, row, y, look), label))
         style.draw_errors(ax, row.x, y, columns.get(f"{key}_error"), style.line(look)["color"])
     if not np.isnan(band).all():
@@ -125,9 +126,11 @@ def draw_limits(
         guide = _draw_curve(ax, row, np.where(theory <= span[1], theory, np.nan), "guide")
         entries.append((guide, "μ = 1" if factors is None else "Theory (μ = 1)"))
     failed = np.array([point.result is None for point in selection.points])
+    unbounded = np.isinf([columns[key] for key in curves]).any(axis=0)
     for which, height, shape, label in (
         (raw["empty"] == 1, span[0], "v", "Empty interval"),
-        (np.isinf(band).any(axis=0), span[1], "^", "Band is unbounded"),
+        (np.isinf(band).any(axis=0) & ~unbounded, span[1], "^", "Band is unbounded"),
+        (unbounded, span[1], "*", "A limit is unbounded"),
         (failed, span[0], "X", "No result"),
         (np.isnan(theory) & ~failed, span[0], "P", "No cross section"),
     ):
@@ -177,7 +180,7 @@ def _draw_curve(ax: Axes, row: Row, y: Floats, look: str) -> object:
 
 def _flag(ax: Axes, x: Floats, height: float, shape: str) -> object:
     """Markers just inside the span, clear of the tick labels and the legend."""
-    inches = 0.05 * style.size() * (-1 if shape == "^" else 1)
+    inches = 0.05 * style.size() * (-1 if shape in "^*" else 1)
     shifted = ax.transData + ScaledTranslation(0, inches, ax.figure.dpi_scale_trans)
     look = style.dots(shape, "black", 6, filled=False)
     return ax.plot(x, np.full(x.size, height), transform=shifted, **look)[0]

@@ -47,7 +47,7 @@ def draw_toy_limits(ax: Axes, result: LimitResult) -> Axes:
     pcl, limits = result.pcl, style.floats(result.toys.limits)
     finite = limits[np.isfinite(limits)]
     bulk = float(np.quantile(finite, _SHOWN_QUANTILE)) if finite.size else 0.0
-    end = 1.05 * max(bulk, pcl.limit or 0.0, pcl.mu_min or 0.0) or 1.0
+    end = 1.05 * max(style.finite(bulk, pcl.limit, pcl.mu_min), default=1.0)
     counts, edges = np.histogram(limits[limits > 0], bins=_BINS, range=(0, end))
     empty, beyond = int((limits == 0).sum()), int((limits > end).sum())
     top, width = 1.05 * max(counts.max(), empty, 1), edges[1]

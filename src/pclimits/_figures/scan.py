@@ -25,7 +25,7 @@ def mu_range(result: LimitResult) -> float:
     if not result.scan.mu:
         raise InputError("This result has no scan to draw. Compute it again with `pclimits limit`.")
     median = result.cls.expected[2] if result.cls.expected else None
-    marks = [mark for mark in (result.pcl.limit, result.cls.limit, median) if mark]
+    marks = style.finite(result.pcl.limit, result.cls.limit, median)
     end = min(result.scan.mu[-1], 3 * max(marks, default=np.inf))
     return max(end, 1.05 * max([*marks, result.pcl.mu_min or 0.0]))
 

@@ -96,6 +96,11 @@ def floats(values: Any) -> Floats:
     return np.array(values, dtype=float)
 
 
+def finite(*values: float | None) -> list[float]:
+    """Those that an axis can be sized by: not missing, 0 or unbounded."""
+    return [value for value in values if value and np.isfinite(value)]
+
+
 def check_choice(name: str, given: object, choices: Sequence[str]) -> None:
     if given not in choices:
         raise InputError(f"{name} cannot be {given!r}. Choose from {', '.join(choices)}.")

@@ -1,5 +1,6 @@
 """The page: verdict, warnings, plots, tables, settings and references."""
 
+import math
 from collections.abc import Mapping
 
 from pclimits._errors import InputError
@@ -47,21 +48,27 @@ def to_html(result: Result) -> str:
 
 
 def _limits(result: LimitResult) -> str:
-    pcl, poi, level = result.pcl, result.poi, f"{percent(result.settings.cl)} CL"
-    cls = f"{poi} < {number(result.cls.limit, result.cls.limit_error)}"
+    pcl, cls, poi, level = result.pcl, result.cls, result.poi, f"{percent(result.settings.cl)} CL"
+
+    def bound(limit: float | None, error: float | None) -> str:
+        return (
+            f"no upper limit on {poi}" if limit == math.inf else f"{poi} < {number(limit, error)}"
+        )
+
+    by_cls = f"CLs gives {bound(cls.limit, cls.limit_error)}"
     if pcl.mu_min is None:
-        return f"Diagnostic only: the chi-square CLs gives {cls} at {level}."
+        return f"Diagnostic only: the chi-square {by_cls} at {level}."
     if pcl.limit is None:
-        median = number(result.cls.expected[2] if result.cls.expected else None)
+        median = number(cls.expected[2] if cls.expected else None)
         mu_min = number(pcl.mu_min, pcl.mu_min_error)
         return f"Blind: mu_min is {mu_min}, and the median expected CLs limit {median}, at {level}."
     lower = f"{number(pcl.lower, pcl.lower_error)} < " if pcl.lower else ""
+    by_pcl = lower + bound(pcl.limit, pcl.limit_error)
+    if pcl.unbounded:
+        by_pcl = lower + poi if lower else f"There is {by_pcl}"
     applied = "applied" if pcl.constrained else "not applied"
-    other = "The toys give no CLs limit" if result.cls.limit is None else f"CLs gives {cls}"
-    return (
-        f"{lower}{poi} < {number(pcl.limit, pcl.limit_error)} at {level} "
-        f"(PCL, constraint {applied}). {other}."
-    )
+    other = "The toys give no CLs limit" if cls.limit is None else by_cls
+    return f"{by_pcl} at {level} (PCL, constraint {applied}). {other}."
 
 
 def _coverage(result: CoverageResult) -> str:
