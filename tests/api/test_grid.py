@@ -2,10 +2,12 @@ import json
 import shutil
 
 import pytest
+from figures import samples
 from models import MU, codes, loaded, sample
 
 import pclimits
 from pclimits._api import grid_run
+from pclimits._api.grid_assembly import assemble
 
 
 @pytest.fixture
@@ -97,6 +99,36 @@ def test_shards_merge_into_the_whole(record, tmp_path, cli):
     cli("merge", *parts[:2], "-o", tmp_path / "some.json", "--allow-missing")
     assert "missing-shards" in codes(pclimits.read(tmp_path / "some.json"))
     assert not list(tmp_path.glob("*.checkpoint"))
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--cl", 0.9], "in cl."),
+        (["--interval"], "--interval"),
+        (["--signal", "x_[12]*"], "--signal"),
+        ([], "its input files"),
+    ],
+)
+def test_shards_of_different_runs_are_refused(record, tmp_path, cli, words, message):
+    first, second, merged = (tmp_path / f"{name}.json" for name in ("first", "second", "merged"))
+    table = cli("grid", record, "-j", 1, "--shard", "1/2", "-o", first).stdout
+    assert "only shard 1 of 2" in " ".join(table.split())
+    if not words:  # the first shard is now stale
+        shutil.copy(record / "lucky/patch.x_100_5.json", record / "lucky/patch.x_200_5.json")
+    cli("grid", record, "-j", 1, "--shard", "2/2", "-o", second, *words)
+    run = cli("merge", first, second, "-o", merged)
+    assert (run.exit_code, merged.exists()) == (2, False)
+    assert message in run.stderr
+
+
+def test_a_signal_whose_medians_are_all_unbounded_keeps_a_best_region():
+    points = [
+        samples.point([1], samples.unbounded(samples.limit(sigma)), region)
+        for region, sigma in (("weak", 2.0), ("strong", 1.0))
+    ]
+    grid = assemble(points, ("m",), points[0].result.settings, None)
+    assert [point.region for point in grid.best] == ["strong"]
 
 
 def test_exit_status_is_zero_only_if_a_point_has_a_result(record, cli, tmp_path):

@@ -7,7 +7,8 @@ from figures.samples import AWKWARD, grid, limit, point, three_masses, two_regio
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pclimits import InputError, plot
+from pclimits import InputError, PclimitsWarning, plot
+from pclimits._errors import Notice
 from pclimits._figures.panels import panels
 from pclimits._figures.selection import select
 
@@ -81,7 +82,14 @@ def test_a_shard_and_a_signal_without_coordinates_are_pointed_out():
     result = samples.square()
     result = replace(result, points=(*result.points, point([], limit())), shard=(1, 2))
     codes = [notice.code for notice in plot.contours(result).warnings]
-    assert codes == ["partial-grid", "points-left-out"]
+    assert codes == ["missing-shards", "points-left-out"]
+
+
+def test_a_merge_that_lacked_shards_says_so_on_the_plot():
+    result = replace(samples.square(), warnings=(Notice("missing-shards", "Only 2 of 3."),))
+    with pytest.warns(PclimitsWarning, match="Only 2 of 3"):
+        ax = plot.exclusion(result, ax=samples.axes())
+    assert "shards missing" in ax.get_legend().get_title().get_text()
 
 
 def test_the_default_for_three_masses_is_both_planes_and_a_count_of_the_rest():

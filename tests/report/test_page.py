@@ -78,6 +78,14 @@ def test_verdicts(result, verdict):
 
 
 @pytest.mark.usefixtures("no_plots")
+def test_the_page_and_the_table_count_an_excess_alike():
+    result = grid("m", [point([1], samples.interval(limit(x=5.0)))])  # from 2.2 to 6.6
+    for text in (Page(result).text, " ".join(str(result).split())):
+        assert "PCL excludes 0 of 1" in text
+        assert "For 1 the lower edge is above 1" in text
+
+
+@pytest.mark.usefixtures("no_plots")
 def test_references_follow_the_method():
     assert "1105.3166" in Page(limit()).text
     assert "Feldman" not in Page(limit()).text

@@ -1,7 +1,6 @@
-"""From finished points, or finished shards, to a `GridResult`."""
+"""From finished points to a `GridResult`."""
 
 import hashlib
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +10,7 @@ from pclimits._errors import InputError, Notice
 from pclimits._frozen import FrozenDict
 from pclimits._results.base import Provenance
 from pclimits._results.grid import GridPoint, GridResult
-from pclimits._run.shards import Shard, check_complete
+from pclimits._results.limit import Band
 from pclimits._settings import Settings
 from pclimits._version import __version__
 
@@ -48,7 +47,6 @@ def assemble(
     labels: tuple[str, ...],
     settings: Settings,
     unit: str | None,
-    shard: Shard | None = None,
 ) -> GridResult:
     best = _best_regions(points)
     marked = tuple(replace(point, best=index in best) for index, point in enumerate(points))
@@ -59,22 +57,24 @@ def assemble(
         provenance=_provenance(points),
         warnings=tuple(_notices(points, unit)),
         cross_section_unit=unit,
-        shard=(shard.number, shard.total) if shard else None,
     )
 
 
 def _best_regions(points: Sequence[GridPoint]) -> set[int]:
     """By the median expected CLs limit. Choosing by the observed one would spoil the coverage."""
-    candidates: dict[str, list[tuple[float, int]]] = {}
+    candidates: dict[str, dict[int, Band | None]] = {}
     for index, point in enumerate(points):
         if point.result:
-            band = point.result.cls.expected
-            candidates.setdefault(point.name, []).append((band[2] if band else math.inf, index))
-    return {
-        min(ranked)[1]
-        for ranked in candidates.values()
-        if len(ranked) == 1 or min(ranked)[0] < math.inf
-    }
+            candidates.setdefault(point.name, {})[index] = point.result.cls.expected
+    best: set[int] = set()
+    for bands in candidates.values():
+        # The lower edges decide among medians that are all unbounded.
+        ranked = [(band[2::-1], index) for index, band in bands.items() if band]
+        if ranked:
+            best.add(min(ranked)[1])
+        elif len(bands) == 1:
+            best.update(bands)
+    return best
 
 
 def _provenance(points: Sequence[GridPoint]) -> Provenance:
@@ -113,37 +113,3 @@ def _notices(points: Sequence[GridPoint], unit: str | None) -> list[Notice]:
         Notice(code, f"{count} of {len(points)} points. The first is {examples[code]}")
         for code, count in counts.items()
     ]
-
-
-def merge_grids(named: Sequence[tuple[str, Any]], *, allow_missing: bool) -> GridResult:
-    """Join the results of `grid --shard`, given with the names of their files."""
-    first_name, first = named[0]
-    for name, part in named:
-        if not isinstance(part, GridResult) or part.shard is None:
-            raise InputError(f"{name}: this is not the result of `grid --shard`. Leave it out.")
-        sources = {part.provenance.source, first.provenance.source} - {None}
-        ours, theirs = ({**vars(g.settings), "labels": g.labels} for g in (part, first))
-        differing = [key for key in ours if ours[key] != theirs[key]] + ["source"] * (
-            len(sources) > 1
-        )
-        if differing:
-            raise InputError(
-                f"{name} differs from {first_name} in {', '.join(differing)}. "
-                "Merge the shards of one run."
-            )
-    check_complete(
-        [(name, Shard(*part.shard)) for name, part in named], allow_missing=allow_missing
-    )
-    parts = sorted((part for _, part in named), key=lambda part: part.shard)
-    points = [point for part in parts for point in part.points]
-    for place, count in Counter(map(_place, points)).items():
-        if count > 1:
-            raise InputError(f"{place} is in {count} shards. Run all with the same filters.")
-    grid = assemble(points, first.labels, first.settings, first.cross_section_unit)
-    if len(parts) == first.shard[1]:
-        return grid
-    message = (
-        f"Only {len(parts)} of {first.shard[1]} shards were merged. Points are missing, so the "
-        "best regions and any contour may be wrong."
-    )
-    return replace(grid, warnings=(*grid.warnings, Notice("missing-shards", message)))

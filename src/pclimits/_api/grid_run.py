@@ -2,11 +2,11 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pclimits._api.driver import check_toy_options, compute, limit_procedure
 from pclimits._api.grid_assembly import assemble, coordinate_labels
@@ -67,7 +67,14 @@ class _Job:
             (getattr(background, "fingerprint", None), signal.fingerprint),
             (signal.region, signal.name, signal.values),
         )
-        return hashlib.sha256(repr(parts).encode()).hexdigest()
+        return _digest(parts)
+
+
+class _Outcome(NamedTuple):
+    """A point, and the kind of its error if it has one."""
+
+    point: GridPoint
+    failure: type[PclimitsError] = PclimitsError
 
 
 def run_grid(request: GridRequest, settings: Settings, execution: Execution) -> GridResult:
@@ -77,11 +84,10 @@ def run_grid(request: GridRequest, settings: Settings, execution: Execution) -> 
     signals = catalogue.select(request.region, request.signal)
     labels = coordinate_labels(signals, request.labels)
     cross_sections = read_cross_sections(request.cross_sections, signals, labels)
-    if shard := execution.shard:
-        if shard.total > len(signals):
-            raise InputError(f"--shard {shard}: there are only {len(signals)} points. Use fewer.")
-        share = shard.share(len(signals))
-        signals = signals[share.start : share.stop]
+    unit = request.cross_section_unit if request.cross_sections is not None else None
+    shard = execution.shard
+    if shard and shard.total > len(signals):
+        raise InputError(f"--shard {shard}: there are only {len(signals)} points. Use fewer.")
 
     backgrounds: dict[str, Background | str] = {}
     for key in dict.fromkeys(signal.background for signal in signals):
@@ -93,43 +99,53 @@ def run_grid(request: GridRequest, settings: Settings, execution: Execution) -> 
     job = _Job(
         backgrounds, request.measurement, request.poi, request.interval, settings, toy_folder
     )
+    share = [signals[index] for index in shard.share(len(signals))] if shard else signals
+    outcomes = _run_points(job, share, request.checkpoint, execution)
+    points = [replace(point, cross_section=cross_sections.get(point.name)) for point, _ in outcomes]
+    grid = assemble(points, labels, settings, unit)
+    if shard:
+        whole = _digest([(job.key(signal), cross_sections.get(signal.name)) for signal in signals])
+        return replace(grid, shard=(shard.number, shard.total), shard_digest=whole)
+    if not any(point.result for point in points):
+        message = f"None of the {len(points)} points has a result. The first: {points[0].error}"
+        raise outcomes[0].failure(message)
+    return grid
 
+
+def _run_points(
+    job: _Job, signals: Sequence[Signal], checkpoint: Any, execution: Execution
+) -> list[_Outcome]:
     with ExitStack() as stack:
         records: list[Record] = []
-        append: Callable[[Record], None] = lambda record: None  # noqa: E731
-        if request.checkpoint:
-            records, append = stack.enter_context(
-                open_journal(Path(request.checkpoint), _CHECKPOINT)
-            )
+        append = None
+        if checkpoint:
+            records, append = stack.enter_context(open_journal(Path(checkpoint), _CHECKPOINT))
         saved = {record["key"]: record["point"] for record in records}
         keys = [job.key(signal) for signal in signals]
-        done = {i: _restored(saved[key]) for i, key in enumerate(keys) if key in saved}
+        done = {
+            index: _Outcome(decode(GridPoint, saved[key], "point"))
+            for index, key in enumerate(keys)
+            if key in saved
+        }
         waiting = [(i, signal) for i, signal in enumerate(signals) if i not in done]
 
         jobs = min(job_count(execution.jobs), max(len(waiting), 1))
-        if jobs > 1 and execution.executor is None and settings.engine != "pyhf":
+        if jobs > 1 and execution.executor is None and job.settings.engine != "pyhf":
             _compile_once()
         pool = stack.enter_context(open_pool(job, jobs, execution.executor, threads=False))
         advance = stack.enter_context(
             progress_bar("Points", len(signals), show=execution.progress, done=len(done))
         )
-        for (index, _), (point, kind) in pool.map(_run_point, iter(waiting)):
-            done[index] = point, kind
-            if point.result:
-                append({"key": keys[index], "point": encode(point)})
+        for (index, _), outcome in pool.map(_run_point, iter(waiting)):
+            done[index] = outcome
+            if append and outcome.point.result:
+                append({"key": keys[index], "point": encode(outcome.point)})
             advance(1)
-
-    outcomes = [done[index] for index in range(len(signals))]
-    points = [replace(point, cross_section=cross_sections.get(point.name)) for point, _ in outcomes]
-    unit = request.cross_section_unit if request.cross_sections is not None else None
-    if not shard and not any(point.result for point in points):
-        kind = outcomes[0][1]
-        raise kind(f"None of the {len(points)} points has a result. The first: {points[0].error}")
-    return assemble(points, labels, settings, unit, shard)
+    return [done[index] for index in range(len(signals))]
 
 
-def _restored(document: Any) -> tuple[GridPoint, type[PclimitsError]]:
-    return decode(GridPoint, document, "point"), PclimitsError
+def _digest(parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 def _folder(path: Any) -> Path | None:
@@ -142,7 +158,7 @@ def _folder(path: Any) -> Path | None:
             f"{path}: a grid keeps its toy files in a folder, and this cannot be one "
             f"({error.strerror}). Name another."
         ) from None
-    return Path(path)
+    return Path(path).resolve()  # a cluster's workers have another working directory
 
 
 def _compile_once() -> None:
@@ -154,13 +170,12 @@ def _compile_once() -> None:
     compute(limit_procedure(Settings(), two_sided=False), arguments, Settings(), Execution())
 
 
-def _run_point(job: _Job, item: tuple[int, Signal]) -> tuple[GridPoint, type[PclimitsError]]:
-    """The point, and the kind of its error if it has one."""
+def _run_point(job: _Job, item: tuple[int, Signal]) -> _Outcome:
     signal = item[1]
     point = GridPoint(signal.name, signal.region, tuple(signal.values))
     background = job.backgrounds[signal.background]
     if isinstance(background, str):
-        return replace(point, error=background), InputError
+        return _Outcome(replace(point, error=background), InputError)
     toy_file = None
     if job.toy_folder:
         place = f"{signal.region}-{signal.name}" if signal.region else signal.name
@@ -176,7 +191,8 @@ def _run_point(job: _Job, item: tuple[int, Signal]) -> tuple[GridPoint, type[Pcl
             Execution(jobs=1, toy_file=toy_file, progress=False),
         )
     except PclimitsError as error:
-        return replace(point, error=str(error)), type(error)
+        return _Outcome(replace(point, error=str(error)), type(error))
     except Exception as error:  # one odd point must not cost the other hundreds
-        return replace(point, error=f"Unexpected {type(error).__name__}: {error}"), ComputationError
-    return replace(point, result=result), PclimitsError
+        reason = f"Unexpected {type(error).__name__}: {error}"
+        return _Outcome(replace(point, error=reason), ComputationError)
+    return _Outcome(replace(point, result=result))

@@ -21,7 +21,7 @@ def command(files: tuple[Path, ...], output: Path, allow_missing: bool) -> None:
     For toys, then run the same command as the shards, without --shard and with the merged file
     as --toy-file. It computes whatever is still missing.
     """
-    from pclimits._api.grid_assembly import merge_grids
+    from pclimits._api.grid_merge import merge_grids
     from pclimits._run.toyfile import is_toy_file, merge_toy_files
     from pclimits._writers.reading import read
 

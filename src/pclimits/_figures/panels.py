@@ -15,10 +15,11 @@ from pclimits._figures.limits import Row, arrange, by_name, draw_limits, with_ga
 from pclimits._figures.plane import Plane, make_plane
 from pclimits._figures.power import draw_power, draw_toy_limits
 from pclimits._figures.scan import draw_scan
-from pclimits._figures.selection import Selection, has_best, regions_of, select
+from pclimits._figures.selection import Selection, has_best, select
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.grid import GridResult
 from pclimits._results.limit import LimitResult
+from pclimits._results.survey import regions_of
 
 _SLICING = ("x", "y", "where", "region", "bands", "xscale", "yscale")
 # For each kind of plot, the result that it draws and the options that it takes.

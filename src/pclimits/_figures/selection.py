@@ -7,8 +7,9 @@ from typing import Any
 from pclimits._errors import InputError, Notice
 from pclimits._figures import conditions, style
 from pclimits._figures.style import Floats
-from pclimits._results.grid import GridPoint, GridResult, limit_columns
-from pclimits._results.limit import IntervalResult
+from pclimits._results.columns import limit_columns
+from pclimits._results.grid import GridPoint, GridResult
+from pclimits._results.survey import has_intervals, missing_shards, regions_of
 from pclimits._suggest import choices_hint
 
 Where = str | Sequence[str]
@@ -27,7 +28,7 @@ class Selection:
 
     @property
     def two_sided(self) -> bool:
-        return any(isinstance(point.result, IntervalResult) for point in self.points)
+        return has_intervals(self.grid)
 
     @property
     def names(self) -> list[str]:
@@ -57,10 +58,6 @@ class Selection:
     def noting(self, code: str, message: str, caution: str | None = None) -> "Selection":
         cautions = (*self.cautions, caution) if caution else self.cautions
         return replace(self, notices=(*self.notices, Notice(code, message)), cautions=cautions)
-
-
-def regions_of(grid: GridResult) -> list[str]:
-    return list(dict.fromkeys(point.region for point in grid.points if point.region))
 
 
 def has_best(grid: GridResult) -> bool:
@@ -93,10 +90,8 @@ def select(grid: GridResult, region: str | None = None, where: Where = ()) -> Se
             "The best of the other regions is used."
         )
         selection = selection.noting("failed-regions", message)
-    if grid.shard and grid.shard[1] > 1:
-        part = f"shard {grid.shard[0]} of {grid.shard[1]}"
-        message = f"This is only {part}. Join the shards with `pclimits merge` first."
-        selection = selection.noting("partial-grid", message, f"{part} only")
+    if notice := missing_shards(grid):
+        selection = selection.noting(notice.code, notice.message, "shards missing")
     return selection
 
 

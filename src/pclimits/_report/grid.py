@@ -1,12 +1,14 @@
-"""The verdict and the tables of a grid. Every point is listed."""
+"""The tables of a grid. Every point is listed."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from pclimits._figures.conditions import spelt
-from pclimits._figures.selection import has_best, regions_of
+from pclimits._figures.selection import has_best
 from pclimits._report import markup
-from pclimits._results.grid import GridPoint, GridResult, limit_columns
+from pclimits._results.columns import limit_columns
+from pclimits._results.grid import GridPoint, GridResult
+from pclimits._results.survey import has_cross_sections
 from pclimits._results.view import MISSING, Table, number
 
 _LIMITS = {
@@ -21,44 +23,6 @@ _LIMITS = {
 }
 
 
-def verdict(grid: GridResult) -> list[str]:
-    """The first sentence is the headline."""
-    done = sum(point.result is not None for point in grid.points)
-    sentences = [f"{done} of {len(grid.points)} points have a result."]
-    if grid.shard and grid.shard[1] > 1:
-        sentences.append(f"This is only shard {grid.shard[0]} of {grid.shard[1]} of the grid.")
-    if grid.settings.calculator == "chi2":
-        return ["These CLs limits are a diagnostic, with no PCL. Do not publish them.", *sentences]
-    rows = [limit_columns(point.result) for point in grid.best]
-    if len(regions_of(grid)) > 1:
-        sentences.append("Each signal is judged in the region with the best expected CLs limit.")
-
-    def excluded(key: str) -> int:
-        return sum(row[key] is not None and row[key] < 1 for row in rows)
-
-    if grid.settings.expected == "apriori":
-        headline = (
-            f"Blind: at mu = 1, the median unconstrained limit excludes "
-            f"{excluded('expected_unconstrained_median')} of {len(rows)} signals, and the median "
-            f"CLs limit {excluded('expected_cls_median')}."
-        )
-        return [headline, *sentences]
-    headline = (
-        f"At mu = 1, PCL excludes {excluded('pcl')} of {len(rows)} signals, "
-        f"and CLs {excluded('cls')}."
-    )
-    applied = sum(bool(row["constrained"]) for row in rows)
-    sentences.append(
-        f"The power constraint sets {applied} of the limits; without it, "
-        f"{excluded('unconstrained')} would be excluded."
-    )
-    if unknown := sum(row["cls"] is None for row in rows):
-        sentences.append(f"The toys were too few for a CLs limit on {unknown}.")
-    if above := sum((row.get("lower") or 0) > 1 for row in rows):
-        sentences.append(f"For {above} the lower edge is above 1; they are not counted here.")
-    return [headline, *sentences]
-
-
 def tables(grid: GridResult) -> list[str]:
     regions = list(dict.fromkeys(point.region for point in grid.points))
     groups = [
@@ -68,15 +32,14 @@ def tables(grid: GridResult) -> list[str]:
     if len(regions) > 1 and has_best(grid):
         groups.insert(0, ("in the best expected region", list(grid.best)))
     quantities = {False: "mu"}
-    if any(point.cross_section is not None for point in grid.points):
+    if has_cross_sections(grid):
         quantities[True] = f"the cross section [{grid.cross_section_unit}]"
     parts: list[str] = []
     for scaled, quantity in quantities.items():
         for place, points in groups:
             body = markup.table(_table(grid, points, scaled=scaled))
-            parts.append(
-                markup.folded(f"Limits on {quantity} {place}".strip(), body, shown=not parts)
-            )
+            title = f"Limits on {quantity} {place}".strip()
+            parts.append(markup.folded(f"{title} ({len(points)})", body, shown=not parts))
     return parts
 
 

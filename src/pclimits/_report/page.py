@@ -11,6 +11,7 @@ from pclimits._results.base import Result
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.grid import GridResult
 from pclimits._results.limit import IntervalResult, LimitResult
+from pclimits._results.survey import has_intervals, verdict
 from pclimits._results.view import Table, number, percent
 
 Reported = LimitResult | GridResult | CoverageResult
@@ -23,9 +24,9 @@ def to_html(result: Result) -> str:
     view = result._view()
     warnings = [markup.bullets(map(str, result.warnings))] if result.warnings else []
     if isinstance(result, GridResult):
-        (headline, *sentences), tables = grid.verdict(result), grid.tables(result)
+        (headline, *sentences), tables = verdict(result), grid.tables(result)
         warnings += grid.problems(result)
-        two_sided = any(isinstance(point.result, IntervalResult) for point in result.points)
+        two_sided = has_intervals(result)
     else:
         headline = _limits(result) if isinstance(result, LimitResult) else _coverage(result)
         sentences, tables = view.sentences, [markup.table(table) for table in view.tables]

@@ -1,18 +1,22 @@
 """The result of `grid`."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from pclimits._errors import Notice
-from pclimits._results.base import BAND_NAMES, Provenance, Result
+from pclimits._results.base import Provenance, Result
+from pclimits._results.columns import table_rows
 from pclimits._results.limit import IntervalResult, LimitResult
 from pclimits._results.phrases import method
+from pclimits._results.survey import has_intervals, regions_of, verdict
 from pclimits._results.view import MISSING, Table, View, number, percent
 from pclimits._settings import Settings
 
 _MOST_ROWS = 30
-_LIMIT_COLUMNS = ("unconstrained", "mu_min", "pcl", "cls", "lower")
+_HEADER = (
+    "Signal", "Region", "Lower", "Unconstr.", "mu_min", "PCL", "Applied", "CLs", "CLs median",
+)  # fmt: skip
+_SIDES = "<<>>>><>>"
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class GridResult(Result):
         warnings: For each code, how many points have it. The messages are in their results.
         cross_section_unit: The unit of the points' cross sections.
         shard: I and N, if this is part I of N of a grid.
+        shard_digest: Of the inputs and options of the whole grid, which its shards share.
     """
 
     format: ClassVar[str] = "pclimits.grid"
@@ -55,6 +60,7 @@ class GridResult(Result):
     warnings: tuple[Notice, ...]
     cross_section_unit: str | None = None
     shard: tuple[int, int] | None = None
+    shard_digest: str | None = None
 
     @property
     def best(self) -> tuple[GridPoint, ...]:
@@ -69,30 +75,19 @@ class GridResult(Result):
 
     def _view(self) -> View:
         # The chi-square shortcut has no expected limit to choose a region by.
-        ranked = self.settings.calculator != "chi2"
-        best = self.best if ranked else self.points
-        regions = {point.region for point in self.points}
-        failed = [point for point in self.points if point.result is None]
-        two_sided = any(isinstance(point.result, IntervalResult) for point in best)
-        header: tuple[str, ...] = ("Signal", "Region", "Lower", "Unconstr.", "mu_min", "PCL")
-        header += ("Applied", "CLs", "CLs median")
-        keep = [i for i in range(9) if (i != 1 or len(regions) > 1) and (i != 2 or two_sided)]
-        rows = [_summary(point.name, point.region, point.result) for point in best if point.result]
+        points = self.points if self.settings.calculator == "chi2" else self.best
+        rows = [_summary(p.name, p.region, p.result) for p in points if p.result]
+        two_sided = has_intervals(self)
+        shown = {"Region": len(regions_of(self)) > 1, "Lower": two_sided}
+        keep = [i for i, heading in enumerate(_HEADER) if shown.get(heading, True)]
         table = Table(
-            tuple(header[i] for i in keep),
+            tuple(_HEADER[i] for i in keep),
             [tuple(row[i] for i in keep) for row in rows[:_MOST_ROWS]],
-            "".join("<<>>>><>>"[i] for i in keep),
+            "".join(_SIDES[i] for i in keep),
         )
-        sentences = [
-            f"{len(self.points) - len(failed)} of {len(self.points)} points have a result."
-        ]
-        if len(regions) > 1 and ranked:
-            sentences.append(
-                f"Each of the {len(best)} signals is shown in its best expected region."
-            )
+        sentences = verdict(self)
         if len(rows) > _MOST_ROWS:
             sentences.append(f"The first {_MOST_ROWS} are listed; a saved file has them all.")
-        sentences += _exclusion_counts(point.result for point in best if point.result)
         kind = "Feldman-Cousins intervals" if two_sided else "upper limits"
         source = f" for {self.provenance.source}" if self.provenance.source else ""
         return View(
@@ -114,71 +109,3 @@ def _summary(name: str, region: str | None, result: LimitResult) -> tuple[str, .
         number(cls.limit),
         number(cls.expected[2] if cls.expected else None),
     )
-
-
-def _exclusion_counts(results: Iterable[LimitResult]) -> list[str]:
-    observed = [result for result in results if result.pcl.limit is not None]
-    if not observed:
-        return []
-    pcl = sum(not (r.pcl.lower or 0) <= 1 <= (r.pcl.limit or 0) for r in observed)
-    cls = sum(r.cls.limit is not None and r.cls.limit < 1 for r in observed)
-    applied = sum(bool(r.pcl.constrained) for r in observed)
-    return [
-        f"At mu = 1, PCL excludes {pcl} signals and CLs {cls}; the constraint applies to {applied}."
-    ]
-
-
-def limit_columns(result: LimitResult | None) -> dict[str, Any]:
-    """One result as flat columns. Errors and `lower` appear only if it has them."""
-    pcl, cls = (result.pcl, result.cls) if result else (None, None)
-    columns: dict[str, Any] = {}
-
-    def add(name: str, owner: object, field: str) -> None:
-        columns[name] = getattr(owner, field, None)
-        if (error := getattr(owner, f"{field}_error", None)) is not None:
-            columns[f"{name}_error"] = error
-
-    if isinstance(result, IntervalResult):
-        add("lower", pcl, "lower")
-    add("unconstrained", pcl, "unconstrained")
-    add("mu_min", pcl, "mu_min")
-    add("pcl", pcl, "limit")
-    add("constrained", pcl, "constrained")
-    add("empty", pcl, "empty")
-    add("cls", cls, "limit")
-    add("mu_hat", result, "mu_hat")
-    for name, owner, field in (
-        ("unconstrained", pcl, "expected_unconstrained"),
-        ("cls", cls, "expected"),
-    ):
-        band, errors = getattr(owner, field, None), getattr(owner, f"{field}_error", None)
-        for index, edge in enumerate(BAND_NAMES):
-            columns[f"expected_{name}_{edge}"] = band[index] if band else None
-            if errors:
-                columns[f"expected_{name}_{edge}_error"] = errors[index]
-    columns["warnings"] = " ".join(notice.code for notice in result.warnings) if result else ""
-    return columns
-
-
-def table_rows(grid: GridResult) -> list[dict[str, Any]]:
-    """One flat row a point, all with the same keys; None where there is no value."""
-    limits = [limit_columns(point.result) for point in grid.points]
-    keys = list(dict.fromkeys(key for row in sorted(limits, key=len, reverse=True) for key in row))
-    scaled = [key for key in keys if key.startswith((*_LIMIT_COLUMNS, "expected_"))]
-    with_cross_sections = any(point.cross_section is not None for point in grid.points)
-    taken = {"name", "region", "best", "error", "cross_section", *keys}
-    labels = [f"{label}_value" if label in taken else label for label in grid.labels]
-    rows = []
-    for point, columns in zip(grid.points, limits, strict=True):
-        row: dict[str, Any] = {"name": point.name, "region": point.region}
-        for index, label in enumerate(labels):
-            row[label] = point.values[index] if index < len(point.values) else None
-        row["best"] = point.best
-        row |= {key: columns.get(key) for key in keys}
-        if with_cross_sections:
-            row["cross_section"] = point.cross_section
-            for key in scaled:
-                known = row[key] is not None and point.cross_section is not None
-                row[f"cross_section_{key}"] = row[key] * point.cross_section if known else None
-        rows.append({**row, "error": point.error})
-    return rows

@@ -15,9 +15,10 @@ import yaml
 from pclimits._atomic import replacing
 from pclimits._errors import InputError
 from pclimits._results.base import BAND_NAMES, Result
-from pclimits._results.grid import GridPoint, GridResult, limit_columns
-from pclimits._results.limit import IntervalResult
+from pclimits._results.columns import limit_columns
+from pclimits._results.grid import GridPoint, GridResult
 from pclimits._results.phrases import BAND_HEADER, method
+from pclimits._results.survey import has_cross_sections, has_intervals, missing_shards
 from pclimits._results.view import percent, printable
 
 _MISSING = "-"
@@ -93,17 +94,12 @@ def _tables(grid: GridResult) -> Iterator[tuple[str, str | None, Sequence[GridPo
         # A signal that failed in every region keeps its row.
         lost = {p.name: GridPoint(p.name, None, p.values, error=p.error) for p in grid.points}
         groups.insert(0, (None, list((lost | {p.name: p for p in grid.best}).values())))
-    has_cross_sections = any(point.cross_section is not None for point in grid.points)
-    for scaled in (False, True)[: 1 + has_cross_sections]:
+    for scaled in (False, True)[: 1 + has_cross_sections(grid)]:
         for region, points in groups:
             title = f"limits on {'the cross section' if scaled else 'mu'}"
             title += ", best region" if region is None else ""
             for start in range(0, len(points), _MOST_ROWS):
                 yield title, region, points[start : start + _MOST_ROWS], scaled
-
-
-def _two_sided(grid: GridResult) -> bool:
-    return any(isinstance(point.result, IntervalResult) for point in grid.points)
 
 
 def _cautions(grid: GridResult) -> list[str]:
@@ -114,8 +110,8 @@ def _cautions(grid: GridResult) -> list[str]:
         )
     if grid.settings.expected == "apriori":
         cautions.append("Blind: the observations were not used, so there are no observed limits.")
-    if grid.shard and grid.shard[1] > 1:
-        cautions.append(f"INCOMPLETE: this is shard {grid.shard[0]} of {grid.shard[1]}.")
+    if notice := missing_shards(grid):
+        cautions.append(f"INCOMPLETE: {notice.message}")
     return cautions
 
 
@@ -124,7 +120,7 @@ def _comment(grid: GridResult) -> str:
     sentences = [
         *_cautions(grid),
         "Power-constrained limits (PCL, arXiv:1105.3166) and CLs limits.",
-        f"{method(grid.settings, two_sided=_two_sided(grid))}.",
+        f"{method(grid.settings, two_sided=has_intervals(grid))}.",
         f"Computed with {versions}.",
         *(f"Warning: {notice}" for notice in grid.warnings),
     ]
@@ -133,7 +129,7 @@ def _comment(grid: GridResult) -> str:
 
 def _description(grid: GridResult, region: str | None, *, scaled: bool) -> str:
     settings = grid.settings
-    kind = "Feldman-Cousins intervals" if _two_sided(grid) else "upper limits"
+    kind = "Feldman-Cousins intervals" if has_intervals(grid) else "upper limits"
     what = "the cross section" if scaled else "the signal strength mu"
     place = f", in {region}" if region else ""
     if region is None:
@@ -177,7 +173,7 @@ def _data(
         if key in _FLAGS:
             flags = [_MISSING if row[key] is None else int(row[key]) for row in rows]
             dependent.append(column(name, flags, kind))
-        elif key != "lower" or _two_sided(grid):
+        elif key != "lower" or has_intervals(grid):
             cells = [_cell(row, key, factor) for row, factor in zip(rows, factors, strict=True)]
             dependent.append(column(name, cells, kind, **units))
     if scaled:

@@ -3,8 +3,9 @@
 from typing import Any
 
 from pclimits._results.base import Result
+from pclimits._results.columns import limit_columns, table_rows
 from pclimits._results.coverage import CoverageResult
-from pclimits._results.grid import GridResult, limit_columns, table_rows
+from pclimits._results.grid import GridResult
 from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import LimitResult
 

@@ -1,0 +1,71 @@
+"""What can be said of a grid as a whole, the same in its table, plots and files."""
+
+from typing import TYPE_CHECKING
+
+from pclimits._errors import Notice
+from pclimits._results.columns import limit_columns
+from pclimits._results.limit import IntervalResult
+
+if TYPE_CHECKING:
+    from pclimits._results.grid import GridResult
+
+
+def regions_of(grid: "GridResult") -> list[str]:
+    return list(dict.fromkeys(point.region for point in grid.points if point.region))
+
+
+def has_intervals(grid: "GridResult") -> bool:
+    return any(isinstance(point.result, IntervalResult) for point in grid.points)
+
+
+def has_cross_sections(grid: "GridResult") -> bool:
+    return any(point.cross_section is not None for point in grid.points)
+
+
+def missing_shards(grid: "GridResult") -> Notice | None:
+    """For one shard of several, and for a merge that lacked some."""
+    if grid.shard and grid.shard[1] > 1:
+        return Notice(
+            "missing-shards",
+            f"This is only shard {grid.shard[0]} of {grid.shard[1]}. "
+            "Join the shards with `pclimits merge`.",
+        )
+    return next((notice for notice in grid.warnings if notice.code == "missing-shards"), None)
+
+
+def verdict(grid: "GridResult") -> list[str]:
+    """The first sentence is the headline."""
+    done = sum(point.result is not None for point in grid.points)
+    sentences = [f"{done} of {len(grid.points)} points have a result."]
+    if notice := missing_shards(grid):
+        sentences.append(notice.message)
+    if grid.settings.calculator == "chi2":
+        return ["These CLs limits are a diagnostic, with no PCL. Do not publish them.", *sentences]
+    rows = [limit_columns(point.result) for point in grid.best]
+    if len(regions_of(grid)) > 1:
+        sentences.append("Each signal is judged in the region with the best expected CLs limit.")
+
+    def excluded(key: str) -> int:
+        return sum(row[key] is not None and row[key] < 1 for row in rows)
+
+    if grid.settings.expected == "apriori":
+        headline = (
+            f"Blind: at mu = 1, the median unconstrained limit excludes "
+            f"{excluded('expected_unconstrained_median')} of {len(rows)} signals, and the median "
+            f"CLs limit {excluded('expected_cls_median')}."
+        )
+        return [headline, *sentences]
+    headline = (
+        f"At mu = 1, PCL excludes {excluded('pcl')} of {len(rows)} signals, "
+        f"and CLs {excluded('cls')}."
+    )
+    applied = sum(bool(row["constrained"]) for row in rows)
+    sentences.append(
+        f"The power constraint sets {applied} of the limits; without it, "
+        f"{excluded('unconstrained')} would be excluded."
+    )
+    if unknown := sum(row["cls"] is None for row in rows):
+        sentences.append(f"The toys were too few for a CLs limit on {unknown}.")
+    if above := sum((row.get("lower") or 0) > 1 for row in rows):
+        sentences.append(f"For {above} the lower edge is above 1; they are not counted here.")
+    return [headline, *sentences]
