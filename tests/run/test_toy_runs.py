@@ -13,6 +13,7 @@ import pytest
 from models import loaded, ordinary
 
 import pclimits
+from pclimits._run import pools
 from pclimits._run import toys as toy_runs
 from pclimits._run.pools import job_count, open_pool
 
@@ -226,3 +227,36 @@ def test_dask_cluster_that_loses_a_worker(workspace, repository, tmp_path, cli):
             cli(*grid, "--scheduler", cluster.scheduler_address).stdout
             == cli(*grid, "-j", 1).stdout
         )
+
+
+def test_a_worker_of_another_version_is_refused(monkeypatch):
+    class OldWorker:
+        def submit(self, call, *arguments):
+            future = concurrent.futures.Future()
+            with monkeypatch.context() as there:
+                there.setattr(pools, "__version__", "0.0.1")
+                try:
+                    future.set_result(call(*arguments))
+                except pclimits.InputError as error:
+                    future.set_exception(error)
+            return future
+
+    with pytest.raises(pclimits.InputError, match=r"A worker has pclimits 0\.0\.1"):
+        pclimits.upper_limit(*ordinary(), power="toys", toys=20, executor=OldWorker())
+
+
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+def test_dask_worker_without_pclimits_and_closed_client():
+    distributed = pytest.importorskip("distributed")
+    options = {"power": "toys", "toys": 20}
+    cluster = distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        client.run(lambda: sys.modules.update(pclimits=None))
+        with pytest.raises(pclimits.InputError, match=r"lacks a module.*on every worker"):
+            pclimits.upper_limit(*ordinary(), executor=client, **options)
+    with pytest.raises(pclimits.ComputationError, match="scheduler is gone"):
+        pclimits.upper_limit(*ordinary(), executor=client, **options)

@@ -1,13 +1,18 @@
 """Dask, which is optional."""
 
 import concurrent.futures
+import logging
+import pickle
 import secrets
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from pclimits._errors import ComputationError, InputError
+
+KEPT = "what is in a toy file or checkpoint is kept"
 
 _CONNECT_SECONDS = 15
 
@@ -32,48 +37,75 @@ def connect(address: str | None) -> Iterator[Any]:
             f"No Dask scheduler answers at {address!r} ({error}). "
             "Give the address that the scheduler prints, such as tcp://HOST:8786."
         ) from None
-    with client:
+    try:
         yield client
+    finally:
+        # Closing while it looks for a lost scheduler, the client logs a traceback of its own.
+        before = logging.root.manager.disable
+        logging.disable(logging.ERROR)
+        try:
+            client.close()
+        finally:
+            logging.disable(before)
 
 
 class DaskBackend:
-    def __init__(self, client: Any, payload: bytes, call: Any) -> None:
-        self._client, self._call, self._token = client, call, secrets.token_hex(8)
-        # A task, not scattered data: the scheduler can make it again if its workers die.
-        self._payload = client.submit(bytes, payload, key=f"pclimits-model-{self._token}")
+    """Dask gets only bytes and a function that is sent by value.
+
+    So it cannot take our tuples and strings for parts of a task graph, the scheduler needs no
+    pclimits, and a worker without it fails its task, where it would drop out and hang the run.
+    """
+
+    def __init__(self, client: Any, token: str, payload: bytes, call: Any) -> None:
+        self._client, self._call, self._token = client, call, token
+        with _reporting(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # A task, not scattered data: the scheduler can make it again if its workers die.
+            self._payload = client.submit(bytes, payload, key=_key("model"))
         self._width, self._asked = 1, -float("inf")
 
     def width(self) -> int:
         # Batch workers come and go during a run.
         if time.monotonic() - self._asked > 2:
-            self._width = max(sum(self._client.nthreads().values()), 1)
+            with _reporting():
+                self._width = max(sum(self._client.nthreads().values()), 1)
             self._asked = time.monotonic()
         return self._width
 
     def submit(self, function: Any, item: Any, *, again: bool) -> Any:
-        return self._client.submit(
-            _run, self._token, self._payload, _Opaque((self._call, function, item)), pure=False
-        )
+        import cloudpickle
+
+        def run(task: bytes, payload: bytes) -> Any:
+            call, token, *work = pickle.loads(task)
+            return call(token, payload, *work)
+
+        task = cloudpickle.dumps((self._call, self._token, function, item))
+        with _reporting():
+            return self._client.submit(run, task, self._payload, key=_key("task"))
 
     def result(self, future: Any) -> Any:
-        import distributed
-
-        try:
+        with _reporting():
             return future.result()
-        except (distributed.KilledWorker, concurrent.futures.CancelledError) as error:
-            raise ComputationError(
-                f"The Dask cluster lost a task for good ({error}). Check the workers' logs, and "
-                "run again; what is in a toy file or checkpoint is kept."
-            ) from error
 
 
-class _Opaque:
-    """Keeps Dask from reading tuples, strings and dataclasses as parts of a task graph."""
-
-    def __init__(self, contents: Any) -> None:
-        self.contents = contents
+def _key(kind: str) -> str:
+    return f"pclimits-{kind}-{secrets.token_hex(16)}"
 
 
-def _run(token: str, payload: bytes, task: _Opaque) -> Any:
-    call, function, item = task.contents
-    return call(token, payload, function, item)
+@contextmanager
+def _reporting() -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+
+    try:
+        yield
+    except KilledWorker as error:
+        raise ComputationError(
+            "A task killed every Dask worker that ran it, perhaps for lack of memory. Check the "
+            f"workers' logs, and run again; {KEPT}."
+        ) from error
+    except (concurrent.futures.CancelledError, ClosedClientError, OSError) as error:
+        raise ComputationError(
+            "The Dask scheduler is gone, or has cancelled the work. Check that it is running, "
+            f"and run again; {KEPT}."
+        ) from error

@@ -18,16 +18,18 @@ from typing import Any, Protocol, TypeVar
 
 from pclimits._collector import collect_less
 from pclimits._errors import ComputationError, InputError
+from pclimits._run.cluster import KEPT, DaskBackend
 from pclimits._settings import whole_number
+from pclimits._version import __version__
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LOST_WORKER = (
-    "A worker process died, perhaps for lack of memory. Run again with fewer jobs; "
-    "what is in a toy file or checkpoint is kept."
+    f"A worker process died, perhaps for lack of memory. Run again with fewer jobs; {KEPT}."
 )
+_SAME_INSTALLATION = f"Install pclimits {__version__}, and what the model needs, on every worker."
 
 
 class _Backend(Protocol):
@@ -81,6 +83,8 @@ class Pool:
                     yield item, answer
         except concurrent.futures.BrokenExecutor as error:
             raise ComputationError(_LOST_WORKER) from error
+        except ImportError as error:
+            raise InputError(f"A worker lacks a module ({error}). {_SAME_INSTALLATION}") from error
         finally:
             for future in running:
                 future.cancel()
@@ -94,7 +98,17 @@ _RECEIVED: OrderedDict[str, Any] = OrderedDict()
 _MOST_RECEIVED = 8
 
 
+def _token() -> str:
+    """A new name for a shared object, which also tells a worker the version that sent it."""
+    return f"{__version__} {secrets.token_hex(8)}"
+
+
 def _receive(token: str, payload: bytes) -> Any:
+    if (sender := token.partition(" ")[0]) != __version__:
+        raise InputError(
+            f"A worker has pclimits {__version__}, but this run has {sender}, and their numbers "
+            "may differ. Install the same version on both."
+        )
     shared = _RECEIVED[token] = pickle.loads(payload)
     while len(_RECEIVED) > _MOST_RECEIVED:
         _RECEIVED.popitem(last=False)
@@ -118,9 +132,9 @@ def _serialise(shared: Any) -> bytes:
 class _Futures:
     """Any `concurrent.futures` executor. A worker that lacks the shared object asks for it."""
 
-    def __init__(self, executor: Any, shared: Any, width: int) -> None:
+    def __init__(self, executor: Any, shared: Any, width: int, token: str | None = None) -> None:
         self._executor, self._shared, self._width = executor, shared, width
-        self.token, self._payload = secrets.token_hex(8), b""
+        self._token, self._payload = token or _token(), b""
 
     def width(self) -> int:
         return self._width
@@ -131,7 +145,7 @@ class _Futures:
         if again and not self._payload:
             self._payload = _serialise(self._shared)
         payload = self._payload if again else None
-        return self._executor.submit(_call, self.token, payload, function, item)
+        return self._executor.submit(_call, self._token, payload, function, item)
 
     def result(self, future: Any) -> Any:
         return future.result()
@@ -165,9 +179,7 @@ def open_pool(shared: Any, jobs: int, executor: Any, *, threads: bool) -> Iterat
                 f"executor is {executor!r}. Give a concurrent.futures executor or a Dask Client."
             )
         if hasattr(executor, "scheduler_info"):
-            from pclimits._run.cluster import DaskBackend
-
-            yield Pool(shared, DaskBackend(executor, _serialise(shared), _call))
+            yield Pool(shared, DaskBackend(executor, _token(), _serialise(shared), _call))
         else:
             width = getattr(executor, "_max_workers", None) or jobs
             yield Pool(shared, _Futures(executor, shared, width))
@@ -180,14 +192,12 @@ def open_pool(shared: Any, jobs: int, executor: Any, *, threads: bool) -> Iterat
         # loky neither forks, which hangs under JAX, nor needs a __main__ guard in scripts.
         import loky
 
-        token = secrets.token_hex(8)
+        token = _token()
         arguments = (token, _serialise(shared), os.getpid())
         processes = loky.ProcessPoolExecutor(
             jobs, initializer=_start_worker, initargs=arguments, env=_ONE_THREAD
         )
-        backend = _Futures(processes, shared, jobs)
-        backend.token = token
         try:
-            yield Pool(shared, backend)
+            yield Pool(shared, _Futures(processes, shared, jobs, token))
         finally:
             processes.shutdown(kill_workers=True)
