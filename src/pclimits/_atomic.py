@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -18,6 +18,13 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise InputError(f"{target}: the folder {target.parent} does not exist. Create it first.")
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"{target}: the folder {target.parent} is read-only. Choose another.")
+
+
+def check_not_input(
+    output: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str] | None]
+) -> None:
+    if Path(output).resolve() in {Path(name).resolve() for name in inputs if name}:
+        raise InputError(f"{output}: this is also an input, and would be lost. Name another.")
 
 
 @contextmanager

@@ -69,6 +69,8 @@ def settings_from(given: Mapping[str, Any]) -> Settings:
         )
     values["toys"] = whole_number("toys", values["toys"], 1, 10**9)
     values["seed"] = whole_number("seed", values["seed"], 0, 2**63 - 1)
+    if values["mid_p"] not in (True, False):  # "false" would count as true
+        raise InputError(f"mid_p is {values['mid_p']!r}. Give True or False.")
     values["mid_p"] = bool(values["mid_p"])
     values["power_ranges"] = _ranges(values["power_ranges"])
     if values["calculator"] == "toys":

@@ -64,7 +64,7 @@ def toy_limits(result: LimitResult, *, ax: Axes | None = None) -> Axes:
     Raises:
         InputError: The result was computed without toys.
     """
-    return _draw(result, "toy-limits", ax)
+    return _draw(result, "toy_limits", ax)
 
 
 def coverage(

@@ -93,10 +93,12 @@ def test_shards_merge_into_the_whole(record, tmp_path, cli):
     parts = [tmp_path / f"part{i}.json" for i in range(3)]
     for index, part in enumerate(parts):
         assert cli("grid", record, "-j", 1, "--shard", f"{index}/3", "-o", part).exit_code == 0
-    assert cli("merge", *parts, "-o", tmp_path / "all.root").exit_code == 0
-    assert pclimits.read(tmp_path / "all.root") == pclimits.grid(record, jobs=1)
+    outputs = [tmp_path / "all.root", tmp_path / "all.json"]
+    assert cli("merge", *parts, "-o", outputs[0], "-o", outputs[1]).exit_code == 0
+    assert list(map(pclimits.read, outputs)) == [pclimits.grid(record, jobs=1)] * 2
     assert "missing: 2/3" in cli("merge", *parts[:2], "-o", tmp_path / "some.json").stderr
-    cli("merge", *parts[:2], "-o", tmp_path / "some.json", "--allow-missing")
+    run = cli("merge", *parts[:2], "-o", tmp_path / "some.json", "--allow-missing")
+    assert "warning: [missing-shards]" in run.stderr
     assert "missing-shards" in codes(pclimits.read(tmp_path / "some.json"))
     assert not list(tmp_path.glob("*.checkpoint"))
 

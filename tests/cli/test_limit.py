@@ -6,9 +6,11 @@ import subprocess
 import sys
 
 import pytest
+from click.testing import CliRunner
 from models import loaded
 
 import pclimits
+from pclimits._cli.main import main
 
 
 @pytest.fixture
@@ -141,3 +143,24 @@ def test_progress_bar_only_on_a_terminal(cli, workspace):
     os.close(ours)
     assert b"Toys" in shown
     assert b"left" in shown
+
+
+def test_a_closed_pipe_does_not_cost_the_files(workspace, tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)  # as `| head` does
+    command = [sys.executable, "-m", "pclimits", "limit", workspace, "-o", tmp_path / "r.json"]
+    run = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True)
+    os.close(writing)
+    assert "Traceback" not in run.stderr
+    assert pclimits.read(tmp_path / "r.json") == pclimits.upper_limit(*loaded(workspace))
+
+
+def test_a_name_that_the_terminal_cannot_show(workspace):
+    spec = workspace.read_text().replace('"mu"', json.dumps("\u03bc"))
+    run = CliRunner(charset="latin-1").invoke(main, ["limit", "-"], input=spec)
+    assert "upper limits on \\u03bc" in run.stdout
+
+
+def test_mid_p_is_not_taken_from_text(workspace):
+    with pytest.raises(pclimits.InputError, match="mid_p is 'false'"):
+        pclimits.upper_limit(*loaded(workspace), calculator="toys", mid_p="false")

@@ -53,7 +53,7 @@ def test_report_writes_a_page_and_a_submission(cli, tmp_path):
     ("words", "message"),
     [
         ("plot missing.json -o a.png", "missing.json: No such file"),
-        ("plot grid.json -o grid.json", "also the input"),
+        ("plot grid.json -o grid.json", "also an input"),
         ("plot grid.json -o a.gif", "Use one of .png"),
         ("plot grid.json -o no/a.png", "does not exist"),
         ("plot grid.json -o a.png -o a.csv", "such as m3=60 or m2-m3=130"),
@@ -63,7 +63,7 @@ def test_report_writes_a_page_and_a_submission(cli, tmp_path):
         ("plot line.json -o a.csv", "do not span a plane"),
         ("plot limit.json --where a=1 -o a.png", "limit.json: --where has no meaning"),
         ("plot limit.json --signal a -o a.png", "--signal picks a point of a grid"),
-        ("plot limit.json --kind toy-limits -o a.png", "no toy limits"),
+        ("plot limit.json --kind toy_limits -o a.png", "no toy limits"),
         ("plot limit.json --style ATLAZ -o a.png", "no style 'ATLAZ'"),
         ("report limit.json -o a.png", "Use .html"),
         ("report limit.json -o a.html -o a.zip", "made from a grid"),

@@ -4,7 +4,13 @@ from typing import Any
 
 import click
 
-from pclimits._cli.options import output_options, statistics_options, test_stat_option, toy_options
+from pclimits._cli.options import (
+    SOURCES,
+    result_options,
+    statistics_options,
+    test_stat_option,
+    toy_options,
+)
 from pclimits._cli.source import source_options
 from pclimits._settings import DEFAULT_INNER_TOYS
 
@@ -16,7 +22,7 @@ def _numbers(_context: Any, _option: Any, given: tuple[str, ...]) -> list[float]
         raise click.BadParameter("Give numbers, such as 0,0.5,1.") from None
 
 
-@click.command()
+@click.command(epilog=SOURCES)
 @source_options
 @click.option(
     "--mu",
@@ -35,13 +41,9 @@ def _numbers(_context: Any, _option: Any, given: tuple[str, ...]) -> list[float]
 @statistics_options
 @test_stat_option
 @toy_options
-@output_options
+@result_options()
 def command(**options: Any) -> None:
-    """Measure the coverage of each method on one model.
-
-    SOURCE is a workspace, an archive or folder of them, HistFactory XML, HS3, a config for ROOT
-    histograms, a HEPData DOI, or - for standard input.
-    """
+    """Measure the coverage of each method on one model."""
     from pclimits._api.driver import coverage_procedure
     from pclimits._cli.running import run_on_model
 

@@ -7,7 +7,7 @@ import click
 
 from pclimits._cli.options import (
     execution_options,
-    output_options,
+    result_options,
     statistics_options,
     test_stat_option,
 )
@@ -36,10 +36,11 @@ from pclimits._settings import settings_from
 @statistics_options
 @test_stat_option
 @execution_options(
+    "FOLDER",
     "A folder, which gets one toy file a point.",
     "Run part I of N of the points, for `pclimits merge`.",
 )
-@output_options
+@result_options(", or a HEPData submission, .zip or .tar.gz")
 def command(**options: Any) -> None:
     """Set limits on every signal of an archive, patchset or folder.
 

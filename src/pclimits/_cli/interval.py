@@ -4,21 +4,17 @@ from typing import Any
 
 import click
 
-from pclimits._cli.options import output_options, statistics_options, toy_options
+from pclimits._cli.options import SOURCES, result_options, statistics_options, toy_options
 from pclimits._cli.source import source_options
 
 
-@click.command()
+@click.command(epilog=SOURCES)
 @source_options
 @statistics_options
 @toy_options
-@output_options
+@result_options()
 def command(**options: Any) -> None:
-    """Set a Feldman-Cousins interval, with the power constraint.
-
-    SOURCE is a workspace, an archive or folder of them, HistFactory XML, HS3, a config for ROOT
-    histograms, a HEPData DOI, or - for standard input.
-    """
+    """Set a Feldman-Cousins interval, with the power constraint."""
     from pclimits._api.driver import limit_procedure
     from pclimits._cli.running import run_on_model
 

@@ -4,35 +4,44 @@ from pathlib import Path
 
 import click
 
+from pclimits._atomic import check_not_input
+from pclimits._cli.console import warn
+from pclimits._cli.options import output_option
 from pclimits._errors import InputError
 
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option(
-    "-o", "--output", required=True, type=click.Path(path_type=Path), help="The file to write."
-)
+@output_option("The one toy file to write; for grids, any format that `pclimits grid` writes.")
 @click.option(
     "--allow-missing", is_flag=True, help="Merge although shards are missing or unfinished."
 )
-def command(files: tuple[Path, ...], output: Path, allow_missing: bool) -> None:
+def command(files: tuple[Path, ...], output: tuple[Path, ...], allow_missing: bool) -> None:
     """Join the toy files, or the grids, that runs with --shard wrote.
 
     For toys, then run the same command as the shards, without --shard and with the merged file
     as --toy-file. It computes whatever is still missing.
     """
     from pclimits._api.grid_merge import merge_grids
+    from pclimits._output import check_output
     from pclimits._run.toyfile import is_toy_file, merge_toy_files
     from pclimits._writers.reading import read
 
-    if output.resolve() in {file.resolve() for file in files}:
-        raise InputError(f"{output}: this is also an input. Leave it out, or name another output.")
+    for path in output:
+        check_not_input(path, files)
     if any(map(is_toy_file, files)):
-        toys = merge_toy_files(files, output, allow_missing=allow_missing)
+        if len(output) > 1:
+            raise InputError(f"{output[1]}: toys are merged into one file. Give -o once.")
+        toys = merge_toy_files(files, output[0], allow_missing=allow_missing)
         click.echo(
-            f"Merged {len(files)} files. For the result, use --toys {toys} --toy-file {output}"
+            f"Merged {len(files)} files. For the result, use --toys {toys} --toy-file {output[0]}"
         )
-    else:
-        grid = merge_grids([(str(file), read(file)) for file in files], allow_missing=allow_missing)
-        grid.save(output)
-        click.echo(f"Merged {len(files)} files: {len(grid.points)} points are in {output}.")
+        return
+    for path in output:
+        check_output(path, "pclimits.grid")
+    grid = merge_grids([(str(file), read(file)) for file in files], allow_missing=allow_missing)
+    warn(grid.warnings)
+    for path in output:
+        grid.save(path)
+    written = ", ".join(map(str, output))
+    click.echo(f"Merged {len(files)} files: {len(grid.points)} points are in {written}.")

@@ -1,6 +1,7 @@
 """The options that the computing commands share, under the names of the Python keywords."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 import click
@@ -8,6 +9,12 @@ import click
 from pclimits import _settings as settings
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
+
+
+SOURCES = (
+    "SOURCE is a workspace, an archive or folder of them, HistFactory XML, HS3, a config for ROOT "
+    "histograms, a HEPData DOI, or - for standard input."
+)
 
 
 def _choice(
@@ -42,7 +49,9 @@ def _stack(*options: Any) -> Callable[[_Command], _Command]:
 
 
 test_stat_option = _choice(
-    "--test-stat", settings.Statistic, "qtilde holds the best fit at mu >= 0; lep needs toys."
+    "--test-stat",
+    settings.Statistic,
+    "qtilde holds the best fit at mu >= 0, q lets it go negative; lep needs --calculator toys.",
 )
 
 statistics_options = _stack(
@@ -52,13 +61,19 @@ statistics_options = _stack(
     click.option(
         "--min-power",
         type=float,
-        help="The least power at which a signal can be excluded.  [default: 0.1587]",
+        help="Exclude a signal only if it would be excluded at least this often when there is "
+        "none. This sets mu_min, the floor of the PCL.  [default: 0.1587]",
     ),
-    _choice("--calculator", settings.Calculator, "Source of p-values; chi2 is a CLs diagnostic."),
+    _choice(
+        "--calculator",
+        settings.Calculator,
+        "Source of p-values: toys for few events; chi2 is a CLs diagnostic.",
+    ),
     _choice(
         "--power",
         settings.Power,
-        "Source of mu_min and its bands.  [default: asimov, or toys with --calculator toys]",
+        "Source of the power, mu_min and the unconstrained bands.  "
+        "[default: asimov, or toys with --calculator toys]",
         default=False,
     ),
     _choice("--expected", settings.Expected, "apriori is blind: observations are not used."),
@@ -75,7 +90,7 @@ statistics_options = _stack(
         type=int,
         default=settings.DEFAULT_TOYS,
         show_default=True,
-        help="Toys in each ensemble.",
+        help="Toys in each ensemble, where any are drawn.",
     ),
     click.option(
         "--seed", type=int, default=settings.DEFAULT_SEED, show_default=True, help="For the toys."
@@ -85,9 +100,9 @@ statistics_options = _stack(
 )
 
 
-def execution_options(toy_file: str, shard: str) -> Callable[[_Command], _Command]:
+def execution_options(place: str, toy_file: str, shard: str) -> Callable[[_Command], _Command]:
     return _stack(
-        click.option("--toy-file", metavar="PATH", help=toy_file),
+        click.option("--toy-file", metavar=place, help=toy_file),
         click.option("--shard", metavar="I/N", help=shard),
         click.option("-j", "--jobs", type=int, help="Cores to use.  [default: all usable]"),
         click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
@@ -95,18 +110,31 @@ def execution_options(toy_file: str, shard: str) -> Callable[[_Command], _Comman
 
 
 toy_options = execution_options(
+    "FILE",
     "Save toys here as they finish, and reuse those that it holds.",
     "Compute part I of N of the toys into --toy-file, for `pclimits merge`.",
 )
 
-output_options = _stack(
-    click.option(
+
+def output_option(text: str, *, required: bool = True) -> Callable[[_Command], _Command]:
+    return click.option(
         "-o",
         "--output",
         multiple=True,
+        required=required,
         metavar="FILE",
-        help="Write .json, .root, .csv, .html, .png, .pdf or .svg; for a grid also a HEPData "
-        "submission, .zip. Repeatable.",
-    ),
-    click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table."),
-)
+        type=click.Path(path_type=Path),
+        help=f"{text} Repeatable.",
+    )
+
+
+def result_options(more: str = "") -> Callable[[_Command], _Command]:
+    return _stack(
+        output_option(
+            f"Write .json, .root, .csv, .html, .png, .pdf or .svg{more}.", required=False
+        ),
+        click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table."),
+    )
+
+
+saved_result = click.argument("source", metavar="RESULT", type=click.Path(path_type=Path))

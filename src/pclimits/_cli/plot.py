@@ -5,29 +5,28 @@ from typing import Any
 
 import click
 
+from pclimits._atomic import check_not_input, check_writable
+from pclimits._cli.console import warn
+from pclimits._cli.options import output_option, saved_result
 from pclimits._errors import InputError
 
 _SCALE = click.Choice(["linear", "log"])
 
 
 @click.command()
-@click.argument("source", metavar="RESULT", type=click.Path(path_type=Path))
-@click.option(
-    "-o",
-    "--output",
-    multiple=True,
-    required=True,
-    metavar="FILE",
-    type=click.Path(path_type=Path),
-    help="Write .png, .pdf or .svg, or the exclusion contours as .csv or .json. Repeatable.",
-)
+@saved_result
+@output_option("Write .png, .pdf or .svg, or the exclusion contours as .csv or .json.")
 @click.option(
     "--kind",
-    type=click.Choice(["scan", "power", "toy-limits", "coverage", "limits", "exclusion"]),
+    type=click.Choice(["scan", "power", "toy_limits", "coverage", "limits", "exclusion"]),
     help="The plot.  [default: the one that suits the result]",
 )
-@click.option("--region", help="The region of a grid.  [default: the best expected at each point]")
-@click.option("--signal", help="Draw this point of a grid as a single limit.")
+@click.option(
+    "--region",
+    metavar="NAME",
+    help="The region of a grid.  [default: the best expected at each point]",
+)
+@click.option("--signal", metavar="NAME", help="Draw this point of a grid as a single limit.")
 @click.option("--x", metavar="LABEL", help="The horizontal coordinate of a grid.")
 @click.option("--y", metavar="LABEL", help="The vertical coordinate of an exclusion plot.")
 @click.option(
@@ -57,7 +56,10 @@ _SCALE = click.Choice(["linear", "log"])
 @click.option("--ylabel", metavar="TEXT", help="Plain text for the vertical axis.")
 @click.option("--style", metavar="NAME", help="A style of matplotlib, or of mplhep such as ATLAS.")
 def command(source: Path, output: tuple[Path, ...], kind: str | None, **given: Any) -> None:
-    """Draw a result that was saved as .json or .root, or export its exclusion contours."""
+    """Draw a saved result, or export its exclusion contours.
+
+    RESULT is a .json or .root file that pclimits wrote.
+    """
     import matplotlib.style
 
     from pclimits._figures import contours, files
@@ -83,8 +85,7 @@ def command(source: Path, output: tuple[Path, ...], kind: str | None, **given: A
             figure = files.compose(parts) if images else None
         except InputError as error:
             raise InputError(f"{source}: {printable(str(error))}") from None
-        for notice in dict.fromkeys((*result.warnings, *(n for p in parts for n in p.notices))):
-            click.echo(f"warning: {printable(str(notice))}", err=True)
+        warn([*result.warnings, *(notice for part in parts for notice in part.notices)])
         if figure:
             for ax in figure.axes:
                 ax.set(**labels)
@@ -97,15 +98,12 @@ def command(source: Path, output: tuple[Path, ...], kind: str | None, **given: A
 
 
 def _check_outputs(source: Path, outputs: tuple[Path, ...], suffixes: tuple[str, ...]) -> None:
-    from pclimits._atomic import check_writable
-
     for path in outputs:
         if path.suffix.lower() not in suffixes:
             raise InputError(
                 f"{path}: the suffix names the format. Use one of {', '.join(suffixes)}."
             )
-        if path.resolve() == source.resolve():
-            raise InputError(f"{path}: this is also the input, and would be lost. Name another.")
+        check_not_input(path, [source])
         check_writable(path)
 
 

@@ -4,27 +4,22 @@ from pathlib import Path
 
 import click
 
+from pclimits._atomic import check_not_input
+from pclimits._cli.console import warn
+from pclimits._cli.options import output_option, saved_result
 from pclimits._errors import InputError
 
 
 @click.command()
-@click.argument("source", metavar="RESULT", type=click.Path(path_type=Path))
-@click.option(
-    "-o",
-    "--output",
-    multiple=True,
-    required=True,
-    metavar="FILE",
-    type=click.Path(path_type=Path),
-    help="Write .html; for a grid also a HEPData submission, .zip or .tar.gz. Repeatable.",
-)
+@saved_result
+@output_option("Write .html; for a grid also a HEPData submission, .zip or .tar.gz.")
 def command(source: Path, output: tuple[Path, ...]) -> None:
-    """Write one self-contained HTML page about a result that was saved as .json or .root.
+    """Write an HTML page or a HEPData submission from a saved result.
 
-    It has the verdict, warnings, plots, tables, settings and the references to cite.
+    RESULT is a .json or .root file that pclimits wrote. The page is self-contained, and has the
+    verdict, warnings, plots, tables, settings and the references to cite.
     """
     from pclimits._output import check_output, save
-    from pclimits._results.view import printable
     from pclimits._writers.reading import read
 
     result = read(source)
@@ -34,11 +29,9 @@ def command(source: Path, output: tuple[Path, ...]) -> None:
                 f"{path}: the suffix names the format. Use .html, or for a HEPData submission "
                 ".zip or .tar.gz."
             )
-        if path.resolve() == source.resolve():
-            raise InputError(f"{path}: this is also the input, and would be lost. Name another.")
+        check_not_input(path, [source])
         check_output(path, result.format)
-    for notice in result.warnings:
-        click.echo(f"warning: {printable(str(notice))}", err=True)
+    warn(result.warnings)
     for path in output:
         save(result, path)
     click.echo(f"Wrote {', '.join(map(str, output))}.")

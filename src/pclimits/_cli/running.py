@@ -9,12 +9,12 @@ import click
 
 from pclimits._api.driver import Procedure, compute
 from pclimits._api.inputs import Arguments
-from pclimits._atomic import check_writable
+from pclimits._atomic import check_not_input, check_writable
+from pclimits._cli.console import say, warn
 from pclimits._errors import InputError
 from pclimits._output import check_output, save
 from pclimits._readers.load import load
 from pclimits._results.base import Result
-from pclimits._results.view import printable
 from pclimits._run.cluster import connect
 from pclimits._run.shards import parse_shard
 from pclimits._run.toys import Execution, ShardFinished
@@ -29,17 +29,17 @@ _SOURCE = ("patch", "region", "signal", "measurement", "poi", "strict")
 def check_outputs(options: Options, kind: str) -> None:
     inputs = [options["source"], *options["patch"]]
     inputs += [options.get(name) for name in ("toy_file", "cross_sections", "checkpoint")]
-    taken = {Path(name).resolve() for name in inputs if name}
     for output in options["output"]:
         check_output(output, kind)
-        if Path(output).resolve() in taken:
-            raise InputError(f"{output}: this is also an input, and would be lost. Name another.")
+        check_not_input(output, inputs)
 
 
 @contextmanager
 def execution(options: Options) -> Iterator[Execution]:
     shard = None if options["shard"] is None else parse_shard(options["shard"])
     with connect(options["scheduler"]) as client:
+        if client and not client.nthreads():
+            click.echo("The Dask scheduler has no workers yet. Its tasks wait for them.", err=True)
         try:
             yield Execution(options["jobs"], client, options["toy_file"], shard)
         except KeyboardInterrupt:
@@ -49,19 +49,17 @@ def execution(options: Options) -> Iterator[Execution]:
 
 
 def deliver(result: Result, options: Options) -> None:
-    """Print first: a file that cannot be written must not cost the numbers."""
-    view = result._view()
-    click.echo(
-        to_json(result) if options["as_json"] else view.text(with_warnings=False) + "\n", nl=False
-    )
-    for notice in view.warnings:
-        click.echo(f"warning: {printable(str(notice))}", err=True)
-    problems = []
-    for output in options["output"]:
-        try:
-            save(result, output)
-        except InputError as error:
-            problems.append(str(error))
+    """Neither a file that cannot be written nor a closed pipe may cost the other outputs."""
+    view, problems = result._view(), []
+    try:
+        say(to_json(result).rstrip() if options["as_json"] else view.text(with_warnings=False))
+    finally:
+        warn(view.warnings)
+        for output in options["output"]:
+            try:
+                save(result, output)
+            except InputError as error:
+                problems.append(str(error))
     if problems:
         raise InputError("\n".join(problems))
 

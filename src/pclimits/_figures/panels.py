@@ -26,7 +26,7 @@ _SLICING = ("x", "y", "where", "region", "bands", "xscale", "yscale")
 KINDS: dict[str, tuple[type, tuple[str, ...]]] = {
     "scan": (LimitResult, ("bands", "yscale")),
     "power": (LimitResult, ()),
-    "toy-limits": (LimitResult, ()),
+    "toy_limits": (LimitResult, ()),
     "coverage": (CoverageResult, ("rate",)),
     "limits": (GridResult, (*(name for name in _SLICING if name != "y"), "cross_section")),
     "exclusion": (GridResult, _SLICING),
@@ -34,7 +34,7 @@ KINDS: dict[str, tuple[type, tuple[str, ...]]] = {
 _SIMPLE: dict[str, Callable[..., Axes]] = {
     "scan": draw_scan,
     "power": draw_power,
-    "toy-limits": draw_toy_limits,
+    "toy_limits": draw_toy_limits,
     "coverage": draw_coverage,
 }
 

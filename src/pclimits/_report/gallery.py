@@ -14,7 +14,7 @@ from pclimits._results.limit import LimitResult
 _CAPTIONS = {
     "scan": "The p-values against mu. A limit is where its curve falls through alpha.",
     "power": "How often each mu is excluded when there is no signal. This sets mu_min.",
-    "toy-limits": "The unconstrained limits of toys without signal.",
+    "toy_limits": "The unconstrained limits of toys without signal.",
     "coverage": "How often the limit is not below the true mu, with binomial errors.",
     "limits": "The limit for each signal.",
     "exclusion": "Where each limit on mu equals 1, interpolated between the points.",
@@ -34,7 +34,7 @@ def _captioned(result: Result) -> list[tuple[Panel, str]]:
     others = [(replace(p, notices=()), _CLS_BANDS) for p in panels(result, None, {"bands": "cls"})]
     found = [item for pair in zip(found, others, strict=True) for item in pair]
     if isinstance(result, LimitResult):
-        kinds = ["power", "toy-limits"] if result.toys and result.toys.limits else ["power"]
+        kinds = ["power", "toy_limits"] if result.toys and result.toys.limits else ["power"]
         found += [(panel(result, kind, {}), _CAPTIONS[kind]) for kind in kinds]
     return found
 
