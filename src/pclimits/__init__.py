@@ -3,8 +3,7 @@
 Names are imported when first used, so that the command starts without pyhf or Numba.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pclimits._errors import ComputationError, InputError, PclimitsError, PclimitsWarning
 from pclimits._version import __version__
@@ -42,13 +41,18 @@ _HOMES = {
 
 if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
+        import importlib
+
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(importlib.import_module(f"pclimits.{home}"), name)
         if name in __all__:
             return importlib.import_module(f"pclimits.{name}")
         raise AttributeError(f"module 'pclimits' has no attribute {name!r}")
+
+
+del TYPE_CHECKING
 
 
 def __dir__() -> list[str]:

@@ -16,7 +16,12 @@ class ComputationError(PclimitsError):
 
 
 class PclimitsWarning(UserWarning):
-    """The category under which a `Notice` reaches Python's `warnings` module."""
+    """The category under which a result's warnings reach Python's `warnings` module."""
+
+
+# A traceback then shows the name by which to catch it.
+for _public in (PclimitsError, InputError, ComputationError, PclimitsWarning):
+    _public.__module__ = "pclimits"
 
 
 @dataclass(frozen=True)

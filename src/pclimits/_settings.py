@@ -24,7 +24,11 @@ DEFAULT_SEED = 11053166
 
 @dataclass(frozen=True)
 class Settings:
-    """The options that a result was computed with; see `upper_limit` for their meaning."""
+    """The options that a result was computed with, with the defaults filled in.
+
+    They are `cl`, `min_power`, `calculator`, `power`, `test_stat`, `expected`, `toys`, `seed`,
+    `mid_p`, `power_ranges` and `engine`; see `upper_limit` for their meaning.
+    """
 
     cl: float = DEFAULT_CL
     min_power: float = DEFAULT_MIN_POWER

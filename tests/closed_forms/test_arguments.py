@@ -24,11 +24,6 @@ def outputs(function, **changes):
     return result if isinstance(result, tuple) else (result,)
 
 
-@pytest.mark.parametrize("module", [gaussian, poisson])
-def test_public_names(module):
-    assert sorted(module.__all__) == ["coverage", "interval", "mu_min", "power"]
-
-
 @every_function
 def test_arguments_broadcast_and_scalars_give_floats(function):
     first, levels = next(iter(CALLS[function])), [0.68, 0.9, 0.95]

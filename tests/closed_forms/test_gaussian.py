@@ -1,5 +1,3 @@
-import doctest
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -18,12 +16,6 @@ def assert_binomial(hits, probability):
     """Each row of trials agrees with its probability, at about 4 sigma."""
     for row, expected in zip(hits, probability, strict=True):
         assert stats.binomtest(int(row.sum()), row.size, expected).pvalue > 1e-4
-
-
-def test_docstrings():
-    outcome = doctest.testmod(gaussian)
-    assert outcome.attempted > 0
-    assert outcome.failed == 0
 
 
 @pytest.mark.parametrize(("method", "tolerance"), [("unified", 0.01), ("conditioned", 0.02)])

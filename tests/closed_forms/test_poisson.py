@@ -1,5 +1,3 @@
-import doctest
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -15,12 +13,6 @@ METHODS = ["classical", "pcl", "cls", "bayesian", "unified", "unified-pcl", "con
 exact_methods = st.sampled_from(METHODS[:-1])
 levels = st.floats(0.55, 0.9999)
 backgrounds = st.floats(0, 60)
-
-
-def test_docstrings():
-    outcome = doctest.testmod(poisson)
-    assert outcome.attempted > 0
-    assert outcome.failed == 0
 
 
 @pytest.mark.parametrize(

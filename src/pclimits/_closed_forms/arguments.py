@@ -6,15 +6,12 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtr
 
 from pclimits._errors import InputError
 
 Array = NDArray[np.float64]
 Values = float | Array
 Test = Literal["classical", "cls", "unified", "conditioned"]
-
-DEFAULT_MIN_POWER = float(ndtr(-1.0))
 
 
 @dataclass(frozen=True)

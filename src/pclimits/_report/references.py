@@ -28,6 +28,10 @@ def references(
     return [
         *found,
         (
+            "HistFactory",
+            "K. Cranmer, G. Lewis, L. Moneta, A. Shibata and W. Verkerke, CERN-OPEN-2012-016.",
+        ),
+        (
             "pyhf",
             "L. Heinrich, M. Feickert, G. Stark and K. Cranmer, J. Open Source Softw. 6 (2021) "
             "2823, doi:10.21105/joss.02823; and the software, doi:10.5281/zenodo.1169739.",

@@ -20,7 +20,12 @@ class Provenance:
         versions: Of pclimits, Python and the libraries that computed.
         engine: The engine that did the fits: "compiled" or "pyhf".
         workspace_digest: SHA-256 of the patched workspace, as `pyhf digest` gives it. For a
-            model that did not come from `load`, of its specification and the data.
+            model that did not come from `load`, of its specification and the data. For a grid,
+            of the digests of its points.
+        source: The name of what `load` read, without its folder.
+        region: The region of that source, if it has any.
+        signal: The name of the signal, if one was patched in.
+        measurement: The name of the workspace's measurement.
     """
 
     versions: Mapping[str, str]
@@ -45,7 +50,9 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file, atomically, in the format that the suffix names.
 
-        `pclimits.read` gives back an equal result from `.json` and `.root`.
+        `pclimits.read` gives back an equal result from `.json` and `.root`. The others are `.csv`;
+        except for a `hypotest`, `.png`, `.pdf`, `.svg` and `.html`; and for a grid, a HEPData
+        submission in `.zip` or `.tar.gz`.
         """
         from pclimits._output import save
 

@@ -35,8 +35,16 @@ class CoverageResult(Result):
     """The measured coverage of the three methods.
 
     Attributes:
+        poi: The name of the parameter of interest, mu.
         mu: The true values that toys were drawn at.
         mu_min: That of the data themselves. Each toy has its own.
+        unconstrained: The rates of the unconstrained limit.
+        pcl: Those of the power-constrained limit.
+        cls: Those of the CLs limit.
+        toys: How many were drawn, and how many failed.
+        settings: The options that it was computed with.
+        provenance: The model and the software.
+        warnings: Each has a `code` and a `message`.
         inner_toys: The size of each toy's own ensembles, if its limit needs any.
     """
 

@@ -24,9 +24,13 @@ class GridPoint:
     """One signal in one region, with either a `result` or the `error` that prevented one.
 
     Attributes:
+        name: The name of the signal.
+        region: None if the source has no regions.
         values: Its coordinates, in the order of the grid's `labels`.
         best: Whether this region has the best expected limit for this signal.
         cross_section: The cross section at mu = 1, if one was given.
+        result: Its limit or interval.
+        error: Why there is none.
     """
 
     name: str
@@ -45,6 +49,8 @@ class GridResult(Result):
     Attributes:
         labels: The names of the coordinates.
         points: One for each signal and region.
+        settings: The options that it was computed with.
+        provenance: The model and the software.
         warnings: For each code, how many points have it. The messages are in their results.
         cross_section_unit: The unit of the points' cross sections.
         shard: I and N, if this is part I of N of a grid.

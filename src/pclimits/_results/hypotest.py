@@ -13,7 +13,13 @@ from pclimits._settings import Settings
 
 @dataclass(frozen=True)
 class Verdicts:
-    """Whether each method excludes mu; None where it has no answer, as when blind."""
+    """Whether each method excludes mu; None where it has no answer, as when blind.
+
+    Attributes:
+        unconstrained: p_mu is below 1 - CL.
+        pcl: That, and the power is at least the minimum.
+        cls: CLs is below 1 - CL.
+    """
 
     unconstrained: bool | None
     pcl: bool | None
@@ -25,6 +31,9 @@ class HypotestResult(Result):
     """The test of one value of mu. Toy-based numbers have a `<name>_error`.
 
     Attributes:
+        poi: The name of the parameter of interest, mu.
+        mu: The value that was tested.
+        mu_hat: The best-fit value.
         p_mu: The plain p-value, CL_s+b.
         clb: CL_b.
         cls: Their ratio.
@@ -32,6 +41,10 @@ class HypotestResult(Result):
         excluded: The verdict of each method.
         expected_p_mu: p_mu without signal, from -2 to +2 sigma.
         expected_cls: The same for CLs.
+        settings: The options that it was computed with.
+        provenance: The model and the software.
+        warnings: Each has a `code` and a `message`.
+        toys: None unless toys were used.
     """
 
     format: ClassVar[str] = "pclimits.hypotest"
@@ -77,10 +90,8 @@ class HypotestResult(Result):
                 ("CLs", *map(number, self.expected_cls)),
             ]
             tables.append(Table(("Expected", *BAND_HEADER), bands, "<>>>>>"))
-        title = (
-            f"Test of {subject(self.poi, self.provenance)} = {self.mu:g} "
-            f"at {percent(self.settings.cl)} CL"
-        )
+        tested = subject(f"{self.poi} = {self.mu:g}", self.provenance)
+        title = f"Test of {tested} at {percent(self.settings.cl)} CL"
         rule = (
             f"PCL excludes where p_mu < {1 - self.settings.cl:.3g} "
             f"and the power is at least {self.settings.min_power:.3g}."

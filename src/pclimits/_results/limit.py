@@ -29,7 +29,8 @@ class PowerConstrainedLimit:
         expected_unconstrained: Quantiles of the unconstrained limit without signal, from -2 to
             +2 sigma. One that no mu reaches is infinite.
         lower: The lower edge of a two-sided interval.
-        unbounded: True if the limit is infinite, because no mu is too large for the data.
+        unbounded: True if the limit is infinite, because no mu is too large for the data, and
+            otherwise None.
     """
 
     limit: float | None
@@ -54,7 +55,13 @@ class PowerConstrainedLimit:
 
 @dataclass(frozen=True)
 class CLsLimit:
-    """The CLs limit, and its quantiles without signal from -2 to +2 sigma."""
+    """The CLs limit, and its quantiles without signal from -2 to +2 sigma.
+
+    Attributes:
+        limit: The largest mu with CLs >= 1 - CL. None when blind, or if the toys are too few.
+        expected: The five quantiles. One that no mu reaches is infinite.
+        unbounded: True if the limit is infinite, and otherwise None.
+    """
 
     limit: float | None
     expected: Band | None
@@ -71,7 +78,16 @@ class CLsLimit:
 
 @dataclass(frozen=True)
 class Scan:
-    """p_mu, CLs and the power at each `mu`. The expected curves run from -2 to +2 sigma."""
+    """p_mu, CLs and the power at each `mu`. The expected curves run from -2 to +2 sigma.
+
+    Attributes:
+        mu: The values that were tested, rising.
+        p_mu: The observed plain p-value, CL_s+b.
+        cls: The observed CLs.
+        power: The probability of excluding that mu, by p_mu, when there is no signal.
+        expected_p_mu: Five curves of p_mu without signal.
+        expected_cls: The same for CLs.
+    """
 
     mu: tuple[float, ...]
     p_mu: Curve | None
@@ -111,6 +127,8 @@ class LimitResult(Result):
         pcl: The power-constrained limit.
         cls: The CLs limit.
         scan: The curves that the limits are read from.
+        settings: The options that it was computed with.
+        provenance: The model and the software.
         warnings: Each has a `code` and a `message`.
         toys: None unless toys were used.
     """
@@ -203,7 +221,8 @@ class LimitResult(Result):
             )
         # An interval's lower edge can still exclude a mu below mu_min.
         below = f"at least {level}" if isinstance(self, IntervalResult) else "100%"
-        the = "The" if self.settings.calculator == "toys" else "Asymptotically, the"
+        # Toys are drawn at the fitted nuisance parameters, so they are no guarantee either.
+        the = "Nominally, the" if self.settings.calculator == "toys" else "Asymptotically, the"
         if pcl.mu_min > 0:
             sentences.append(
                 f"{the} PCL's coverage is {below} for {self.poi} below {number(pcl.mu_min)} and "
