@@ -1,7 +1,11 @@
 site_name: pclimits
-theme: readthedocs
+theme:
+  name: readthedocs
+  highlightjs: false  # it would come from another site
+exclude_docs: show_defaults.py
+extra_css: [site.css]
 nav:
-  - index.md
+  - Overview: index.md
   - Start: [tutorial.md, from-pyhf.md, choosing.md]
   - Computing: [limits.md, toys.md, grids.md, intervals.md, coverage.md, closed-forms.md]
   - Inputs and outputs: [inputs.md, checks.md, convert.md, config.md, plots.md, formats.md]
@@ -21,5 +25,9 @@ plugins:
             show_source: false
             show_bases: false
             heading_level: 3
+            extensions: [docs/show_defaults.py]
+            filters: ["!^_"]
+            separate_signature: true
+            line_length: 80
             docstring_section_style: list
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}

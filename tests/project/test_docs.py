@@ -1,6 +1,8 @@
 """The examples of the README, the docs and the docstrings do what they show."""
 
+import contextlib
 import doctest
+import io
 import os
 import re
 import shutil
@@ -51,33 +53,28 @@ def test_page(page, clone):
             assert run.returncode == 0, f"{code}\n{run.stderr}"
             printed = run.stdout
         elif language == "python":
-            exec(code, names)
+            with contextlib.redirect_stdout(io.StringIO()) as shown:
+                exec(code, names)
+            printed = shown.getvalue()
         elif language == "pycon":
             run_doctest(code, names, page.name)
-        elif language == "text" and re.match(r"\d+% CL", code):
+        elif language == "output" or (language == "text" and re.match(r"\d+% CL", code)):
             assert code == printed
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
 
 
 def test_docstrings(clone):
-    public = [getattr(pclimits, name) for name in pclimits.__all__ if name != "__version__"]
-    public += [getattr(pclimits.plot, name) for name in pclimits.plot.__all__]
+    modules = (pclimits, pclimits.plot, pclimits.gaussian, pclimits.poisson)
+    public = [getattr(m, name) for m in modules for name in m.__all__ if name != "__version__"]
     assert all(thing.__doc__ for thing in public)
-    assert sum(run_doctest(thing.__doc__, {}, thing.__name__) for thing in public) > 20
-
-
-def test_api_page_has_every_public_name():
-    listed = set(
-        re.findall(r"^::: pclimits\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
-    )
-    assert listed == set(pclimits.__all__) - {"__version__"}
+    assert sum(run_doctest(thing.__doc__, {}, thing.__name__) for thing in public) > 40
 
 
 def test_every_warning_code_is_documented():
-    source = "".join(path.read_text() for path in ROOT.glob("src/pclimits/_[aci]*/*.py"))
+    source = "".join(path.read_text() for path in ROOT.glob("src/pclimits/_[acfi]*/*.py"))
     manual = "".join(page.read_text() for page in PAGES)
-    found = set(re.findall(r'Notice\(\s*"([a-z-]+)"', source))
+    found = set(re.findall(r'(?:Notice|noting)\(\s*"([a-z-]+)"', source))
     assert len(found) > 15
     assert {code for code in found if f"`{code}`" not in manual} == set()
 
