@@ -50,9 +50,9 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file, atomically, in the format that the suffix names.
 
-        `pclimits.read` gives back an equal result from `.json` and `.root`. The others are `.csv`;
-        except for a `hypotest`, `.png`, `.pdf`, `.svg` and `.html`; and for a grid, a HEPData
-        submission in `.zip` or `.tar.gz`.
+        `pclimits.read` gives back an equal result from `.json` and `.root`. Any result can be
+        a `.csv` table. All but a hypotest can be a plot (`.png`, `.pdf`, `.svg`) or a report
+        (`.html`), and a grid can be a HEPData submission (`.zip`, `.tar.gz`).
         """
         from pclimits._output import save
 
