@@ -1,4 +1,4 @@
-"""Where a model came from, carried on the `pyhf.Model` from `load` to the result."""
+"""Where a model came from, carried on the workspace and the model from `load` to the result."""
 
 from dataclasses import dataclass
 
@@ -19,10 +19,15 @@ class Origin:
     notices: tuple[Notice, ...] = ()
 
 
-def attach_origin(model: object, origin: Origin) -> None:
-    setattr(model, _ATTRIBUTE, origin)
+def attach_origin(bearer: object, origin: Origin) -> None:
+    setattr(bearer, _ATTRIBUTE, origin)
 
 
-def origin_of(model: object) -> Origin | None:
-    origin: Origin | None = getattr(model, _ATTRIBUTE, None)
+def origin_of(bearer: object) -> Origin | None:
+    origin: Origin | None = getattr(bearer, _ATTRIBUTE, None)
     return origin
+
+
+def load_notices(bearer: object) -> tuple[Notice, ...]:
+    origin = origin_of(bearer)
+    return origin.notices if origin else ()

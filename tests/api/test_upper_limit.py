@@ -180,7 +180,8 @@ def test_signal_hidden_by_a_free_background_is_found_past_its_bound():
     assert result.pcl.limit == pytest.approx(
         10_165.4, abs=0.2
     )  # 2 (s - n - n log(s / n)) = 1.645^2
-    assert "parameter-at-bound" in codes(result)
+    message = result.warnings[codes(result).index("parameter-at-bound")].message
+    assert "removes a background" in message
     assert "parameter-at-bound" in codes(pclimits.hypotest(11_000, data, model))
     assert "parameter-at-bound" not in codes(pclimits.hypotest(5_000, data, model))
 

@@ -6,6 +6,7 @@ from readers.packing import as_bytes, folder, tar, write, zipped
 
 from pclimits._convert.coordinates import coordinates
 from pclimits._errors import InputError
+from pclimits._origin import origin_of
 from pclimits._readers.catalogue import open_catalogue
 from pclimits._readers.load import load
 
@@ -64,7 +65,7 @@ def test_selection(tmp_path):
     assert [point.values for point in catalogue.select("*A")] == [(900, 60), (1000, 1.5)]
     assert [point.region for point in catalogue.select(signal="*_60")] == ["RegionA", "RegionB"]
     assert [point.name for point in catalogue.select(signal="x[1]")] == ["x[1]"]
-    assert load(source, signal="stop_1000_1p5").origin.region == "RegionA"
+    assert origin_of(load(source, signal="stop_1000_1p5")).region == "RegionA"
     for choice, message in [
         ({"signal": "stop_900_60"}, "--region.*'RegionA', 'RegionB'"),
         ({"region": "RegionA"}, "--signal.*'stop_900_60', 'stop_1000_1p5'"),

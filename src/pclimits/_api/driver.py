@@ -23,7 +23,7 @@ from pclimits._inference.study import Study, Task
 from pclimits._likelihood.choice import choose_engine, fall_back, verify_fits
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.flatten import NotReproducibleError
-from pclimits._origin import Origin, origin_of
+from pclimits._origin import Origin, load_notices, origin_of
 from pclimits._results.base import Provenance, Result
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.hypotest import HypotestResult
@@ -199,7 +199,6 @@ def versions(engine: str) -> FrozenDict[str]:
 
 def announce(notices: Iterable[Notice], model: Any = None) -> None:
     """Pass a result's warnings to Python's, except those that `load` has passed already."""
-    origin = origin_of(model)
     for notice in notices:
-        if not (origin and notice in origin.notices):
+        if notice not in load_notices(model):
             warnings.warn(str(notice), PclimitsWarning, stacklevel=3)

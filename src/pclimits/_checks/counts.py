@@ -86,7 +86,7 @@ def low_counts(
     message = (
         f"The limit rests on a background of only {round(events, 6):.2g} events, in "
         f"{yields.summary(sparse)}. The asymptotic formulae can be far off, most of all for "
-        "mu_min. Use --power toys, or --calculator toys."
+        "mu_min. Use --calculator toys; --power toys is quicker, but corrects only the power."
     )
     return [Notice("low-counts", message)]
 

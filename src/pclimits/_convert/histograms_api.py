@@ -46,7 +46,7 @@ def from_histograms(
     Warns:
         PclimitsWarning: If, for instance, overflow is dropped with no `flow` rule that says so.
 
-    Example:
+    Examples:
         >>> import boost_histogram as bh
         >>> import pclimits
         >>> def filled(*values):

@@ -104,9 +104,9 @@ class Background:
         self, signal: Signal, *, measurement: str | None = None, poi: str | None = None
     ) -> "pyhf.Workspace":
         """The checked workspace of `signal`, holding only the chosen measurement."""
-        from pclimits._readers.workspace import LoadedWorkspace
+        from pclimits._readers.workspace import adopt
 
-        return LoadedWorkspace.adopt(*self.assemble(signal, measurement=measurement, poi=poi))
+        return adopt(*self.assemble(signal, measurement=measurement, poi=poi))
 
     @collector_paused()
     def assemble(

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from pclimits._errors import PclimitsWarning
+from pclimits._origin import load_notices
 from pclimits._readers.catalogue import open_catalogue
 
 if TYPE_CHECKING:
@@ -62,6 +63,6 @@ def load(
     chosen = catalogue.select_one(region, signal)
     background = catalogue.backgrounds[chosen.background]
     workspace = background.workspace(chosen, measurement=measurement, poi=poi)
-    for notice in workspace.origin.notices:
+    for notice in load_notices(workspace):
         warnings.warn(str(notice), PclimitsWarning, stacklevel=2)
     return workspace

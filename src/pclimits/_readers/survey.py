@@ -7,6 +7,7 @@ from typing import Any
 from pclimits._checks.places import Spec, naming
 from pclimits._checks.workspace import check_contents
 from pclimits._errors import InputError
+from pclimits._origin import load_notices
 from pclimits._progress import progress_bar
 from pclimits._readers.background import no_such_measurement
 from pclimits._readers.catalogue import Background, Catalogue, Signal
@@ -141,7 +142,7 @@ def _check(
             if str(error) not in found["errors"]:
                 found["errors"].append(str(error))
             continue
-        for notice in map(asdict, (*workspace.origin.notices, *notices)):
+        for notice in map(asdict, (*load_notices(workspace), *notices)):
             if notice not in found["warnings"]:
                 found["warnings"].append(notice)
     return patched

@@ -14,7 +14,7 @@ from pclimits._checks.places import Spec, describe, naming
 from pclimits._checks.settings import check_poi
 from pclimits._checks.workspace import check_workspace
 from pclimits._errors import InputError
-from pclimits._origin import Origin, attach_origin
+from pclimits._origin import Origin, attach_origin, origin_of
 from pclimits._readers.garbage import collector_paused
 
 
@@ -28,18 +28,8 @@ class _Surrendered(dict[str, Any]):
 class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
     """Behaves as its base class, but builds its model without pyhf's slow schema validation."""
 
-    # pyhf's `combine` and `sorted` make instances through the constructor; those have no origin.
-    origin: Origin | None = None
     # The contents as they were checked, by which to notice later edits.
     _checked = b""
-
-    @classmethod
-    def adopt(cls, spec: Spec, origin: Origin) -> "LoadedWorkspace":
-        """Take over `spec`, which has passed the checks and has `origin.digest` as its digest."""
-        workspace = cls(_Surrendered(spec), validate=False)
-        workspace.origin = origin
-        workspace._checked = _snapshot(workspace)
-        return workspace
 
     @collector_paused()
     def model(
@@ -50,8 +40,8 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
         **config_kwargs: Any,
     ) -> pyhf.Model:
         """As `pyhf.Workspace.model`. The model carries its source into results."""
-        origin = self.origin
-        if origin is None:
+        origin = origin_of(self)
+        if origin is None:  # made by pyhf's `combine` or `sorted`, through the constructor
             return super().model(measurement_name, measurement_index, patches, **config_kwargs)
         if patches or "modifier_set" in config_kwargs or len(self["measurements"]) != 1:
             model = super().model(measurement_name, measurement_index, patches, **config_kwargs)
@@ -85,6 +75,14 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
         vouch_for(model)
         attach_origin(model, origin)
         return model
+
+
+def adopt(spec: Spec, origin: Origin) -> LoadedWorkspace:
+    """Take over `spec`, which has passed the checks and has `origin.digest` as its digest."""
+    workspace = LoadedWorkspace(_Surrendered(spec), validate=False)
+    attach_origin(workspace, origin)
+    workspace._checked = _snapshot(workspace)
+    return workspace
 
 
 def _snapshot(spec: Spec) -> bytes:

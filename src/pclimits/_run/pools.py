@@ -16,8 +16,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
-from pclimits._collector import collect_less
 from pclimits._errors import ComputationError, InputError
+from pclimits._process import claim_process
 from pclimits._run.cluster import KEPT, DaskBackend
 from pclimits._settings import whole_number
 from pclimits._version import __version__
@@ -157,7 +157,7 @@ def _start_worker(token: str, payload: bytes, parent: int) -> None:
             time.sleep(1)
         os._exit(1)
 
-    collect_less()
+    claim_process()
     threading.Thread(target=leave_with_parent, daemon=True).start()
     _receive(token, payload)
 
