@@ -12,6 +12,9 @@ from speed import MODELS, PCLIMITS
 
 import pclimits
 
+# Bins and systematics. trilepton has 51 bins and 298 systematics, of which 85 move several bins.
+SIZES = [[(50, 85), (500, 85), (50, 850)], [(50, 298), (500, 298), (50, 2980)]]
+
 
 def _seconds(work):
     started = time.perf_counter()
@@ -109,7 +112,7 @@ def _measure(bins, systematics, scratch):
     pclimits.upper_limit(*arguments)
     traced = tracemalloc.get_traced_memory()[1] / 2**20
     tracemalloc.stop()
-    limit = min(_seconds(lambda: pclimits.upper_limit(*arguments))[0] for _ in range(2))
+    limit = min(_seconds(lambda: pclimits.upper_limit(*arguments))[0] for _ in range(5))
     (scratch / "large.json").write_text(json.dumps(spec))
     return limit, traced, building, *whole_process([*PCLIMITS, "limit", scratch / "large.json"])
 
@@ -117,20 +120,23 @@ def _measure(bins, systematics, scratch):
 def size(data, scratch, cap):
     small = pclimits.load(HERE.parent / "workspaces/counting.json")
     pclimits.upper_limit(small.data(small.model()), small.model())  # loads the kernels
-    rows, first = [], None
-    for bins, systematics in ((50, 290), (500, 290), (50, 2900)):
-        limit, traced, building, total, peak = found = _measure(bins, systematics, scratch)
-        first = first or found
-        rows.append(
-            [
-                str(bins),
-                f"{systematics:,}",
-                f"{duration(limit)} ({ratio(limit / first[0])})",
-                f"{traced:.0f} MB ({ratio(traced / first[1])})",
-                f"{duration(building)} ({ratio(building / first[2])})",
-                f"{duration(total)}, {peak:.0f} MB",
-            ]
-        )
+    rows = []
+    for sizes in SIZES:
+        measured = [_measure(*pair, scratch) for pair in sizes]
+        first = measured[0]
+        for (bins, systematics), (limit, traced, building, total, peak) in zip(
+            sizes, measured, strict=True
+        ):
+            rows.append(
+                [
+                    str(bins),
+                    f"{systematics:,}",
+                    f"{duration(limit)} ({ratio(limit / first[0])})",
+                    f"{traced:.1f} MB ({ratio(traced / first[1])})",
+                    f"{duration(building)} ({ratio(building / first[2])})",
+                    f"{duration(total)}, {peak:.0f} MB",
+                ]
+            )
     header = [
         "Bins",
         "Systematics",

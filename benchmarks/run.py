@@ -34,7 +34,7 @@ def main():
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default all"
     )
-    parser.add_argument("--cap", type=float, default=100, help="seconds allowed for a peer's job")
+    parser.add_argument("--cap", type=float, default=240, help="seconds allowed for a peer's job")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part is called {unknown.pop()}; choose from {', '.join(PARTS)}")

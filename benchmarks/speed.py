@@ -49,36 +49,38 @@ def prepared(source, scratch, **choice):
 
 
 def _run_peer(peer, path, reference, cap):
+    """By job: its result, or None if it was not started because it could not finish in time."""
     jobs = ["gradient"] * (peer == "pyhf_jax") + ["fit", "check", "limit"]
     jobs += ["toys"] * (peer != "cabinetry")  # which has no unconstrained limit
-    found = {}
+    found = dict.fromkeys(jobs)
     for result in Contender(peer, path, reference, jobs, cap):
         found[result["job"]] = result
-        following = jobs[len(found) : len(found) + 1]
-        least = LEAST_FITS.get(following[0], 0) if following else 0
-        if "seconds" in found.get("fit", {}) and least * found["fit"]["seconds"] > cap:
+        following = next((job for job in jobs if found[job] is None), None)
+        if LEAST_FITS.get(following, 0) * (found["fit"] or {}).get("seconds", 0) > cap:
             break
     return found
 
 
-def _cell(theirs, ours):
-    if theirs is None:
-        return "not run"
+def _cell(peer, job, ours):
+    if job not in peer:
+        return ""
+    if (theirs := peer[job]) is None:
+        return "too slow"
     if theirs.get("failed"):
         return "failed"
-    if theirs.get("capped") and theirs["job"] == "toys":
-        return "capped"
+    if theirs.get("capped") and job == "toys":  # the cap was for several toys
+        return "too slow"
     above = "> " * theirs.get("capped", False)
     seconds = theirs["seconds"]
     return f"{above}{duration(seconds)} ({above}{ratio(seconds / ours['seconds'])})"
 
 
 def _agreement(found, reference):
-    if "answer" in found.get("limit", {}):
+    if "answer" in (found["limit"] or {}):
         return (
             f"limits within {np.abs(np.array(found['limit']['answer']) / reference - 1).max():.2%}"
         )
-    if "answer" in found.get("check", {}):
+    if "answer" in (found["check"] or {}):
         return f"CLs at our limit: {found['check']['answer']:.4f}"
     return "unchecked"
 
@@ -95,7 +97,7 @@ def one_model(data, scratch, cap):
             [
                 label,
                 duration(ours[job]["seconds"]),
-                *(_cell(peer.get(job), ours[job]) for peer in peers),
+                *(_cell(peer, job, ours[job]) for peer in peers),
             ]
             for job, label in JOBS.items()
         ]
@@ -105,7 +107,7 @@ def one_model(data, scratch, cap):
             [
                 "The same, first call",
                 duration(first["seconds"]),
-                *(_cell(p.get("limit"), first) for p in peers),
+                *(_cell(p, "limit", first) for p in peers),
             ],
         )
         rows.append(["Agreement", "", *(_agreement(peer, reference) for peer in peers)])
@@ -116,7 +118,7 @@ def process(data, scratch, cap):
     archive, choice = MODELS["RegionA"]
     path, reference = prepared(data / archive, scratch, **choice)
     options = [word for key, value in choice.items() for word in (f"--{key}", value)]
-    ours = min(whole_process([*PCLIMITS, "limit", data / archive, *options])[0] for _ in range(3))
+    ours = min(whole_process([*PCLIMITS, "limit", data / archive, *options])[0] for _ in range(5))
     empty_cache = ["env", f"NUMBA_CACHE_DIR={scratch / 'cache'}"]
     first = whole_process([*empty_cache, *PCLIMITS, "limit", data / archive, *options])[0]
     rows = [
@@ -126,7 +128,7 @@ def process(data, scratch, cap):
     for peer in ("pyhf_jax", "root"):
         seconds = min(
             whole_process(contender_command(peer, path, reference, ["process"]))[0]
-            for _ in range(2)
+            for _ in range(3)
         )
         rows.append(
             [f"{PEERS[peer]}, from the patched workspace", duration(seconds), ratio(seconds / ours)]

@@ -156,6 +156,56 @@ def test_many_bins_and_many_systematics():
     assert np.abs(np.delete(gradient, engine.poi)).max() < 2e-3
 
 
+def sparse_model(seed, bins, systematics):
+    """Each systematic moves some bins of some samples, so packs have gaps and lone members."""
+    random = np.random.default_rng(seed)
+    samples = [sample("s", random.uniform(1, 9, bins), MU)]
+    for name in "abc":
+        rates = random.uniform(50, 500, bins)
+        moved = random.random((systematics, 1, bins)) < random.random((systematics, 1, 1))
+        varied = rates * (1 + moved * random.uniform(-0.04, 0.04, (systematics, 2, bins)))
+        modifiers = [histosys(f"s{i}", *pair) for i, pair in enumerate(varied)]
+        modifiers += [
+            normsys(f"s{i}", *random.uniform(0.95, 1.05, 2).tolist()) for i in range(systematics)
+        ]
+        samples.append(sample(name, rates, *(m for m in modifiers if random.random() < 0.3)))
+    return one_channel(random.poisson(np.sum([s["data"] for s in samples], axis=0)), *samples)
+
+
+@given(SEEDS, st.integers(1, 19), st.integers(0, 22))
+def test_any_number_of_bins_and_systematics(seed, bins, systematics):
+    data, model = sparse_model(seed, bins, systematics)
+    engine, row = engine_of(data, model), np.array(data, float)
+    random = np.random.default_rng(seed)
+    pars = np.where(engine.parameters.interpolated, random.uniform(-2, 2, engine.start.size), 1.0)
+    step = 1e-5 * random.normal(size=pars.size)
+
+    (deviance,), (gradient,) = engine.deviance_and_gradient(row, pars[None])
+    fits = engine.conditional_fit(row[None], np.ones(1), pars[None], Search.LOCAL)
+
+    wanted = twice_nll(model, pars, data) - engine.parameters.saturated(row)
+    assert deviance == pytest.approx(wanted, abs=1e-8)
+    change = twice_nll(model, pars + step, data) - twice_nll(model, pars - step, data)
+    assert 2 * gradient @ step == pytest.approx(change, rel=1e-5, abs=1e-9)
+    at_minimum = engine.deviance_and_gradient(row, fits.pars)[1][0]
+    assert np.abs(at_minimum[engine.parameters.interpolated]).max(initial=0) < 2e-3
+
+
+@pytest.mark.parametrize("events", [32, 33, 34, 36])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_minima_close_together_are_told_apart(events, side):
+    # A trial fit ends early near the known minimum, which must not hide a shallow neighbour.
+    data, model = counting(events, 30, histosys("generator", [42.3], [42]))
+    engine = engine_of(data, model)
+    start = np.where(engine.parameters.interpolated, side, 0.0)
+    fits = engine.conditional_fit(
+        np.array([data], float), np.zeros(1), start[None], Search.THOROUGH
+    )
+    alphas = np.linspace(-1, 1, 401)
+    least = min(twice_nll(model, alpha * np.abs(start), data) for alpha in alphas)
+    assert twice_nll(model, fits.pars[0], data) <= least + 1e-6
+
+
 def test_per_bin_parameters_stay_out_of_the_dense_factorisation():
     bins = 200
     data, model = one_channel(

@@ -80,6 +80,10 @@ def command_lines():
             words = [*option.opts, *option.secondary_opts] if is_option else ["ARGUMENT"]
             if choices := about["type"].get("choices"):
                 words.append(f"[{'|'.join(choices)}]")
+            if (
+                getattr(option.callback, "__name__", "") == "only"
+            ):  # collects repeats to refuse them
+                about["multiple"] = False
             words += [trait for trait in ("is_flag", "multiple", "required") if about.get(trait)]
             if about["default"] not in (None, False):
                 words.append(f"= {about['default']}")

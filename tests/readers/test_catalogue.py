@@ -139,7 +139,7 @@ def test_patch_does_not_borrow_a_background_in_its_own_folder(tmp_path, base, go
     with pytest.raises(InputError, match=f"{orphan}_patch.json: by its name.*'{base}.json'"):
         load(source, signal=orphan)
     for name in good:
-        assert load(source, signal=name).origin.signal == name
+        assert origin_of(load(source, signal=name)).signal == name
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def test_patched_workspace_and_its_digest_are_pyhfs(patch):
     expected = jsonpatch.apply_patch(BARE, patch)
     loaded = load(BARE, patch=patch)
     assert dict(loaded) == expected
-    assert loaded.origin.digest == pyhf.utils.digest(expected)
+    assert origin_of(loaded).digest == pyhf.utils.digest(expected)
 
 
 @pytest.mark.parametrize("enabled", [True, False])
