@@ -58,7 +58,7 @@ class DaskBackend:
 
     def __init__(self, client: Any, token: str, payload: bytes, call: Any) -> None:
         self._client, self._call, self._token = client, call, token
-        with _reporting(), warnings.catch_warnings():
+        with _reporting(client), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             # A task, not scattered data: the scheduler can make it again if its workers die.
             self._payload = client.submit(bytes, payload, key=_key("model"))
@@ -67,7 +67,7 @@ class DaskBackend:
     def width(self) -> int:
         # Batch workers come and go during a run.
         if time.monotonic() - self._asked > 2:
-            with _reporting():
+            with _reporting(self._client):
                 self._width = max(sum(self._client.nthreads().values()), 1)
             self._asked = time.monotonic()
         return self._width
@@ -80,11 +80,11 @@ class DaskBackend:
             return call(token, payload, *work)
 
         task = cloudpickle.dumps((self._call, self._token, function, item))
-        with _reporting():
+        with _reporting(self._client):
             return self._client.submit(run, task, self._payload, key=_key("task"))
 
     def result(self, future: Any) -> Any:
-        with _reporting():
+        with _reporting(self._client):
             return future.result()
 
 
@@ -93,9 +93,8 @@ def _key(kind: str) -> str:
 
 
 @contextmanager
-def _reporting() -> Iterator[None]:
+def _reporting(client: Any) -> Iterator[None]:
     from distributed import KilledWorker
-    from distributed.client import ClosedClientError
 
     try:
         yield
@@ -104,7 +103,11 @@ def _reporting() -> Iterator[None]:
             "A task killed every Dask worker that ran it, perhaps for lack of memory. Check the "
             f"workers' logs, and run again; {KEPT}."
         ) from error
-    except (concurrent.futures.CancelledError, ClosedClientError, OSError) as error:
+    except Exception as error:
+        # What a closed client raises depends on Dask's version.
+        lost = isinstance(error, concurrent.futures.CancelledError | OSError)
+        if not lost and client.status == "running":
+            raise
         raise ComputationError(
             "The Dask scheduler is gone, or has cancelled the work. Check that it is running, "
             f"and run again; {KEPT}."
