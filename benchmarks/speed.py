@@ -118,21 +118,20 @@ def process(data, scratch, cap):
     archive, choice = MODELS["RegionA"]
     path, reference = prepared(data / archive, scratch, **choice)
     options = [word for key, value in choice.items() for word in (f"--{key}", value)]
-    ours = min(whole_process([*PCLIMITS, "limit", data / archive, *options])[0] for _ in range(5))
-    empty_cache = ["env", f"NUMBA_CACHE_DIR={scratch / 'cache'}"]
-    first = whole_process([*empty_cache, *PCLIMITS, "limit", data / archive, *options])[0]
-    rows = [
-        ["pclimits limit, from the archive", duration(ours), ""],
-        ["Compiling its kernels, once", duration(first - ours), ""],
-    ]
+    command = [*PCLIMITS, "limit", data / archive, *options]
+    commands = {"pclimits limit, from the archive": command}
     for peer in ("pyhf_jax", "root"):
-        seconds = min(
-            whole_process(contender_command(peer, path, reference, ["process"]))[0]
-            for _ in range(3)
-        )
-        rows.append(
-            [f"{PEERS[peer]}, from the patched workspace", duration(seconds), ratio(seconds / ours)]
-        )
+        label = f"{PEERS[peer]}, from the patched workspace"
+        commands[label] = contender_command(peer, path, reference, ["process"])
+    # In turn, so that a change in the machine's speed reaches all alike.
+    rounds = [[whole_process(each)[0] for each in commands.values()] for _ in range(5)]
+    times = np.median(rounds, axis=0)
+    rows = [
+        [label, duration(seconds), ratio(seconds / times[0])]
+        for label, seconds in zip(commands, times, strict=True)
+    ]
+    first = whole_process(["env", f"NUMBA_CACHE_DIR={scratch / 'cache'}", *command])[0]
+    rows.append(["Compiling our kernels, once", duration(first - times[0]), ""])
     print_table("The whole process, RegionA", ["", "Time", "Ratio"], rows)
 
 

@@ -12,6 +12,7 @@ from pclimits._cli.options import (
     toy_options,
 )
 from pclimits._cli.source import source_options
+from pclimits._quick_start import import_pyhf
 from pclimits._settings import DEFAULT_INNER_TOYS
 
 
@@ -44,6 +45,7 @@ def _numbers(_context: Any, _option: Any, given: tuple[str, ...]) -> list[float]
 @result_options()
 def command(**options: Any) -> None:
     """Measure the coverage of each method on one model."""
+    import_pyhf()
     from pclimits._api.driver import coverage_procedure
     from pclimits._cli.running import run_on_model
 

@@ -13,6 +13,7 @@ from pclimits._cli.options import (
 )
 from pclimits._cli.source import source_options
 from pclimits._errors import PclimitsError
+from pclimits._quick_start import import_pyhf
 from pclimits._settings import settings_from
 
 
@@ -47,6 +48,7 @@ def command(**options: Any) -> None:
     --region and --signal filter by glob pattern. A point that fails is recorded, and the others
     go on. A run that was killed resumes when it is started again.
     """
+    import_pyhf()
     from pclimits._api.grid_run import GridRequest, run_grid
     from pclimits._cli.running import check_outputs, deliver, execution
 

@@ -6,6 +6,7 @@ import click
 
 from pclimits._cli.options import SOURCES, result_options, statistics_options, toy_options
 from pclimits._cli.source import source_options
+from pclimits._quick_start import import_pyhf
 
 
 @click.command(epilog=SOURCES)
@@ -15,6 +16,7 @@ from pclimits._cli.source import source_options
 @result_options()
 def command(**options: Any) -> None:
     """Set a Feldman-Cousins interval, with the power constraint."""
+    import_pyhf()
     from pclimits._api.driver import limit_procedure
     from pclimits._cli.running import run_on_model
 

@@ -12,6 +12,7 @@ from pclimits._cli.options import (
     toy_options,
 )
 from pclimits._cli.source import source_options
+from pclimits._quick_start import import_pyhf
 
 
 @click.command(epilog=SOURCES)
@@ -26,6 +27,7 @@ def command(**options: Any) -> None:
     The power-constrained limit (PCL) is the larger of the unconstrained limit, from CLs+b, and
     mu_min, the smallest signal that the search has the power to exclude.
     """
+    import_pyhf()
     from pclimits._api.driver import limit_procedure
     from pclimits._cli.running import run_on_model
 
