@@ -23,28 +23,21 @@ def _seconds(work):
 
 
 def toys(data, scratch, cap):
-    rows = []
+    archive, choice = MODELS["RegionA"]
+    workspace = pclimits.load(data / archive, **choice)
+    model = workspace.model()
+
+    def limit(**options):
+        return _seconds(lambda: pclimits.upper_limit(workspace.data(model), model, **options))[0]
+
+    limit()
+    power, calculator = limit(power="toys", jobs=1), limit(calculator="toys", jobs=1)
+    label = "RegionA, 10,000 toys: `--power toys`, then `--calculator toys`"
+    rows = [[label, duration(power), duration(calculator), ratio(calculator / power), ""]]
     if len(CORES) > 1:
-        archive, choice = MODELS["RegionA"]
-        workspace = pclimits.load(data / archive, **choice)
-        model = workspace.model()
-        arguments = workspace.data(model), model
-        pclimits.upper_limit(*arguments)
-        one, two = (
-            _seconds(
-                lambda j=j: pclimits.upper_limit(*arguments, power="toys", toys=20_000, jobs=j)
-            )[0]
-            for j in (1, 2)
-        )
-        rows.append(
-            [
-                "RegionA, 20,000 toys: one core, then two",
-                duration(one),
-                duration(two),
-                ratio(one / two),
-                "",
-            ]
-        )
+        one, two = (limit(power="toys", toys=20_000, jobs=jobs) for jobs in (1, 2))
+        label = "RegionA, 20,000 toys: one core, then two"
+        rows.append([label, duration(one), duration(two), ratio(one / two), ""])
     small = [*PCLIMITS, "limit", HERE.parent / "workspaces/counting.json", "-j", 1]
     idle = whole_process(small)[0]
     for option in ("--power", "--calculator"):
