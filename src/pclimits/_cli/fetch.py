@@ -28,7 +28,7 @@ from pclimits._atomic import check_writable, replacing
     help="Further attempts after a failure that may pass.",
 )
 def command(doi: str, output: str | None, refresh: bool, timeout: float, retries: int) -> None:
-    """Download the likelihoods of a HEPData record, and print their path.
+    """Download a HEPData record's likelihoods, and print their path.
 
     DOI names a file, as 10.17182/hepdata.89408.v3/r2, or a record that has one file of
     likelihoods. Downloads are cached; PCLIMITS_CACHE_DIR says where. Every command that takes a

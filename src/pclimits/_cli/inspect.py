@@ -24,7 +24,7 @@ _LISTED_FINDINGS = 10
 def command(
     source: str, patch: tuple[str, ...], strict: bool, as_json: bool, **choice: Any
 ) -> None:
-    """List regions, signals and channels, and say what is wrong or risky.
+    """List what a source holds, and what is wrong or risky in it.
 
     These are the checks that run before every limit. Where there are more than 40 signals, only
     the backgrounds are checked, unless --signal chooses some ('*' for all).

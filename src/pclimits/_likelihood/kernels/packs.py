@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 4
+LANES = 4  # not a setting: the kernels' offsets and tiles are written for four
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic

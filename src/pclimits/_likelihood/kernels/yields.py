@@ -9,6 +9,7 @@ from pclimits._likelihood.protocol import Floats
 
 # The rows of `Point.basis`. The last three are 1 or 0, by where alpha lies against +-1.
 _EVEN, _EVEN_SLOPE, _INSIDE, _ABOVE, _BELOW = range(5)
+# From the start of a norm, its packs a1..a6 lie at 0, 4, ..., 20, and the two logarithms at 24, 28.
 _NORM_TERMS = 8 * LANES
 _SHAPE_TERMS = 2 * LANES
 
