@@ -36,7 +36,7 @@ class _StandIn(ModuleType):
 
 def import_pyhf() -> None:
     """Does nothing in a user's own program, whose pyhf must be the ordinary one."""
-    if not process_is_ours():
+    if "pyhf" in sys.modules or not process_is_ours():
         return
     stand_ins = {name: _StandIn(name) for name in _SLOW_MODULES if name not in sys.modules}
     sys.modules.update(stand_ins)

@@ -23,16 +23,28 @@ def output(program, *arguments):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
-def test_a_limit_leaves_the_slow_imports_out(repository):
+def imported_by(*arguments):
+    """The modules that the command has loaded when it ends with a result."""
     program = """
 import atexit, sys
 from pclimits._cli.main import run
-atexit.register(lambda: print({"scipy.stats", "scipy.optimize", "awkward"} & set(sys.modules)))
+atexit.register(lambda: print(*sys.modules))
 run()
 """
-    printed = output(program, "limit", repository / "workspaces/multichannel.json")
+    *printed, modules = output(program, *arguments).splitlines()
+    return "\n".join(printed), set(modules.split())
+
+
+def test_a_limit_leaves_the_slow_imports_out(repository):
+    printed, modules = imported_by("limit", repository / "workspaces/multichannel.json")
     assert "PCL" in printed
-    assert printed.splitlines()[-1] == "set()"
+    assert {"scipy.stats", "scipy.optimize", "awkward"} & modules == set()
+
+
+def test_listing_many_signals_leaves_pyhf_out(shared):
+    printed, modules = imported_by("inspect", shared / "hepdata/sbottom.tar.gz")
+    assert "RegionA" in printed
+    assert "pyhf" not in modules
 
 
 # With scipy.special, it is as if a later pyhf wanted names that the stand-ins do not have.

@@ -11,7 +11,6 @@ import click
 
 from pclimits._checks.places import count
 from pclimits._cli.source import source_options
-from pclimits._quick_start import import_pyhf
 from pclimits._results.view import printable
 
 _LISTED_SIGNALS = 40
@@ -30,7 +29,6 @@ def command(
     the backgrounds are checked, unless --signal chooses some ('*' for all).
     The exit status is 2 if there are errors.
     """
-    import_pyhf()
     from pclimits._readers.catalogue import open_catalogue
     from pclimits._readers.survey import survey
 

@@ -9,6 +9,7 @@ from pclimits._checks.workspace import check_contents
 from pclimits._errors import InputError
 from pclimits._origin import load_notices
 from pclimits._progress import progress_bar
+from pclimits._quick_start import import_pyhf
 from pclimits._readers.background import no_such_measurement
 from pclimits._readers.catalogue import Background, Catalogue, Signal
 
@@ -119,6 +120,7 @@ def _check(
     found: dict[str, Any],
 ) -> Spec | None:
     """Record in `found` what the checks say, for each measurement. Returns a patched workspace."""
+    import_pyhf()
     from pclimits._checks.model import check_model
 
     found["checked"] = True
