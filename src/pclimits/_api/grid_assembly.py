@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from pclimits._convert.coordinates import default_labels
 from pclimits._errors import InputError, Notice
 from pclimits._frozen import FrozenDict
 from pclimits._results.base import Provenance
@@ -30,7 +31,7 @@ def coordinate_labels(signals: Sequence["Signal"], given: Any) -> tuple[str, ...
                 "--region or --signal, or name the coordinates with --labels."
             )
         labels = known.pop() if known else ()
-        return (*labels, *(f"x{position + 1}" for position in range(len(labels), count)))
+        return (*labels, *default_labels(count)[len(labels) :])
     labels = tuple(
         str(name).strip() for name in (given.split(",") if isinstance(given, str) else given)
     )

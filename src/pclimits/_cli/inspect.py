@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import sys
 import textwrap
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +9,9 @@ from typing import Any
 import click
 
 from pclimits._checks.places import count
+from pclimits._cli.console import say
 from pclimits._cli.source import source_options
+from pclimits._convert.coordinates import default_labels
 from pclimits._results.view import printable
 
 _LISTED_SIGNALS = 40
@@ -36,9 +37,8 @@ def command(
     if as_json:
         click.echo(json.dumps(report, indent=1, allow_nan=False))
     else:
-        encoding = sys.stdout.encoding or "utf-8"
         for line in _lines(report, everything=choice["signal"] is not None):
-            click.echo(line.encode(encoding, "backslashreplace").decode(encoding))
+            say(line)
     errors = list(dict.fromkeys(_errors(report)))
     for error in errors[:_LISTED_FINDINGS]:
         click.echo(f"error: {printable(error)}", err=True)
@@ -135,7 +135,7 @@ def _signal_lines(signals: list[dict[str, Any]], *, everything: bool) -> Iterato
     yield from _wrapped(f"{len(signals)} signals: {', '.join(names)}")
     if len({(len(signal["values"]), tuple(signal["labels"])) for signal in signals}) == 1:
         columns = list(zip(*(signal["values"] for signal in signals), strict=True))
-        labels = signals[0]["labels"] or [f"x{i + 1}" for i in range(len(columns))]
+        labels = signals[0]["labels"] or default_labels(len(columns))
         ranges = [
             f"{label} from {min(values):g} to {max(values):g}"
             for label, values in zip(labels, columns, strict=True)

@@ -37,5 +37,9 @@ def coordinates(names: Sequence[str]) -> list[tuple[float, ...]]:
     return [values(matches) for matches in found]
 
 
+def default_labels(count: int) -> tuple[str, ...]:
+    return tuple(f"x{index + 1}" for index in range(count))
+
+
 def _number(text: str) -> float:
     return int(text) if text.lstrip("-").isdigit() else float(text.replace("p", "."))

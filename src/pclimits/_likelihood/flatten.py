@@ -65,17 +65,27 @@ def flatten(model: Any) -> Layout:
         config.nmaindata,
     )
     odd_and_even = np.column_stack([up - down, up + down]) / 2
+    cell_shapes, shape_first, shape_terms = _packed(
+        shape_cell, len(nominal), slot[shape_par], odd_and_even
+    )
+    block_norms, norm_first, norm_terms = _packed(
+        norm_block, len(blocks), slot[norm_par], _normsys_terms(high, low)
+    )
     return Layout(
-        _index(slot),
-        _starts(bin_of, config.nmaindata),
-        np.array(offset, dtype=float),
-        _index(bin_locals),
-        np.array(nominal, dtype=float),
-        _index(cell_block),
-        _starts(factor_cell, len(nominal)),
-        _index(slot[factor_par]),
-        *_packed(shape_cell, len(nominal), slot[shape_par], odd_and_even),
-        *_packed(norm_block, len(blocks), slot[norm_par], _normsys_terms(high, low)),
+        slot=_index(slot),
+        bin_cells=_starts(bin_of, config.nmaindata),
+        bin_offset=np.array(offset, dtype=float),
+        bin_locals=_index(bin_locals),
+        cell_nominal=np.array(nominal, dtype=float),
+        cell_block=_index(cell_block),
+        cell_factors=_starts(factor_cell, len(nominal)),
+        factor_par=_index(slot[factor_par]),
+        cell_shapes=cell_shapes,
+        shape_first=shape_first,
+        shape_terms=shape_terms,
+        block_norms=block_norms,
+        norm_first=norm_first,
+        norm_terms=norm_terms,
         clip_sample=-np.inf if clip_sample is None else float(clip_sample),
         clip_bin=-np.inf if clip_bin is None else float(clip_bin),
     )

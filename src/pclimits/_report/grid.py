@@ -6,9 +6,8 @@ from typing import Any
 from pclimits._figures.conditions import spelt
 from pclimits._figures.selection import has_best
 from pclimits._report import markup
-from pclimits._results.columns import limit_columns
+from pclimits._results.columns import has_cross_sections, limit_columns
 from pclimits._results.grid import GridPoint, GridResult
-from pclimits._results.survey import has_cross_sections
 from pclimits._results.view import MISSING, Table, number
 
 _LIMITS = {

@@ -43,12 +43,16 @@ def limit_columns(result: LimitResult | None) -> dict[str, Any]:
     return columns
 
 
+def has_cross_sections(grid: "GridResult") -> bool:
+    return any(point.cross_section is not None for point in grid.points)
+
+
 def table_rows(grid: "GridResult") -> list[dict[str, Any]]:
     """One flat row a point, all with the same keys; None where there is no value."""
     limits = [limit_columns(point.result) for point in grid.points]
     keys = list(dict.fromkeys(key for row in sorted(limits, key=len, reverse=True) for key in row))
     scaled = [key for key in keys if key.startswith((*_LIMIT_COLUMNS, "expected_"))]
-    with_cross_sections = any(point.cross_section is not None for point in grid.points)
+    with_cross_sections = has_cross_sections(grid)
     taken = {"name", "region", "best", "error", "cross_section", *keys}
     labels = [f"{label}_value" if label in taken else label for label in grid.labels]
     rows = []

@@ -18,10 +18,6 @@ def has_intervals(grid: "GridResult") -> bool:
     return any(isinstance(point.result, IntervalResult) for point in grid.points)
 
 
-def has_cross_sections(grid: "GridResult") -> bool:
-    return any(point.cross_section is not None for point in grid.points)
-
-
 def missing_shards(grid: "GridResult") -> Notice | None:
     """For one shard of several, and for a merge that lacked some."""
     if grid.shard and grid.shard[1] > 1:

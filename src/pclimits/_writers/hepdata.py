@@ -15,10 +15,10 @@ import yaml
 from pclimits._atomic import replacing
 from pclimits._errors import InputError
 from pclimits._results.base import BAND_NAMES, Result
-from pclimits._results.columns import limit_columns
+from pclimits._results.columns import has_cross_sections, limit_columns
 from pclimits._results.grid import GridPoint, GridResult
 from pclimits._results.phrases import BAND_HEADER, method
-from pclimits._results.survey import has_cross_sections, has_intervals, missing_shards
+from pclimits._results.survey import has_intervals, missing_shards
 from pclimits._results.view import percent, printable
 
 _MISSING = "-"

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from pclimits._checks.digests import digest
-from pclimits._convert.coordinates import coordinates
+from pclimits._convert.coordinates import coordinates, default_labels
 from pclimits._convert.notes import Notes
 
 Json = dict[str, Any]
@@ -82,4 +82,4 @@ def _coordinates(
         name: tuple(int(v) if isinstance(v, float) and v.is_integer() else v for v in point)
         for name, point in values.items()
     }
-    return whole, labels or tuple(f"x{index + 1}" for index in range(count))
+    return whole, labels or default_labels(count)
