@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import entrypoints, event
-
-from pclimits._process import process_is_ours
+from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -22,9 +20,6 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "_nrt": False,
 }
-
-if process_is_ours():  # no other package's Numba extension is needed, and awkward's is slow to load
-    entrypoints._already_initialized = True
 
 # Numba notices a change only in the file of the cached function, not in what that calls.
 _SOURCE_DIGEST = hashlib.sha256(
