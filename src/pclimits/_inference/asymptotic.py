@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pclimits._inference.experiments import Experiments, Tracks, signed_root
+from pclimits._inference.experiments import Experiments, Follower, signed_sqrt
 from pclimits._inference.formulae import BaseTest, CLs, OneSided, TwoSided
 from pclimits._inference.roots import Function, find_roots
 from pclimits._likelihood.protocol import Flags, Floats, Indices, Profiler, Search
@@ -22,14 +22,14 @@ class Tests:
     """The test that is power constrained, and the one-sided ones reported beside it."""
 
     base: OneSided | TwoSided
-    plain: OneSided
+    one_sided: OneSided
     cls: CLs
 
 
 def make_tests(settings: Settings, *, two_sided: bool) -> Tests:
     alpha = 1 - settings.cl
-    plain = OneSided(alpha, bounded=settings.test_stat != "q")
-    return Tests(TwoSided(alpha) if two_sided else plain, plain, CLs(plain))
+    one_sided = OneSided(alpha, bounded=settings.test_stat != "q")
+    return Tests(TwoSided(alpha) if two_sided else one_sided, one_sided, CLs(one_sided))
 
 
 def resolution(profiler: Profiler) -> float:
@@ -57,53 +57,45 @@ def solve(
 
 
 def asimov_crossings(
-    profiler: Profiler,
-    truth: Floats,
-    rows: Indices,
-    target: Floats,
-    sigma: Floats | float,
-    search: Search,
-) -> tuple[Floats, Floats]:
-    """Where sqrt(q) on the Asimov data of `truth[rows]` reaches `target`, and the fits there."""
-    tracks = Tracks(profiler, profiler.expected_data(truth), rows, truth)
+    profiler: Profiler, asimov: Follower, target: Floats, sigma: Floats | float, search: Search
+) -> Floats:
+    """Where sqrt(q) on the Asimov data reaches each `target`."""
 
     def inversion(effort: Search) -> Function:
         def function(which: Indices, mu: Floats) -> tuple[Floats, Floats, Flags]:
             # The best fit to Asimov data is their truth, where the deviance is zero.
-            fits = tracks.fit(which, mu, effort)
-            root, slope = signed_root(np.maximum(fits.deviance, 0.0), fits.slope)
-            return root - target[which], slope, np.zeros(which.size, dtype=bool)
+            fits = asimov.fit(which, mu, effort)
+            sqrt_q, slope = signed_sqrt(np.maximum(fits.deviance, 0.0), fits.slope)
+            return sqrt_q - target[which], slope, np.zeros(which.size, dtype=bool)
 
         return function
 
     wanted = target > 0.1 * resolution(profiler)
     guess = np.where(wanted, target * sigma, np.nan)
     roots = solve(profiler, inversion, guess, np.minimum(target, 1.0), search)
-    return np.where(wanted, roots, 0.0), tracks.pars
+    return np.where(wanted, roots, 0.0)
 
 
 class Curves:
-    """`root` and `asimov`, as the formulae take them, along mu for some of the experiments."""
+    """`sqrt_q` and `sqrt_qa`, as the formulae take them, along mu for some of the experiments."""
 
     def __init__(self, experiments: Experiments, rows: Indices) -> None:
-        null, best = experiments.null, experiments.best
         self.experiments, self.rows = experiments, rows
-        self.observed = Tracks(experiments.profiler, experiments.data, rows, best.pars)
-        self.expected = Tracks(experiments.profiler, experiments.asimov, rows, null.pars)
+        self.observed, self.expected = experiments.follow(rows), experiments.follow_asimov(rows)
 
     def at(self, which: Indices, mu: Floats, search: Search) -> tuple[Floats, Floats]:
-        """Two rows, `root` and `asimov`; and the same for their slopes."""
+        """Two rows, `sqrt_q` and `sqrt_qa`; and the same for their slopes."""
         fits = self.observed.fit(which, mu, search)
-        root = signed_root(self.experiments.signed_ratio(self.rows[which], fits), fits.slope)
+        sqrt_q = signed_sqrt(self.experiments.signed_ratio(self.rows[which], fits), fits.slope)
         fits = self.expected.fit(which, mu, search)
-        asimov = signed_root(np.maximum(fits.deviance, 0.0), fits.slope)
-        return np.array([root[0], asimov[0]]), np.array([root[1], asimov[1]])
+        sqrt_qa = signed_sqrt(np.maximum(fits.deviance, 0.0), fits.slope)
+        return np.array([sqrt_q[0], sqrt_qa[0]]), np.array([sqrt_q[1], sqrt_qa[1]])
 
 
 def upper_edges(
     experiments: Experiments, test: BaseTest, sigma: float, guess: Floats | None = None
-) -> tuple[Floats, Floats]:
-    """Each experiment's limit (0 if empty, NaN if it failed), and the fit there.
+) -> Floats:
+    """Each experiment's limit: 0 if the interval is empty, and NaN if a fit failed.
 
     `sigma` is the rough error of mu, for the first guess.
     """
@@ -111,29 +103,27 @@ def upper_edges(
         null = experiments.null
         deficit = np.clip(np.nan_to_num(null.slope) * sigma / 2, 0.0, 5.0)
         sigmas = np.where(experiments.mu_hat == 0, -deficit, experiments.mu_hat / sigma)
-        guess = sigma * np.maximum(test.band_asimov(np.minimum(sigmas, 5.0)), 0.1)
+        guess = sigma * np.maximum(test.band_sqrt_qa(np.minimum(sigmas, 5.0)), 0.1)
         guess += sigma * np.maximum(sigmas - 5.0, 0.0)
     return _edges(experiments, test, test.threshold, guess)
 
 
 def lower_edges(experiments: Experiments, test: TwoSided) -> Floats:
     """The lower edge of each two-sided interval."""
-    root, _ = signed_root(
+    sqrt_q, _ = signed_sqrt(
         experiments.signed_ratio(experiments.rows, experiments.null), experiments.null.slope
     )
-    rejects_zero = test.significance(root, np.zeros(root.size)) < -test.threshold
+    rejects_zero = test.significance(sqrt_q, np.zeros(sqrt_q.size)) < -test.threshold
     guess = np.where(rejects_zero, experiments.mu_hat / 4, np.nan)
-    return np.where(rejects_zero, _edges(experiments, test, -test.threshold, guess)[0], 0.0)
+    return np.where(rejects_zero, _edges(experiments, test, -test.threshold, guess), 0.0)
 
 
-def _edges(
-    experiments: Experiments, test: BaseTest, threshold: float, guess: Floats
-) -> tuple[Floats, Floats]:
+def _edges(experiments: Experiments, test: BaseTest, threshold: float, guess: Floats) -> Floats:
     curves = Curves(experiments, experiments.rows)
     least = resolution(experiments.profiler)
 
     def significance(values: Floats) -> Floats:
-        # Dividing by an `asimov` that is only noise would make up an exclusion.
+        # Dividing by an `sqrt_qa` that is only noise would make up an exclusion.
         return test.significance(values[0], np.maximum(values[1], least / 8))
 
     def inversion(effort: Search) -> Function:
@@ -161,4 +151,4 @@ def _edges(
         pending = np.where(experiments.revised, guess, np.nan)
         if not experiments.revised.any():
             break
-    return roots, curves.observed.pars
+    return roots

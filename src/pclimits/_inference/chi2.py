@@ -4,10 +4,10 @@ import numpy as np
 
 from pclimits._errors import ComputationError, Notice
 from pclimits._inference.asymptotic import solve
-from pclimits._inference.experiments import Tracks, signed_root
+from pclimits._inference.experiments import signed_sqrt
 from pclimits._inference.formulae import chi2_log_cls
 from pclimits._inference.roots import Function
-from pclimits._inference.study import Study, checked
+from pclimits._inference.study import Study
 from pclimits._likelihood.protocol import Flags, Floats, Indices, Search
 
 CHI2_NOTICE = Notice(
@@ -20,13 +20,12 @@ CHI2_NOTICE = Notice(
 def chi2_curve(study: Study, mu: Floats, search: Search) -> tuple[Floats, Floats]:
     """log CLs by the chi-square shortcut at each mu, and its slope."""
     observed, rows = study.observed, np.zeros(mu.size, dtype=np.intp)
-    tracks = Tracks(study.profiler, observed.data, rows, observed.best.pars)
-    fits = tracks.fit(np.arange(mu.size), mu, search)
-    root, slope = signed_root(observed.signed_ratio(rows, fits), fits.slope)
-    null_root = float(np.sqrt(observed.ratio(observed.rows, observed.null)[0]))
+    fits = observed.profile.fit(rows, mu, search)
+    sqrt_q, slope = signed_sqrt(observed.signed_ratio(rows, fits), fits.slope)
+    sqrt_q0 = float(np.sqrt(observed.ratio(observed.rows, observed.null)[0]))
     here, there = (
-        chi2_log_cls(value, null_root, bounded=study.tests.plain.bounded)
-        for value in (root, root + 1e-6)
+        chi2_log_cls(value, sqrt_q0, bounded=study.tests.one_sided.bounded)
+        for value in (sqrt_q, sqrt_q + 1e-6)
     )
     return here, (there - here) / 1e-6 * slope
 
@@ -46,4 +45,4 @@ def chi2_limit(study: Study) -> float:
             "With test_stat 'q', the chi-square CLs of these data never falls to 1 - CL. "
             "Use test_stat 'qtilde', or another calculator."
         )
-    return float(checked(limit, "the CLs limit")[0])
+    return float(study.checked(limit, "the CLs limit")[0])

@@ -34,23 +34,23 @@ def constrain(
             error = 0.0
         limit = Measured(power_constrained(unconstrained.value, mu_min.value), error)
     return PowerConstrainedLimit(
-        limit=plain(limit.value),
-        unconstrained=plain(unconstrained.value),
-        mu_min=plain(mu_min.value),
+        limit=as_floats(limit.value),
+        unconstrained=as_floats(unconstrained.value),
+        mu_min=as_floats(mu_min.value),
         constrained=applies,
         empty=None if applies is None else bool(unconstrained.value == 0),
-        expected_unconstrained=plain(bands.value),
-        lower=plain(lower.value),
+        expected_unconstrained=as_floats(bands.value),
+        lower=as_floats(lower.value),
         unbounded=True if limit.value == np.inf else None,
-        limit_error=plain(limit.error, infinite=None),
-        unconstrained_error=plain(unconstrained.error, infinite=None),
-        mu_min_error=plain(mu_min.error, infinite=None),
-        expected_unconstrained_error=plain(bands.error),
-        lower_error=plain(lower.error, infinite=None),
+        limit_error=as_floats(limit.error, infinite=None),
+        unconstrained_error=as_floats(unconstrained.error, infinite=None),
+        mu_min_error=as_floats(mu_min.error, infinite=None),
+        expected_unconstrained_error=as_floats(bands.error),
+        lower_error=as_floats(lower.error, infinite=None),
     )
 
 
-def plain(values: Any, infinite: float | None = np.inf) -> Any:
+def as_floats(values: Any, infinite: float | None = np.inf) -> Any:
     """Python floats in nested tuples, with None for NaN, as results hold them."""
 
     def convert(item: Any) -> Any:

@@ -10,7 +10,7 @@ from scipy import special
 
 from pclimits._errors import ComputationError
 from pclimits._inference.asymptotic import asimov_crossings, make_tests, upper_edges
-from pclimits._inference.constraint import plain, power_constrained
+from pclimits._inference.constraint import as_floats, power_constrained
 from pclimits._inference.ensembles import (
     COVERAGE_STREAM,
     Ensemble,
@@ -20,7 +20,7 @@ from pclimits._inference.ensembles import (
 )
 from pclimits._inference.experiments import Experiments
 from pclimits._inference.limits import set_limits
-from pclimits._inference.study import Study, Task, checked
+from pclimits._inference.study import Study, Task
 from pclimits._inference.tallies import binomial_error, tail_notices
 from pclimits._likelihood.protocol import Floats, Profiler, Search
 from pclimits._results.coverage import MethodCoverage
@@ -63,10 +63,10 @@ class _Procedure:
         tests = make_tests(self.settings, two_sided=False)
         negative = self.settings.test_stat == "q"
         toys = Experiments(profiler, data, self.truth, search, negative=negative)
-        unconstrained, cls = (upper_edges(toys, t, self.sigma)[0] for t in (tests.base, tests.cls))
-        target = tests.base.band_asimov(np.full(len(data), special.ndtri(self.settings.min_power)))
-        truths = toys.null.pars
-        mu_min, _ = asimov_crossings(profiler, truths, toys.rows, target, self.sigma, search)
+        unconstrained, cls = (upper_edges(toys, t, self.sigma) for t in (tests.base, tests.cls))
+        target = tests.base.band_sqrt_qa(np.full(len(data), special.ndtri(self.settings.min_power)))
+        asimov = toys.follow_asimov(toys.rows)
+        mu_min = asimov_crossings(profiler, asimov, target, self.sigma, search)
         return np.column_stack([unconstrained, mu_min, cls])
 
     def _one_by_one(self, profiler: Profiler, data: Floats, search: Search) -> Floats:
@@ -94,17 +94,17 @@ def measure_coverage(study: Study, mu: Sequence[float] | None, inner_toys: int) 
     if mu is None:
         # From the Asimov data, not from toys, so that shards agree on them.
         bands, cls_bands, unit = study.expected
-        values = [(unit or bands[2] / 2.5) * multiple for multiple in _MULTIPLES_OF_MU_MIN]
+        values = [(unit or bands.median / 2.5) * multiple for multiple in _MULTIPLES_OF_MU_MIN]
         # With few events the coverage is worst just above a likely limit, far beyond mu_min.
-        for limit in (bands[2], cls_bands[2], cls_bands[3], cls_bands[4]):
+        for limit in (bands.median, cls_bands.median, cls_bands.plus_one, cls_bands.plus_two):
             if limit > values[-1]:
                 values.append(1.05 * limit)
         mu = [float(f"{value:.3g}") for value in values if np.isfinite(value)]
     true_mu = np.array(sorted({0.0, *mu}))
-    data = np.repeat(study.observed.data, true_mu.size, axis=0)
-    start = np.tile(study.null, (true_mu.size, 1))
-    truths = profiler.conditional_fit(data, true_mu, start, Search.THOROUGH)
-    checked(truths.deviance, "the true values of mu")
+    study.observed.profile.fit(study.observed.rows, true_mu, Search.THOROUGH)
+    study.reconcile()
+    truths = study.observed.profile.fit(study.observed.rows, true_mu, Search.THOROUGH)
+    study.require(truths, "the true values of mu")
     truths.pars[0] = study.null
 
     inner = replace(settings, toys=inner_toys, expected="aposteriori")
@@ -118,9 +118,11 @@ def measure_coverage(study: Study, mu: Sequence[float] | None, inner_toys: int) 
     study.notices += failure_notices(failed, drawn)
     study.notices += tail_notices(settings.toys, {"the coverage": 1 - settings.cl})
 
-    mu_min, mu_min_error = study.expected[2], None
+    mu_min, mu_min_error = study.expected.mu_min, None
     if settings.power == "toys":
-        own = set_limits(procedures[0].study(profiler, data[0], with_errors=True)).pcl
+        own = set_limits(
+            procedures[0].study(profiler, study.observed.data[0], with_errors=True)
+        ).pcl
         mu_min, mu_min_error = own.mu_min or 0.0, own.mu_min_error
     shown = np.isin(true_mu, mu)
     methods = {
@@ -129,7 +131,7 @@ def measure_coverage(study: Study, mu: Sequence[float] | None, inner_toys: int) 
         "cls": [sample[:, 2] for sample in samples],
     }
     return {
-        "mu": plain(true_mu[shown]),
+        "mu": as_floats(true_mu[shown]),
         "mu_min": mu_min,
         "mu_min_error": mu_min_error,
         "toys": Toys(drawn, failed),
@@ -153,10 +155,10 @@ def _rates(limits: list[Floats], mu: Floats, shown: Any, own_mu_min: Floats) -> 
     excluded = np.array([1 - covers(background, value) for value in mu[shown]])
     spurious = float(np.mean(background < own_mu_min))
     return MethodCoverage(
-        coverage=plain(coverage[shown]),
-        coverage_error=plain(np.array(errors)[shown]),
-        background_exclusion=plain(excluded),
-        background_exclusion_error=plain(binomial_error(excluded, len(background))),
+        coverage=as_floats(coverage[shown]),
+        coverage_error=as_floats(np.array(errors)[shown]),
+        background_exclusion=as_floats(excluded),
+        background_exclusion_error=as_floats(binomial_error(excluded, len(background))),
         spurious_exclusion=spurious,
-        spurious_exclusion_error=plain(binomial_error(spurious, len(background))),
+        spurious_exclusion_error=as_floats(binomial_error(spurious, len(background))),
     )

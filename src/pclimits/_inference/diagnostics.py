@@ -60,6 +60,37 @@ def minima_notices(study: Study, parameters: Parameters) -> list[Notice]:
     return [Notice("multiple-minima", message)]
 
 
+def negative_sample_notices(study: Study, parameters: Parameters) -> list[Notice]:
+    """Warn where a fit would be worse, or better, with each sample's yield held at zero or above.
+
+    A signal that is negative as given is meant to be, and has warnings of its own.
+    """
+    profiler, fits = study.profiler, study.data_fits | study.asimov_fits
+    pars = np.array([profiler.start, profiler.start, *fits.values()])
+    pars[0, profiler.poi] = 0.0
+    pars[:, profiler.poi] = np.maximum(pars[:, profiler.poi], 0.0)
+    background, nominal, *fitted = profiler.sample_yields(pars)
+    meant = (nominal < 0) & (background == 0)
+    datasets = [study.observed.data[0]] * len(study.data_fits)
+    datasets += [study.observed.asimov_profile.data] * len(study.asimov_fits)
+    for fit, yields, data in zip(fits, fitted, datasets, strict=True):
+        negative = np.where(meant, 0.0, np.minimum(yields, 0.0))
+        rates, lift = np.maximum(yields.sum(axis=0), 1e-9), -negative.sum(axis=0)
+        change = 2 * np.abs(lift - data[: parameters.bins] * np.log1p(lift / rates))
+        if change.sum() > _OTHER_MINIMUM:
+            place = int(np.argmax(change))
+            sample = int(np.argmin(negative[:, place]))
+            channel = parameters.bin_channels[place]
+            message = (
+                f"In {fit}, sample {parameters.samples[sample]!r} has {yields[sample, place]:.3g} "
+                f"events in channel {channel!r}, bin {place - parameters.bin_channels.index(channel)} "
+                "(counting from 0). pyhf's likelihood allows a negative yield, and the result "
+                "rests on it. ROOT holds such yields at zero: compare with --clip."
+            )
+            return [Notice("negative-sample", message)]
+    return []
+
+
 def negative_mu_notices(study: Study, parameters: Parameters) -> list[Notice]:
     """The formulae for q assume that nothing stops the best fit from going negative."""
     mu_hat = study.mu_hat or 0.0
@@ -76,3 +107,8 @@ def negative_mu_notices(study: Study, parameters: Parameters) -> list[Notice]:
         "the asymptotic formulae for q do not hold. Use --test-stat qtilde, or --calculator toys."
     )
     return [Notice("best-fit-stopped", message)] if stopped.any() else []
+
+
+def fit_notices(study: Study, parameters: Parameters) -> list[Notice]:
+    checks = bound_notices, minima_notices, negative_sample_notices, negative_mu_notices
+    return [notice for check in checks for notice in check(study, parameters)]

@@ -86,7 +86,7 @@ class ToyLimits:
     def compute(self, profiler: Profiler, toys: range) -> Floats:
         def limits(data: Floats, search: Search) -> Floats:
             experiments = Experiments(profiler, data, self.truth, search, negative=self.negative)
-            return upper_edges(experiments, self.test, self.sigma)[0]
+            return upper_edges(experiments, self.test, self.sigma)
 
         data = profiler.draw(self.truth, self.seed, BACKGROUND_STREAM, toys)
         return each_toy(profiler, data, limits)

@@ -1,10 +1,17 @@
 """Data sets with their fits, and the profile likelihood followed along mu."""
 
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from pclimits._likelihood.protocol import Fits, Floats, Indices, Profiler, Search
+from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Floats, Indices, Profiler, Search
+
+
+class Follower(Protocol):
+    """Follows profile likelihoods along mu, for several searches at once."""
+
+    def fit(self, which: Indices, mu: Floats, search: Search) -> Fits: ...
 
 
 class Experiments:
@@ -44,22 +51,18 @@ class Experiments:
     def mu_hat(self) -> Floats:
         return self.best.pars[:, self.profiler.poi]
 
-    @cached_property
-    def asimov(self) -> Floats:
-        """Each experiment's own background-only Asimov data."""
-        return self.profiler.expected_data(self.null.pars)
+    def follow(self, rows: Indices) -> Follower:
+        """With one search for each of `rows`."""
+        return Tracks(self.profiler, self.data, rows, self.best.pars)
+
+    def follow_asimov(self, rows: Indices) -> Follower:
+        """The same, on each experiment's own background-only Asimov data."""
+        return asimov_tracks(self.profiler, self.null.pars, rows)
 
     def _adopt_as_null(self, best: Fits) -> None:
         """A free fit that ends at mu = 0 is a second attempt at the fit there."""
         better = (best.pars[:, self.profiler.poi] == 0) & (best.deviance < self.null.deviance)
         self.null.overwrite(self.rows[better], best, better)
-
-    def refit_from(self, mu: Floats) -> None:
-        """Start the first row's free fit from each `mu` too: the profile can have several dips."""
-        data, search = self.data[[0] * mu.size], Search.SCREENED
-        held = self.profiler.conditional_fit(data, mu, self.best.pars[[0] * mu.size], search)
-        free = self.profiler.fit(data, held.pars, search, negative=self.negative)
-        self.ratio(np.zeros(mu.size, dtype=np.intp), free)
 
     def ratio(self, rows: Indices, fits: Fits) -> Floats:
         """The profile likelihood ratio statistic of conditional fits to these rows.
@@ -96,13 +99,17 @@ class Tracks:
     def fit(self, which: Indices, mu: Floats, search: Search) -> Fits:
         data = self.data[self.rows[which]]
         fits = self.profiler.conditional_fit(data, mu, self.pars[which], search)
-        worked = ~np.isnan(fits.deviance)
+        worked = fits.deviance < IMPOSSIBLE
         self.pars[which[worked]] = fits.pars[worked]
         return fits
 
 
-def signed_root(statistic: Floats, slope: Floats) -> tuple[Floats, Floats]:
+def asimov_tracks(profiler: Profiler, truths: Floats, rows: Indices) -> Tracks:
+    return Tracks(profiler, profiler.expected_data(truths), rows, truths)
+
+
+def signed_sqrt(statistic: Floats, slope: Floats) -> tuple[Floats, Floats]:
     """The square root of a statistic, keeping its sign, and the slope of that in mu."""
-    root = np.sign(statistic) * np.sqrt(np.abs(statistic))
+    sqrt_q = np.sign(statistic) * np.sqrt(np.abs(statistic))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return root, np.where(root == 0, np.nan, slope / (2 * root))
+        return sqrt_q, np.where(sqrt_q == 0, np.nan, slope / (2 * sqrt_q))

@@ -1,7 +1,7 @@
 """The asymptotic formulae of arXiv:1007.1727 and arXiv:1105.3166.
 
-Throughout, `root` is the square root of the profile likelihood ratio statistic, negative where
-mu is below its best fit, and `asimov` is the same on the background-only Asimov data. For a
+Throughout, `sqrt_q` is the square root of the profile likelihood ratio statistic, negative where
+mu is below its best fit, and `sqrt_qa` is the same on the background-only Asimov data. For a
 Gaussian measurement x they are (mu - x) / sigma and mu / sigma.
 """
 
@@ -24,13 +24,13 @@ class BaseTest(Protocol):
     def threshold(self) -> float:
         """mu is above the limit where `significance` exceeds this."""
 
-    def significance(self, root: Floats, asimov: Floats) -> Floats:
+    def significance(self, sqrt_q: Floats, sqrt_qa: Floats) -> Floats:
         """A measure that rises with mu, about linearly, so that Newton steps find the limit."""
 
-    def p_value(self, root: Floats, asimov: Floats) -> Floats: ...
+    def p_value(self, sqrt_q: Floats, sqrt_qa: Floats) -> Floats: ...
 
-    def band_asimov(self, sigmas: Floats) -> Floats:
-        """The `asimov` at the limit of data that lie `sigmas` from the background."""
+    def band_sqrt_qa(self, sigmas: Floats) -> Floats:
+        """The `sqrt_qa` at the limit of data that lie `sigmas` from the background."""
 
 
 def _log_ratio(top: Floats, bottom: Floats) -> Floats:
@@ -38,10 +38,10 @@ def _log_ratio(top: Floats, bottom: Floats) -> Floats:
     return np.asarray(np.minimum(special.log_ndtr(top) - special.log_ndtr(bottom), 0.0))
 
 
-def _bounded_root(sigmas: Floats, asimov: Floats) -> Floats:
-    """The `root` of t-tilde for a Gaussian measurement that lies `sigmas` from the background."""
-    below_zero = np.sqrt(np.abs(asimov * (asimov - 2 * sigmas)))
-    return np.where(sigmas < 0, below_zero, asimov - sigmas)
+def _bounded_sqrt_q(sigmas: Floats, sqrt_qa: Floats) -> Floats:
+    """The `sqrt_q` of t-tilde for a Gaussian measurement that lies `sigmas` from the background."""
+    below_zero = np.sqrt(np.abs(sqrt_qa * (sqrt_qa - 2 * sigmas)))
+    return np.where(sigmas < 0, below_zero, sqrt_qa - sigmas)
 
 
 @dataclass(frozen=True)
@@ -55,50 +55,50 @@ class OneSided:
     def threshold(self) -> float:
         return float(-special.ndtri(self.alpha))
 
-    def significance(self, root: Floats, asimov: Floats) -> Floats:
+    def significance(self, sqrt_q: Floats, sqrt_qa: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
-            beyond = (root**2 + asimov**2) / (2 * asimov)
-        return np.where(self.bounded & (root > asimov), beyond, root)
+            beyond = (sqrt_q**2 + sqrt_qa**2) / (2 * sqrt_qa)
+        return np.where(self.bounded & (sqrt_q > sqrt_qa), beyond, sqrt_q)
 
-    def p_value(self, root: Floats, asimov: Floats) -> Floats:
-        return np.asarray(special.ndtr(-self.significance(np.maximum(root, 0), asimov)))
+    def p_value(self, sqrt_q: Floats, sqrt_qa: Floats) -> Floats:
+        return np.asarray(special.ndtr(-self.significance(np.maximum(sqrt_q, 0), sqrt_qa)))
 
-    def expected_p_value(self, sigmas: Floats, asimov: Floats) -> Floats:
-        return np.asarray(special.ndtr(sigmas - asimov))
+    def expected_p_value(self, sigmas: Floats, sqrt_qa: Floats) -> Floats:
+        return np.asarray(special.ndtr(sigmas - sqrt_qa))
 
-    def clb(self, root: Floats, asimov: Floats) -> Floats:
-        return np.asarray(special.ndtr(asimov - self.significance(np.maximum(root, 0), asimov)))
+    def clb(self, sqrt_q: Floats, sqrt_qa: Floats) -> Floats:
+        return np.asarray(special.ndtr(sqrt_qa - self.significance(np.maximum(sqrt_q, 0), sqrt_qa)))
 
-    def band_asimov(self, sigmas: Floats) -> Floats:
+    def band_sqrt_qa(self, sigmas: Floats) -> Floats:
         return np.maximum(self.threshold + sigmas, 0.0)
 
-    def power(self, asimov: Floats) -> Floats:
-        return np.asarray(special.ndtr(asimov - self.threshold))
+    def power(self, sqrt_qa: Floats) -> Floats:
+        return np.asarray(special.ndtr(sqrt_qa - self.threshold))
 
 
 @dataclass(frozen=True)
 class CLs:
-    plain: OneSided
+    one_sided: OneSided
 
     @property
     def threshold(self) -> float:
-        return float(np.sqrt(-2 * np.log(self.plain.alpha)))
+        return float(np.sqrt(-2 * np.log(self.one_sided.alpha)))
 
-    def _log(self, root: Floats, asimov: Floats) -> Floats:
-        t = self.plain.significance(root, asimov)
-        return _log_ratio(-t, asimov - t)
+    def _log(self, sqrt_q: Floats, sqrt_qa: Floats) -> Floats:
+        t = self.one_sided.significance(sqrt_q, sqrt_qa)
+        return _log_ratio(-t, sqrt_qa - t)
 
-    def significance(self, root: Floats, asimov: Floats) -> Floats:
-        return np.sqrt(-2 * self._log(root, asimov))
+    def significance(self, sqrt_q: Floats, sqrt_qa: Floats) -> Floats:
+        return np.sqrt(-2 * self._log(sqrt_q, sqrt_qa))
 
-    def p_value(self, root: Floats, asimov: Floats) -> Floats:
-        return np.exp(self._log(np.maximum(root, 0), asimov))
+    def p_value(self, sqrt_q: Floats, sqrt_qa: Floats) -> Floats:
+        return np.exp(self._log(np.maximum(sqrt_q, 0), sqrt_qa))
 
-    def expected_p_value(self, sigmas: Floats, asimov: Floats) -> Floats:
-        return np.exp(_log_ratio(sigmas - asimov, sigmas))
+    def expected_p_value(self, sigmas: Floats, sqrt_qa: Floats) -> Floats:
+        return np.exp(_log_ratio(sigmas - sqrt_qa, sigmas))
 
-    def band_asimov(self, sigmas: Floats) -> Floats:
-        return np.asarray(sigmas - special.ndtri(self.plain.alpha * special.ndtr(sigmas)))
+    def band_sqrt_qa(self, sigmas: Floats) -> Floats:
+        return np.asarray(sigmas - special.ndtri(self.one_sided.alpha * special.ndtr(sigmas)))
 
 
 @dataclass(frozen=True)
@@ -111,24 +111,24 @@ class TwoSided:
     def threshold(self) -> float:
         return float(-special.ndtri(self.alpha / 2))
 
-    def _log(self, root: Floats, asimov: Floats) -> Floats:
-        size = np.abs(root)
-        downward = OneSided(self.alpha, bounded=True).significance(size, asimov)
+    def _log(self, sqrt_q: Floats, sqrt_qa: Floats) -> Floats:
+        size = np.abs(sqrt_q)
+        downward = OneSided(self.alpha, bounded=True).significance(size, sqrt_qa)
         return np.asarray(np.logaddexp(special.log_ndtr(-size), special.log_ndtr(-downward)))
 
-    def significance(self, root: Floats, asimov: Floats) -> Floats:
-        return np.asarray(-np.sign(root) * special.ndtri_exp(self._log(root, asimov) - _LOG_2))
+    def significance(self, sqrt_q: Floats, sqrt_qa: Floats) -> Floats:
+        return np.asarray(-np.sign(sqrt_q) * special.ndtri_exp(self._log(sqrt_q, sqrt_qa) - _LOG_2))
 
-    def p_value(self, root: Floats, asimov: Floats) -> Floats:
-        return np.exp(self._log(root, asimov))
+    def p_value(self, sqrt_q: Floats, sqrt_qa: Floats) -> Floats:
+        return np.exp(self._log(sqrt_q, sqrt_qa))
 
-    def expected_p_value(self, sigmas: Floats, asimov: Floats) -> Floats:
-        return self.p_value(_bounded_root(sigmas, asimov), asimov)
+    def expected_p_value(self, sigmas: Floats, sqrt_qa: Floats) -> Floats:
+        return self.p_value(_bounded_sqrt_q(sigmas, sqrt_qa), sqrt_qa)
 
-    def _excludes_from_above(self, sigmas: Floats, asimov: Floats) -> Floats:
-        return self.significance(_bounded_root(sigmas, asimov), asimov) - self.threshold
+    def _excludes_from_above(self, sigmas: Floats, sqrt_qa: Floats) -> Floats:
+        return self.significance(_bounded_sqrt_q(sigmas, sqrt_qa), sqrt_qa) - self.threshold
 
-    def band_asimov(self, sigmas: Floats) -> Floats:
+    def band_sqrt_qa(self, sigmas: Floats) -> Floats:
         finite = np.where(np.isfinite(sigmas), sigmas, 0.0)
         low = np.maximum(finite, 0.0)
         edge = _bisect(
@@ -136,9 +136,11 @@ class TwoSided:
         )
         return np.where(np.isfinite(sigmas), edge, 0.0)
 
-    def power(self, asimov: Floats) -> Floats:
+    def power(self, sqrt_qa: Floats) -> Floats:
         """The probability that the upper edge falls below mu."""
-        sigmas = _bisect(lambda x: -self._excludes_from_above(x, asimov), 0 * asimov - 40, asimov)
+        sigmas = _bisect(
+            lambda x: -self._excludes_from_above(x, sqrt_qa), 0 * sqrt_qa - 40, sqrt_qa
+        )
         return np.asarray(special.ndtr(sigmas))
 
 
@@ -150,9 +152,9 @@ def _bisect(rising: Callable[[Floats], Floats], low: Floats, high: Floats) -> Fl
     return (low + high) / 2
 
 
-def chi2_log_cls(root: Floats, null_root: float, *, bounded: bool) -> Floats:
-    """log CLs with no Asimov data: `null_root` squared is the statistic at mu = 0."""
-    s = np.maximum(root, 0.0)
+def chi2_log_cls(sqrt_q: Floats, sqrt_q0: float, *, bounded: bool) -> Floats:
+    """log CLs with no Asimov data: `sqrt_q0` squared is the statistic at mu = 0."""
+    s = np.maximum(sqrt_q, 0.0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        delta = np.where(bounded & (s > null_root), (null_root**2 - s**2) / (2 * s), null_root - s)
+        delta = np.where(bounded & (s > sqrt_q0), (sqrt_q0**2 - s**2) / (2 * s), sqrt_q0 - s)
     return _log_ratio(-delta - s, -delta)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from pclimits._inference.chi2 import CHI2_NOTICE, chi2_curve
-from pclimits._inference.constraint import Measured, plain
+from pclimits._inference.constraint import Measured, as_floats
 from pclimits._inference.ensembles import failure_notices
-from pclimits._inference.study import SIGMAS, Study, checked
+from pclimits._inference.study import SIGMAS, Study
 from pclimits._inference.tallies import binomial_error, exact_alpha, tail_notices
 from pclimits._inference.toy_power import ToyPower
 from pclimits._inference.toy_scan import ToyScan, smallest_point
@@ -25,30 +25,32 @@ _Found = tuple[dict[str, Measured], Toys | None]
 def judge(study: Study, mu: float) -> dict[str, Any]:
     """The fields of a `HypotestResult` that come from inference."""
     calculator = {"asymptotic": _asymptotic, "toys": _from_toys, "chi2": _chi2}
+    if study.settings.calculator != "chi2":
+        study.settle_at(mu)
     numbers, toys = calculator[study.settings.calculator](study, np.array([mu]))
     fields: dict[str, Any] = {}
     for name in _NUMBERS:
         hidden = name not in numbers or (study.blind and name in _OBSERVED)
         found = Measured(None) if hidden else numbers[name]
         for key, value in ((name, found.value), (f"{name}_error", found.error)):
-            fields[key] = None if value is None else plain(value[..., 0])
+            fields[key] = None if value is None else as_floats(value[..., 0])
 
     alpha = exact_alpha(study.settings.cl)
-    plain_test, cls = (None if fields[p] is None else fields[p] < alpha for p in ("p_mu", "cls"))
-    pcl = plain_test and fields["power"] >= study.settings.min_power
-    return {**fields, "excluded": Verdicts(plain_test, pcl, cls), "toys": toys}
+    unconstrained, cls = (None if fields[p] is None else fields[p] < alpha for p in ("p_mu", "cls"))
+    pcl = unconstrained and fields["power"] >= study.settings.min_power
+    return {**fields, "excluded": Verdicts(unconstrained, pcl, cls), "toys": toys}
 
 
 def _asymptotic(study: Study, mu: Floats) -> _Found:
     tests = study.tests
-    root, asimov = checked(study.curves(mu, Search.THOROUGH), f"mu = {mu[0]:g}")
+    sqrt_q, sqrt_qa = study.checked(study.curves(mu, Search.THOROUGH), f"mu = {mu[0]:g}")
     numbers = {
-        "p_mu": Measured(tests.plain.p_value(root, asimov)),
-        "clb": Measured(tests.plain.clb(root, asimov)),
-        "cls": Measured(tests.cls.p_value(root, asimov)),
-        "power": Measured(study.asimov_power(mu, asimov)),
-        "expected_p_mu": Measured(tests.plain.expected_p_value(SIGMAS[:, None], asimov)),
-        "expected_cls": Measured(tests.cls.expected_p_value(SIGMAS[:, None], asimov)),
+        "p_mu": Measured(tests.one_sided.p_value(sqrt_q, sqrt_qa)),
+        "clb": Measured(tests.one_sided.clb(sqrt_q, sqrt_qa)),
+        "cls": Measured(tests.cls.p_value(sqrt_q, sqrt_qa)),
+        "power": Measured(study.asimov_power(mu, sqrt_qa)),
+        "expected_p_mu": Measured(tests.one_sided.expected_p_value(SIGMAS[:, None], sqrt_qa)),
+        "expected_cls": Measured(tests.cls.expected_p_value(SIGMAS[:, None], sqrt_qa)),
     }
     if study.settings.power != "toys":
         return numbers, None
@@ -82,6 +84,6 @@ def _from_toys(study: Study, mu: Floats) -> _Found:
 
 
 def _chi2(study: Study, mu: Floats) -> _Found:
-    log_cls = checked(chi2_curve(study, mu, Search.THOROUGH)[0], f"mu = {mu[0]:g}")
+    log_cls = study.checked(chi2_curve(study, mu, Search.THOROUGH)[0], f"mu = {mu[0]:g}")
     study.notices.append(CHI2_NOTICE)
     return {"cls": Measured(np.exp(log_cls))}, None

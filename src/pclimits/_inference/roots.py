@@ -21,16 +21,16 @@ def find_roots(function: Function, guess: Floats, ceiling: float, tolerance: Flo
     """Safeguarded Newton steps, until the function is within `tolerance` of zero.
 
     A root is 0 if the function is positive at the smallest mu that means anything. It is infinite
-    if the function is still negative at `ceiling`, or as far out as fits work. It is NaN if fits
-    keep failing.
+    if the function is still negative at `ceiling`, or has levelled off below zero as far out as
+    fits work. It is NaN if fits keep failing.
     """
     roots = np.full(guess.size, np.nan)
     far = np.minimum(_FAR * guess, 1e-3 * ceiling)
     active = np.flatnonzero(np.isfinite(guess))
     mu = guess[active]
     low, high = np.zeros(active.size), np.full(active.size, np.inf)
-    # A fit fails for good where mu makes a rate negative; the root then lies below.
-    blocked = np.full(active.size, np.inf)
+    blocked = np.full(active.size, np.inf)  # the least mu at which a fit failed
+    levelled = np.zeros(guess.size, dtype=bool)
     for step in range(_MAX_STEPS):
         if not active.size:
             break
@@ -41,16 +41,19 @@ def find_roots(function: Function, guess: Floats, ceiling: float, tolerance: Flo
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             newton = mu - value / slope
             middle = np.where(low > 0, np.sqrt(low * top), top / 4)
+            at_ceiling = value + np.maximum(slope, 0.0) * mu * np.log(ceiling / mu)
+        levelled[active[value < 0]] = ((at_ceiling < 0) & (mu > far[active]))[value < 0]
         trusted = (slope > 0) & (newton > low) & (newton < top)
 
         narrow = top <= low * (1 + _NARROW)
-        found = (np.abs(value) <= tolerance[active]) | (narrow & (high <= blocked))
+        jump = narrow & (high <= blocked)
+        found = (np.abs(value) <= tolerance[active]) | jump
         empty = negligible & (value >= -tolerance[active])
         # Far out, where a systematic cancels the signal, fits become too stiff to finish.
-        unbounded = ((mu >= ceiling) & (value < 0)) | (np.isnan(value) & (low > far[active]))
+        unbounded = ((mu >= ceiling) & (value < 0)) | (np.isnan(value) & levelled[active])
         close = trusted & (np.abs(newton - mu) < 0.02 * mu)
         roots[active[unbounded]] = np.inf
-        roots[active[found]] = np.where(close, newton, mu)[found]
+        roots[active[found]] = np.where(jump, low, np.where(close, newton, mu))[found]
         roots[active[empty]] = 0.0
 
         if step >= _NEWTON_STEPS and step % 2:

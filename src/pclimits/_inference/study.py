@@ -3,31 +3,40 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from pclimits._errors import ComputationError, Notice
 from pclimits._inference.asymptotic import (
-    Curves,
     asimov_crossings,
     lower_edges,
     make_tests,
     resolution,
     upper_edges,
 )
+from pclimits._inference.blame import furthest_moved
 from pclimits._inference.ensembles import Runner
-from pclimits._inference.experiments import Experiments
+from pclimits._inference.experiments import asimov_tracks, signed_sqrt
 from pclimits._inference.formulae import BaseTest, TwoSided
+from pclimits._inference.observed import Observed
+from pclimits._inference.profile import Profile
 from pclimits._inference.worst_case import least_sensitive
-from pclimits._likelihood.protocol import Fits, Floats, Profiler, Search
+from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Floats, Profiler, Search
 from pclimits._results.base import BAND_SIGMAS
 from pclimits._settings import Settings
 
 SIGMAS = np.array(BAND_SIGMAS, dtype=float)
 
-_FREE_FIT_STARTS = np.array([0.7, 1.6, 3.0])  # in errors of mu
+_FIRST_LOOK = np.array([0.7, 1.6, 3.0])  # in errors of mu, above its best fit
+_AROUND = np.array([0.5, 0.8, 1.25])  # times a mu that is tested on its own
+MOST_ROUNDS = 10
 
+UNSTABLE = (
+    "The result is not stable: fits at nearby values of mu keep ending in lower minima. "
+    "Run `pclimits inspect`, and simplify the systematics that move yields one way only."
+)
 _FIT_REMEDY = (
     "Run `pclimits inspect` on the workspace, and look for a signal or a variation that can make a "
     "yield negative, or for starting values and bounds that leave events unpredicted."
@@ -46,10 +55,20 @@ class Task:
     with_errors: bool = True  # the bootstrap is wasted on the limit of a toy
 
 
-def checked(values: Floats, what: str) -> Floats:
-    if np.isnan(values).any():
-        raise ComputationError(f"A fit for {what} failed, from every start. {_FIT_REMEDY}")
-    return values
+class Band(NamedTuple):
+    """Quantiles of a limit without signal. NaN stands for an edge whose fit failed."""
+
+    minus_two: float
+    minus_one: float
+    median: float
+    plus_one: float
+    plus_two: float
+
+
+class Expected(NamedTuple):
+    unconstrained: Band
+    cls: Band
+    mu_min: float
 
 
 class Study:
@@ -60,71 +79,125 @@ class Study:
         self.blind = task.settings.expected == "apriori"
         self.tests = make_tests(task.settings, two_sided=task.two_sided)
         self.notices: list[Notice] = []
-        # The fits that the result rests on, for diagnostics.
-        self.data_fits: dict[str, Floats] = {}
-        self.asimov_fits: dict[str, Floats] = {}
+        # The mu of each number that is reported, by the name of its fit.
+        self._observed_at: dict[str, float] = {}
+        self._asimov_at: dict[str, float] = {}
+        self._edges: dict[str, float] = {}
 
         negative = task.settings.test_stat == "q"
-        self.observed = Experiments(
+        self.observed = observed = Observed(
             self.profiler, data[None], start, Search.THOROUGH, negative=negative
         )
         if self.blind:
-            self.observed.null = Fits(start[None].copy(), np.zeros(1), np.zeros(1))
-            self.observed.best = Fits(start[None].copy(), np.zeros(1), np.zeros(1))
-        checked(self.observed.null.deviance, "the background alone")
-        checked(self.observed.best.deviance, "the best value of mu")
-        self.null: Floats = self.observed.null.pars[0]
-        if not self.blind:
-            self.observed.refit_from(self.sigma * _FREE_FIT_STARTS)
-            self.data_fits["the fit at mu = 0"] = self.null
-            self.data_fits["the free fit"] = self.observed.best.pars[0]
+            observed.null = Fits(start[None].copy(), np.zeros(1), np.zeros(1))
+            observed.best = Fits(start[None].copy(), np.zeros(1), np.zeros(1))
+            return
+        self.require(observed.null, "the background alone")
+        self.require(observed.best, "the best value of mu")
+        mu_hat = max(float(observed.mu_hat[0]), 0.0)
+        first_look = np.append(mu_hat + self.sigma * _FIRST_LOOK, mu_hat / 2)
+        observed.profile.fit(observed.rows, first_look, Search.SCREENED)
+        self.reconcile()
+
+    @property
+    def null(self) -> Floats:
+        """The parameters fitted at mu = 0."""
+        pars: Floats = self.observed.null.pars[0]
+        return pars
 
     @property
     def mu_hat(self) -> float | None:
         return None if self.blind else float(self.observed.mu_hat[0]) + 0.0
 
-    def crossings(self, targets: Floats, search: Search = Search.THOROUGH) -> tuple[Floats, Floats]:
-        """The mu at which sqrt(q) on the Asimov data reaches each target, and the fits there."""
-        rows = np.zeros(targets.size, dtype=np.intp)
-        return asimov_crossings(self.profiler, self.null[None], rows, targets, self.sigma, search)
+    @property
+    def data_fits(self) -> dict[str, Floats]:
+        """The fits to the data that the result rests on, for diagnostics."""
+        if self.blind:
+            return {}
+        fits = {"the fit at mu = 0": self.null, "the free fit": self.observed.best.pars[0]}
+        return fits | _fits_at(self.observed.profile, self._observed_at)
+
+    @property
+    def asimov_fits(self) -> dict[str, Floats]:
+        return _fits_at(self.observed.asimov_profile, self._asimov_at)
+
+    def require(self, fits: Fits, what: str) -> None:
+        for pars in fits.pars[~(fits.deviance < IMPOSSIBLE)]:
+            raise self.failure(what, pars)
+
+    def checked(self, values: Floats, what: str) -> Floats:
+        if np.isnan(values).any():
+            raise self.failure(what)
+        return values
+
+    def failure(self, what: str, pars: Floats | None = None) -> ComputationError:
+        """`pars` is where the fit ended; by default, where the latest one that failed did."""
+        if pars is None:
+            ends = self.observed.profile.failure, self.observed.asimov_profile.failure
+            pars = next((end for end in ends if end is not None), self.null)
+        names = furthest_moved(self.profiler, pars)
+        cause = f"It ended far from its start in {names}. " if names else ""
+        return ComputationError(f"A fit for {what} failed, from every start. {cause}{_FIT_REMEDY}")
+
+    def reconcile(self) -> bool:
+        """Share minima along mu, and forget the numbers that this outdates. True if any fit gained."""
+        observed, asimov = self.observed, self.observed.asimov_profile
+        improved, moved = (np.empty(0), False) if self.blind else observed.reconcile()
+        moved |= bool(observed.revised[0])
+        observed.revised[0] = False
+        stale = asimov is not observed.asimov_profile
+        asimov = observed.asimov_profile
+        gained = asimov.reconcile()
+        if expected := vars(self).get("expected"):
+            edges = (*expected.unconstrained, *expected.cls, expected.mu_min)
+            if stale or any(asimov.rests_on(mu, gained) for mu in edges):
+                del self.expected
+                vars(self).pop("power_truth", None)
+        self._edges = {
+            name: mu
+            for name, mu in self._edges.items()
+            if not (moved or observed.profile.rests_on(mu, improved) or asimov.rests_on(mu, gained))
+        }
+        return moved or bool(improved.size + gained.size)
+
+    def crossings(self, targets: Floats, search: Search = Search.THOROUGH) -> Floats:
+        """The mu at which sqrt(q) on the Asimov data reaches each target."""
+        asimov = self.observed.asimov_profile
+        return asimov_crossings(self.profiler, asimov, targets, self.sigma, search)
 
     @cached_property
     def sigma(self) -> float:
         """The error of mu near the limit, for first guesses."""
         scale = float(self.profiler.start[self.profiler.poi])
-        row, target = np.zeros(1, dtype=np.intp), np.full(1, self.tests.plain.threshold)
-        truth = self.null[None]
-        mu, _ = asimov_crossings(self.profiler, truth, row, target, scale, Search.SCREENED)
+        target, asimov = np.full(1, self.tests.one_sided.threshold), self.observed.asimov_profile
+        mu = asimov_crossings(self.profiler, asimov, target, scale, Search.SCREENED)
         return float(mu[0] / target[0]) if np.isfinite(mu[0]) and mu[0] > 0 else scale
 
     @cached_property
     def _power_target(self) -> Floats:
-        return self.tests.base.band_asimov(special.ndtri(np.array([self.settings.min_power])))
+        return self.tests.base.band_sqrt_qa(special.ndtri(np.array([self.settings.min_power])))
 
     @cached_property
-    def expected(self) -> tuple[Floats, Floats, float]:
-        """The unconstrained band, the CLs band and mu_min, from the Asimov data."""
-        targets = np.concatenate(
-            [
-                self.tests.base.band_asimov(SIGMAS),
-                self.tests.cls.band_asimov(SIGMAS),
-                self._power_target,
-            ]
-        )
-        distinct, inverse = np.unique(targets.round(9), return_inverse=True)
-        mu, pars = (array[inverse] for array in self.crossings(distinct))
-        checked(mu, "the expected limits")
-        for name, index in (("mu_min", 10), ("the median limit", 7), ("the +2 sigma limit", 9)):
-            if 0 < mu[index] < np.inf:
-                self.asimov_fits[f"the Asimov fit at {name}"] = pars[index]
-        mu_min = self._worst_mu_min(self.power_truth[None])[0] if self.task.ranges else mu[10]
-        return mu[:5], mu[5:10], float(mu_min)
+    def expected(self) -> Expected:
+        """From the Asimov data."""
+        targets = [test.band_sqrt_qa(SIGMAS) for test in (self.tests.base, self.tests.cls)]
+        every_target = np.concatenate([*targets, self._power_target])
+        distinct, inverse = np.unique(every_target.round(9), return_inverse=True)
+        *bands, mu_min = np.split(self.crossings(distinct)[inverse], [SIGMAS.size, 2 * SIGMAS.size])
+        self.checked(mu_min, "mu_min")
+        unconstrained, cls = (Band(*band.tolist()) for band in bands)
+        self._asimov_at["the Asimov fit at mu_min"] = mu_min[0]
+        for name, mu in (("the median limit", cls.median), ("the +2 sigma limit", cls.plus_two)):
+            self._asimov_at[f"the Asimov fit at {name}"] = mu
+        if self.task.ranges:
+            mu_min = self._worst_mu_min(self.power_truth[None])
+        return Expected(unconstrained, cls, float(mu_min[0]))
 
     def _worst_mu_min(self, truths: Floats, target: Floats | None = None) -> Floats:
         targets = np.resize(self._power_target if target is None else target, len(truths))
-        rows = np.arange(len(truths))
-        mu = asimov_crossings(self.profiler, truths, rows, targets, self.sigma, Search.THOROUGH)[0]
-        return checked(mu, "the power within the stated ranges")
+        tracks = asimov_tracks(self.profiler, truths, np.arange(len(truths)))
+        mu = asimov_crossings(self.profiler, tracks, targets, self.sigma, Search.THOROUGH)
+        return self.checked(mu, "the power within the stated ranges")
 
     @cached_property
     def power_truth(self) -> Floats:
@@ -138,60 +211,73 @@ class Study:
         )
 
     def upper_edge(self, test: BaseTest, name: str, guess: float | None = None) -> float:
-        first = None if guess is None else np.full(1, guess)
-        mu, pars = upper_edges(self.observed, test, self.sigma, first)
-        checked(mu, name)
-        if 0 < mu[0] < np.inf:
-            self.data_fits[f"the fit at {name}"] = pars[0]
-        return float(mu[0])
+        """It is found again if `reconcile` has outdated it, or from a `guess`."""
+        if guess is not None or name not in self._edges:
+            first = None if guess is None else np.full(1, guess)
+            least = self.observed.best.deviance[0]
+            mu = self.checked(upper_edges(self.observed, test, self.sigma, first), name)
+            if self.observed.best.deviance[0] < least:
+                self._edges.clear()
+            self._edges[name] = self._observed_at[f"the fit at {name}"] = float(mu[0])
+        return self._edges[name]
 
     def lower_edge(self) -> float | None:
         if not isinstance(self.tests.base, TwoSided):
             return None
-        return float(checked(lower_edges(self.observed, self.tests.base), "the lower edge")[0])
+        mu = self.checked(lower_edges(self.observed, self.tests.base), "the lower edge")
+        return float(mu[0])
 
-    def _other_minimum(self) -> Floats | None:
-        """The fit at the CLs limit, if it is in a minimum that the best fit does not lead to."""
-        pars = self.data_fits.get("the fit at the CLs limit")
-        if pars is None:
-            return None
-        data, starts = self.observed.data[[0, 0]], np.array([pars, self.observed.best.pars[0]])
-        mu = np.full(2, pars[self.profiler.poi])
-        there, usual = self.profiler.conditional_fit(data, mu, starts, Search.SCREENED).deviance
-        return pars if there < usual - 1e-3 else None
+    def settle_at(self, mu: float) -> None:
+        """Make the fits at one mu as sure as those at a limit, whose neighbours are scanned."""
+        self._observed_at["the fit at the tested mu"] = mu
+        self._asimov_at["the Asimov fit at the tested mu"] = mu
+        for _ in range(MOST_ROUNDS):
+            self.curves(np.full(1, mu), Search.THOROUGH)
+            self.curves(mu * _AROUND, Search.SCREENED)
+            if not self.reconcile():
+                return
+        raise ComputationError(UNSTABLE)
+
+    def _statistics(self, mu: Floats, search: Search) -> Floats:
+        observed, rows = self.observed, np.zeros(mu.size, dtype=np.intp)
+        values = np.zeros((2, mu.size))
+        values[1] = np.sqrt(np.maximum(observed.asimov_profile.fit(rows, mu, search).deviance, 0))
+        if self.blind:
+            values[0] = values[1]
+            return values
+        # A one-sided statistic is 0 below the best fit, by definition.
+        needed = self.task.two_sided | (mu > observed.mu_hat[0])
+        fits = observed.profile.fit(rows[needed], mu[needed], search)
+        values[0, needed] = signed_sqrt(observed.signed_ratio(rows[needed], fits), fits.slope)[0]
+        return values
 
     def curves(self, mu: Floats, search: Search) -> Floats:
-        """`root` and `asimov` at each mu; NaN where a fit failed."""
-        curves = Curves(self.observed, np.zeros(mu.size, dtype=np.intp))
-        values = curves.at(np.arange(mu.size), mu, search)[0]
-        if search != Search.THOROUGH and (start := self._other_minimum()) is not None:
-            curves.observed.pars[:] = start
-            other = curves.at(np.arange(mu.size), mu, search)[0][0]
-            values[0] = np.where(np.abs(other) < np.abs(values[0]), other, values[0])
-        if search == Search.THOROUGH:  # a number that is reported, not a point of a scan
-            self.asimov_fits["the Asimov fit at the tested mu"] = curves.expected.pars[0].copy()
-            if not self.blind:
-                self.data_fits["the fit at the tested mu"] = curves.observed.pars[0].copy()
+        """`sqrt_q` and `sqrt_qa` at each mu; NaN where a fit failed."""
+        values = self._statistics(mu, search)
         # Where both are fit noise, scale them down from the first mu at which they are not.
         least = resolution(self.profiler)
         faint = values[1] < least / 8
         if faint.any():
-            anchor = self.crossings(np.full(1, least), Search.SCREENED)[0]
+            anchor = self.crossings(np.full(1, least), Search.SCREENED)
             if np.isfinite(anchor[0]):
-                root, asimov = curves.at(np.zeros(1, dtype=np.intp), anchor, search)[0][:, 0]
+                sqrt_q, sqrt_qa = self._statistics(anchor, search)[:, 0]
                 scale = mu[faint] / anchor[0]
-                values[1, faint] = asimov * scale
-                if self.tests.plain.bounded and self.observed.mu_hat[0] == 0:
+                values[1, faint] = sqrt_qa * scale
+                if self.tests.one_sided.bounded and self.observed.mu_hat[0] == 0:
                     values[0, faint] = np.sqrt(
-                        max(root**2 - asimov**2, 0) * scale + values[1, faint] ** 2
+                        max(sqrt_q**2 - sqrt_qa**2, 0) * scale + values[1, faint] ** 2
                     )
         return values
 
-    def asimov_power(self, mu: Floats, asimov: Floats) -> Floats:
+    def asimov_power(self, mu: Floats, sqrt_qa: Floats) -> Floats:
         """The power at `mu`, given sqrt(q) on the ordinary Asimov data there."""
         if self.task.ranges:
             truth = np.tile(self.power_truth, (mu.size, 1))
             data = self.profiler.expected_data(truth)
             fits = self.profiler.conditional_fit(data, mu, truth, Search.SCREENED)
-            asimov = np.sqrt(np.maximum(fits.deviance, 0.0))
-        return self.tests.base.power(asimov)
+            sqrt_qa = np.sqrt(np.maximum(fits.deviance, 0.0))
+        return self.tests.base.power(sqrt_qa)
+
+
+def _fits_at(profile: Profile, places: Mapping[str, float]) -> dict[str, Floats]:
+    return {name: profile.nearest(mu) for name, mu in places.items() if 0 < mu < np.inf}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pclimits._inference.constraint import Measured, plain
+from pclimits._inference.constraint import Measured, as_floats
 from pclimits._inference.ensembles import ToyLimits, failure_notices, without_failures
 from pclimits._inference.study import Study
 from pclimits._inference.tallies import (
@@ -40,7 +40,7 @@ class ToyPower:
         self._limits, self._power_limits = limits[0], limits[-1]
         drawn = settings.toys * len(limits)
         failed = drawn - sum(map(len, limits))
-        self.toys = Toys(drawn, failed, plain(self._limits))
+        self.toys = Toys(drawn, failed, as_floats(self._limits))
         study.notices += failure_notices(failed, drawn)
 
     def mu_min(self) -> Measured:

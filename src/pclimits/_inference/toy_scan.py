@@ -3,17 +3,15 @@
 import numpy as np
 from scipy import special
 
-from pclimits._errors import ComputationError
 from pclimits._inference.ensembles import (
     ToyStatistics,
     failure_notices,
     statistic,
     without_failures,
 )
-from pclimits._inference.experiments import Tracks
 from pclimits._inference.sampled import Reading, Sampled
 from pclimits._inference.study import Study
-from pclimits._likelihood.protocol import Floats, Search
+from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
 
 # Scan points are spaced evenly in sqrt(q) on the Asimov data, that is, in standard deviations.
 _STEP = 0.3
@@ -39,11 +37,13 @@ class ToyScan:
         for batch in batches:
             mu = np.array(batch)
             rows = np.zeros(mu.size, dtype=np.intp)
-            tracks = Tracks(study.profiler, study.observed.data, rows, study.observed.best.pars)
-            fits = tracks.fit(np.arange(mu.size), mu, Search.THOROUGH)
+            fits = study.observed.profile.fit(rows, mu, Search.THOROUGH)
             values = statistic(study.observed, rows, fits, settings.test_stat)
-            # No toys can be drawn at a mu that makes a rate negative.
-            possible = ~np.isnan(values)
+            possible = fits.deviance < IMPOSSIBLE
+            # No toys can be drawn at a mu that makes a rate negative: any data rule it out.
+            never, always = np.zeros(settings.toys), np.full(settings.toys, IMPOSSIBLE)
+            for point in mu[fits.deviance >= IMPOSSIBLE].tolist():
+                self._columns[point] = (IMPOSSIBLE, never, always)
             if possible.any():
                 points = tuple(mu[possible].tolist())
                 ensembles.append(
@@ -58,10 +58,7 @@ class ToyScan:
             for index, point in enumerate(ensemble.mu):
                 self._columns[point] = (values[index], signal[:, index], background[:, index])
         if not self._columns:
-            raise ComputationError(
-                f"The fit to the data at mu = {batches[0][0]:g} failed. Check whether a signal "
-                "that large makes a yield negative."
-            )
+            raise study.failure(f"mu = {batches[0][0]:g}")
         return self._sampled()
 
     def _sampled(self) -> Sampled:
@@ -86,7 +83,12 @@ class ToyScan:
             ends += [reading.unconstrained, reading.cls_limit]
             if not np.isinf(ends).any():
                 break
-            sampled = self.add([[_rounded(1.3 * sampled.mu[-1])]])
+            further = _rounded(1.3 * sampled.mu[-1])
+            sampled = self.add([[further]])
+            if (
+                further not in self._columns
+            ):  # a limit beyond a failed fit is not known to be infinite
+                raise self._study.failure(f"the toys at mu = {further:g}")
         for _ in range(_MOST_ROUNDS):
             points = _refinements(sampled, sampled.read(), self._study) - set(self._columns)
             if not points:
@@ -107,7 +109,7 @@ def _first_target(study: Study) -> float:
 
 def smallest_point(study: Study) -> float:
     """The least mu that toys can tell from 0; NaN if there is none."""
-    mu = study.crossings(np.array([_first_target(study)]), Search.SCREENED)[0][0]
+    mu = study.crossings(np.array([_first_target(study)]), Search.SCREENED)[0]
     return _rounded(mu) if np.isfinite(mu) else np.nan
 
 
@@ -119,12 +121,12 @@ def _first_points(study: Study) -> list[float]:
     steps = set(range(1, int(top / step) + 2))
     edges = [study.upper_edge(study.tests.cls, "the CLs limit"), study.lower_edge() or 0.0]
     finite = np.array([edge for edge in edges if 0 < edge < np.inf])
-    for asimov in study.curves(finite, Search.SCREENED)[1]:
-        if np.isfinite(asimov):
-            first, last = (int((asimov + side * _AROUND_EDGE) / step) for side in (-1, 1))
+    for sqrt_qa in study.curves(finite, Search.SCREENED)[1]:
+        if np.isfinite(sqrt_qa):
+            first, last = (int((sqrt_qa + side * _AROUND_EDGE) / step) for side in (-1, 1))
             steps.update(range(max(first, 1), last + 1))
     targets = np.array([_first_target(study), *(step * k for k in sorted(steps))])
-    mu = study.crossings(targets, Search.SCREENED)[0]
+    mu = study.crossings(targets, Search.SCREENED)
     points = {_rounded(point) for point in mu[np.isfinite(mu)]}
     return sorted(points | {0.0} if two_sided else points)
 

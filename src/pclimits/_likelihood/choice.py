@@ -9,18 +9,18 @@ import pyhf
 from pclimits._errors import InputError, Notice
 from pclimits._likelihood.backend import call
 from pclimits._likelihood.engine import Engine
-from pclimits._likelihood.flatten import NotReproducibleError, flatten
-from pclimits._likelihood.kernels.arrays import Layout
+from pclimits._likelihood.flatten import Flattened, NotReproducibleError, flatten
 from pclimits._likelihood.parameters import Parameters
 from pclimits._likelihood.protocol import Floats
 from pclimits._likelihood.reference import PyhfEngine
 from pclimits._likelihood.sampling import uniforms
+from pclimits._likelihood.terms import read_terms
 
 if TYPE_CHECKING:
     from pclimits._likelihood.compiled import CompiledEngine
 
-# Layouts that have passed the comparison. A pyhf.Model fixes its yields when it is built.
-_VERIFIED: "weakref.WeakKeyDictionary[Any, Layout]" = weakref.WeakKeyDictionary()
+# Models that have passed the comparison. A pyhf.Model fixes its yields when it is built.
+_VERIFIED: "weakref.WeakKeyDictionary[Any, Flattened]" = weakref.WeakKeyDictionary()
 
 
 def choose_engine(model: Any, parameters: Parameters, wanted: str) -> tuple[Engine, list[Notice]]:
@@ -55,11 +55,11 @@ def _compiled_engine(model: Any, parameters: Parameters) -> Engine:
     known = _VERIFIED.get(model)
     if known is None:
         _check_interpolation(model)
-    layout = known or flatten(model)
+    flattened = known or flatten(read_terms(model))
 
     from pclimits._likelihood.compiled import CompiledEngine
 
-    engine = CompiledEngine(layout, parameters)
+    engine = CompiledEngine(flattened, parameters)
     if known is None:
         probes = _probes(engine)
         for pars, predicted in zip(probes, engine.predict(probes), strict=True):
@@ -67,7 +67,7 @@ def _compiled_engine(model: Any, parameters: Parameters) -> Engine:
         # Data off the prediction, so that every term of the likelihood counts.
         data = np.maximum(engine.predict(probes[:1])[0], 0.0) * 1.1
         _compare_deviance(engine, model, data, probes[:1])
-        _VERIFIED[model] = layout
+        _VERIFIED[model] = flattened
     return engine
 
 

@@ -6,24 +6,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._likelihood.engine import Engine
-from pclimits._likelihood.kernels.arrays import Layout, Point, Priors, System, Walk, allocate
+from pclimits._likelihood.engine import EFFORT, Engine, Scouting
+from pclimits._likelihood.flatten import Flattened
+from pclimits._likelihood.kernels.arrays import (
+    Layout,
+    Outlook,
+    Point,
+    Priors,
+    System,
+    Walk,
+    allocate,
+    allocate_outlook,
+)
+from pclimits._likelihood.kernels.moves import KNOTS
 from pclimits._likelihood.kernels.packs import padded
-from pclimits._likelihood.kernels.search import evaluate_rows, fit_rows
+from pclimits._likelihood.kernels.rows import Job, evaluate_rows, fit_rows
 from pclimits._likelihood.parameters import Parameters
-from pclimits._likelihood.protocol import Fits, Floats, Search
+from pclimits._likelihood.protocol import Floats, Search
+from pclimits._likelihood.restarts import Attempts
 
-# When to try a systematic's other side: the least downward bend, and the most that it may cost.
-# A second minimum needs a bend of 0.27 and a cost below 0; the rest allows for cross terms.
-_SCREEN = {
-    Search.LOCAL: (np.inf, 0.0),
-    Search.SCREENED: (0.15, 0.05),
-    Search.THOROUGH: (0.05, 0.3),
-}
 _TOLERANCE = 1e-8  # on the fall in deviance that a Newton step still promises
-_SCATTERED_STARTS = 24
-_PATIENCE = 2
-_ROUGH = 1e-3  # the tolerance of a pinned fit, which only serves as a start
+_ROUGH = 1e-3
+_RESTART_WORK = 36_000  # the number of restarts, times the terms that each one evaluates
 
 
 class CompiledEngine(Engine):
@@ -32,8 +36,8 @@ class CompiledEngine(Engine):
     name = "compiled"
     noise = _TOLERANCE
 
-    def __init__(self, layout: Layout, parameters: Parameters) -> None:
-        self._layout = layout
+    def __init__(self, model: Flattened, parameters: Parameters) -> None:
+        self._layout, self._terrain, self._cell_sample = model
         self._threads = threading.local()
         sigma = parameters.sigma
         precision = np.divide(1, sigma**2, out=np.zeros(sigma.size), where=sigma > 0)
@@ -44,13 +48,12 @@ class CompiledEngine(Engine):
             np.empty(0),
             np.empty(0),
         )
-        super().__init__(parameters)  # which predicts, to find the two scales below
+        # This predicts, to find the two scales below.
+        super().__init__(parameters, _affordable_restarts(self._layout))
         self._priors = self._priors._replace(
             stiffness=self._arranged(self.width**-2.0, 1), typical_rate=self.typical_rate
         )
         self._bounds = self._arranged(np.array([parameters.lower, parameters.upper]))
-        self._safe = self._arranged(self.start)
-        self._scattered = self._arranged(self.scattered_starts(_SCATTERED_STARTS))
 
     def _arranged(self, values: NDArray[Any], dummy: int = 0) -> NDArray[Any]:
         """With the last axis in the kernels' order of parameters."""
@@ -66,41 +69,51 @@ class CompiledEngine(Engine):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _threads=threading.local())
         # Dask may deliver read-only arrays, for which Numba would compile a second time.
-        for name in ("_layout", "_priors"):
+        for name in ("_layout", "_priors", "_terrain"):
             bundle = state[name]
             setattr(self, name, bundle._make(f.copy() if np.ndim(f) else f for f in bundle))
-        self._safe, self._scattered = self._safe.copy(), self._scattered.copy()
 
-    def _scratch(self) -> tuple[Point, System, Walk]:
+    def _scratch(self) -> tuple[Point, System, Walk, Outlook]:
         if not hasattr(self._threads, "scratch"):
-            self._threads.scratch = allocate(self._layout, self._priors.tau.size)
-        scratch: tuple[Point, System, Walk] = self._threads.scratch
+            sizes = self._priors.tau.size, self.parameters.bins, KNOTS.size
+            outlook = allocate_outlook(self._terrain, *sizes)
+            self._threads.scratch = *allocate(self._layout, outlook), outlook
+        scratch: tuple[Point, System, Walk, Outlook] = self._threads.scratch
         return scratch
 
     def _evaluate(
-        self, data: Floats, pars: Floats, *, with_gradient: bool
-    ) -> tuple[Floats, Floats, Floats]:
-        rates, deviance = np.empty((len(pars), self.parameters.bins)), np.empty(len(pars))
-        gradient = np.empty((len(pars) if with_gradient else 0, pars.shape[1]))
-        point, _, walk = self._scratch()
-        evaluate_rows(
-            (self._layout, self._priors), point, walk.x,
-            _plain(data), _plain(pars), rates, deviance, gradient,
-        )  # fmt: skip
-        return rates, deviance, gradient
+        self, data: Floats, pars: Floats, *, gradient: bool = False, yields: bool = False
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """The rates and the deviance; the gradient and the cells' yields if they are wanted."""
+        found = (
+            np.empty((len(pars), self.parameters.bins)),
+            np.empty(len(pars)),
+            np.empty((len(pars) * gradient, pars.shape[1])),
+            np.empty((len(pars) * yields, self._cell_sample.size)),
+        )
+        point, _, walk, _ = self._scratch()
+        model = self._layout, self._priors
+        evaluate_rows(model, point, walk.x, _kernel_array(data), _kernel_array(pars), *found)
+        return found
 
     def deviance_and_gradient(self, data: Floats, pars: Floats) -> tuple[Floats, Floats]:
         """For one data set, at each row of `pars`."""
-        return self._evaluate(data, pars, with_gradient=True)[1:]
+        return self._evaluate(data, pars, gradient=True)[1:3]
 
     def predict(self, pars: Floats) -> Floats:
         bins, datum, tau = self.parameters.bins, self.parameters.datum, self.parameters.tau
         expected = np.empty((len(pars), self.data_sigma.size))
         no_data = np.zeros(self.data_sigma.size)
-        expected[:, :bins] = self._evaluate(no_data, pars, with_gradient=False)[0]
+        expected[:, :bins] = self._evaluate(no_data, pars)[0]
         constrained = datum >= 0
         expected[:, datum[constrained]] = (pars * np.where(tau > 0, tau, 1.0))[:, constrained]
         return expected
+
+    def sample_yields(self, pars: Floats) -> Floats:
+        yields = np.zeros((len(pars), len(self.parameters.samples), self.parameters.bins))
+        cells = self._evaluate(np.zeros(self.data_sigma.size), pars, yields=True)[3]
+        yields[:, self._cell_sample, self._terrain.cell_bin] = cells
+        return yields
 
     def _minimise(
         self,
@@ -108,54 +121,31 @@ class CompiledEngine(Engine):
         start: Floats,
         mu_floor: float | None,
         search: Search,
-        pinned: int | None = None,
-    ) -> Fits:
-        scattered = self._scattered if search == Search.THOROUGH else self._scattered[:0]
-        fits, settled = self._run(data, start, mu_floor, search, scattered, pinned)
-        if pinned is not None:  # often impossible, so not worth a retry
-            fits.deviance[~settled] = np.nan
-        if pinned is not None or settled.all():
-            return fits
-        rows = np.flatnonzero(~settled)
-        more = np.vstack([self._safe, self._scattered[:6]])
-        again, settled = self._run(data[rows], fits.pars[rows], mu_floor, search, more)
-        fits.overwrite(rows, again, slice(None))
-        fits.deviance[rows[~settled]] = np.nan
-        has_kinks = max(self._layout.clip_sample, self._layout.clip_bin) > -np.inf
-        for row in rows[~settled] if has_kinks else ():
-            fits.pars[row], fits.deviance[row], fits.slope[row] = self._rescue(
-                data[row], fits.pars[row], mu_floor
-            )
-        return fits
-
-    def _run(
-        self,
-        data: Floats,
-        start: Floats,
-        mu_floor: float | None,
-        search: Search,
-        more: Floats,
-        pinned: int | None = None,
-    ) -> tuple[Fits, Any]:
-        fits = Fits(np.array(start, dtype=float, order="C"), *np.empty((2, len(data))))
-        settled = np.empty(len(data), dtype=bool)
-        (lower, upper), slot = self._bounds.copy(), self._layout.slot
-        lower[slot[self.poi]] = mu_floor or 0.0
-        if pinned is not None:
-            upper[slot[pinned]] = lower[slot[pinned]]
-        fit_rows(
-            (self._layout, self._priors), self._scratch(),
-            _plain(data), fits.pars, self._safe, more, _PATIENCE, lower, upper,
-            int(slot[self.poi]), mu_floor is None, *_SCREEN[search],
-            _TOLERANCE if pinned is None else _ROUGH,
-            fits.deviance, fits.slope, settled,
+        scouting: Scouting | None = None,
+    ) -> Attempts:
+        count, poi = len(data), int(self._layout.slot[self.poi])
+        pars = np.array(start, dtype=float, order="C")
+        fits = Attempts(pars, np.empty(count), np.empty(count), np.empty(count, dtype=bool))
+        bounds = self._bounds.copy()
+        bounds[0, poi] = mu_floor or 0.0
+        limits = scouting or Scouting(np.full(count, -1, dtype=np.intp), np.full(count, np.inf))
+        job = Job(
+            _kernel_array(data), pars, limits.pinned, limits.ceiling, bounds, poi, mu_floor is None,
+            *EFFORT[search], _ROUGH if scouting else _TOLERANCE,
+            fits.deviance, fits.slope, fits.settled,
         )  # fmt: skip
-        return fits, settled
+        fit_rows((self._layout, self._priors, self._terrain), self._scratch(), job)
+        if not scouting and max(self._layout.clip_sample, self._layout.clip_bin) > -np.inf:
+            for row in np.flatnonzero(~fits.settled):
+                if rescued := self._rescue(data[row], pars[row], mu_floor):
+                    pars[row], fits.deviance[row], fits.slope[row] = rescued
+                    fits.settled[row] = True
+        return fits
 
     def _rescue(
         self, data: Floats, pars: Floats, mu_floor: float | None
-    ) -> tuple[Floats, float, float]:
-        """Finish with a quasi-Newton method, which copes with the kinks that clipping makes."""
+    ) -> tuple[Floats, float, float] | None:
+        """Finish with a quasi-Newton method, for kinks that the kernels do not model."""
         from scipy.optimize import minimize
 
         lower, upper = self.bounds(pars, mu_floor)
@@ -181,10 +171,17 @@ class CompiledEngine(Engine):
             if found.success and abs(gain) < 1e-6:
                 slope = objective(scaled)[1][self.poi] / self.width[self.poi]
                 return np.clip(scaled * self.width, lower, upper), least, slope
-        return pars, np.nan, np.nan
+        return None
 
 
-def _plain(array: Floats) -> Floats:
+def _affordable_restarts(layout: Layout) -> tuple[int, int]:
+    """Small models get more, for the same time."""
+    packs = np.diff(layout.block_norms)[layout.cell_block].sum() + layout.shape_first.size
+    fits = _RESTART_WORK / (layout.cell_nominal.size + int(packs))
+    return int(np.clip(fits / 36, 2, 16)), int(np.clip(fits, 4, 120))
+
+
+def _kernel_array(array: Floats) -> Floats:
     """The one array type that the kernels are compiled for."""
-    plain = np.ascontiguousarray(array, dtype=float)
-    return plain if plain.flags.writeable else plain.copy()
+    contiguous = np.ascontiguousarray(array, dtype=float)
+    return contiguous if contiguous.flags.writeable else contiguous.copy()

@@ -1,30 +1,47 @@
-"""What the two engines share: the scale of mu, starts, bounds and toys."""
+"""What the two engines share: the scale of mu, the stages of a search, and toys."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from pclimits._errors import InputError
 from pclimits._likelihood.parameters import Parameters
-from pclimits._likelihood.protocol import Fits, Floats, Search
+from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Flags, Floats, Indices, Search, apart
+from pclimits._likelihood.restarts import Attempts, Scatter, lowest_distinct
 from pclimits._likelihood.sampling import sample
 
 # An event in a bin without background makes the likelihood zero at mu = 0. The fit "at zero" is
 # then the limit from above, taken at this fraction of the scale of mu.
 _NEARLY_ZERO = 1e-9
-_WORTH_RELEASING = 3.0  # in deviance, above the best fit so far
+_CONTENDER = 3.0  # a restart within this deviance of the best fit gets a search of its own
+_MOST_CONTENDERS = 3
+_WILD = 30.0  # a start that multiplies a bin's rate by more than this is of no use
+
+# For each search, the slack of `kernels/moves.py`, and the most moves to try.
+EFFORT = {Search.LOCAL: (0.0, 0), Search.SCREENED: (0.1, 60), Search.THOROUGH: (0.4, 200)}
+
+
+@dataclass(frozen=True)
+class Scouting:
+    """Makes fits rough ones, which only serve as starts."""
+
+    pinned: Indices  # for each, a parameter to hold at its lower bound, or -1
+    ceiling: Floats  # it may give up once it cannot get below this deviance
 
 
 class Engine(ABC):
-    """A `Profiler`, given `predict` and `_minimise`."""
+    """A `Profiler`, given `predict`, `sample_yields` and `_minimise`."""
 
     name: str
     noise: float
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: Parameters, restarts: tuple[int, int]) -> None:
+        """`restarts` is how many scattered starts to try, and how many if they find other minima."""
         self.parameters = parameters
-        self.poi = parameters.poi
+        self.poi, self.names = parameters.poi, parameters.names
         self.data_sigma = parameters.data_sigma
         self.discrete = not self.data_sigma.any()
 
@@ -35,10 +52,14 @@ class Engine(ABC):
         self.typical_rate = np.maximum(np.abs(background) + scale * np.abs(signal), 1e-6)
         self.width = parameters.width
         self.width[self.poi] = scale
+        self._restarts = restarts
 
     @abstractmethod
     def predict(self, pars: Floats) -> Floats:
         """pyhf's `expected_data` for each row, in which a rate may be negative."""
+
+    @abstractmethod
+    def sample_yields(self, pars: Floats) -> Floats: ...
 
     @abstractmethod
     def _minimise(
@@ -47,11 +68,11 @@ class Engine(ABC):
         start: Floats,
         mu_floor: float | None,
         search: Search,
-        pinned: int | None = None,
-    ) -> Fits:
-        """Minimise from `start`, with mu above `mu_floor`, or held if that is None.
+        scouting: Scouting | None = None,
+    ) -> Attempts:
+        """Run `kernels/search.py` from `start`, with mu above `mu_floor`, or held if that is None.
 
-        The parameter `pinned` is held at its lower bound.
+        The deviance is infinite where no possible point was found.
         """
 
     def _background_and_signal(self) -> tuple[Floats, Floats]:
@@ -81,21 +102,71 @@ class Engine(ABC):
         fits.pars[:, self.poi] = mu
         return fits
 
-    def _search(self, data: Floats, start: Floats, mu_floor: float | None, search: Search) -> Fits:
-        """A thorough search also lets the signal take the place of each free background.
+    @cached_property
+    def _scatter(self) -> Scatter:
+        def tame(pars: Floats) -> Flags:
+            rates = np.abs(self.predict(pars)[:, : self.parameters.bins])
+            return np.asarray((rates < _WILD * (self.typical_rate + 1)).all(axis=1))
 
-        That can be a deep minimum which hardly any start leads to, unless the background is held
-        away until the systematics have adjusted.
-        """
+        return Scatter(self.parameters, self.start, self._restarts[1], tame)
+
+    def _search(self, data: Floats, start: Floats, mu_floor: float | None, search: Search) -> Fits:
         fits = self._minimise(data, start, mu_floor, search)
-        for index in self.parameters.normalisations if search == Search.THOROUGH else ():
-            without = self._minimise(data, fits.pars, mu_floor, Search.LOCAL, pinned=index)
-            rows = np.flatnonzero(without.deviance < fits.deviance + _WORTH_RELEASING)
-            if rows.size:
-                again = self._minimise(data[rows], without.pars[rows], mu_floor, Search.SCREENED)
-                better = again.deviance < fits.deviance[rows] - 100 * self.noise
-                fits.overwrite(rows[better], again, better)
-        return fits
+        rows = np.flatnonzero(~fits.settled | (search == Search.THOROUGH))
+        few, many = (count + 1 for count in self._restarts)
+        for numbers in ((0, few), (few, many)):
+            rows = self._restart(data, fits, rows, mu_floor, numbers) if rows.size else rows
+        if not fits.settled.all():
+            lost = ~fits.settled
+            fits.deviance[lost] = np.where(np.isinf(fits.deviance[lost]), IMPOSSIBLE, np.nan)
+            fits.slope[lost] = np.nan
+        return Fits(fits.pars, fits.deviance, fits.slope)
+
+    def _restart(
+        self,
+        data: Floats,
+        fits: Attempts,
+        rows: Indices,
+        mu_floor: float | None,
+        numbers: tuple[int, int],
+    ) -> Indices:
+        """Improve some rows of `fits`. Returns those that have several minima, or still none.
+
+        Besides the scattered starts with these `numbers`, each free background is removed. The signal taking a
+        background's place can be a deep minimum that hardly any start leads to, unless the
+        background is held away until the systematics have adjusted.
+        """
+        starts = self._scatter.starts(fits.pars[rows, self.poi], *numbers)
+        pins = np.array(self.parameters.normalisations, dtype=np.intp)
+        pinned = np.full(starts.shape[1], -1, dtype=np.intp)
+        if numbers[0] == 0:  # from the best fit
+            starts = np.hstack([starts, np.repeat(fits.pars[rows, None], pins.size, axis=1)])
+            pinned = np.append(pinned, pins)
+        elif pins.size:  # from every third start
+            pinned[2::3] = np.resize(pins, pinned[2::3].size)
+        owners, pinned = np.repeat(rows, pinned.size), np.tile(pinned, rows.size)
+        pars = starts.reshape(-1, self.start.size)
+        if mu_floor is None:
+            pars[:, self.poi] = fits.pars[owners, self.poi]
+        ceiling = fits.deviance[owners] + _CONTENDER
+        scouts = self._minimise(
+            data[owners], pars, mu_floor, Search.LOCAL, Scouting(pinned, ceiling)
+        )
+        elsewhere = apart(self, scouts.pars, fits.pars[owners]) | ~fits.settled[owners]
+        elsewhere |= scouts.deviance < fits.deviance[owners] - 100 * self.noise
+        contenders = np.flatnonzero(elsewhere & (scouts.deviance < ceiling))
+        if contenders.size:
+            order = lowest_distinct(
+                owners[contenders], scouts.deviance[contenders], _MOST_CONTENDERS
+            )
+            chosen = contenders[order]
+            found = self._minimise(
+                data[owners[chosen]], scouts.pars[chosen], mu_floor, Search.SCREENED
+            )
+            fits.improve(owners[chosen], found, 100 * self.noise)
+        rugged = np.zeros(len(data), dtype=bool)
+        rugged[owners[elsewhere & (pinned < 0)]] = True
+        return rows[rugged[rows] | ~fits.settled[rows]]
 
     def draw(self, pars: Floats, seed: int, stream: int, toys: range) -> Floats:
         return sample(self.expected_data(pars[None])[0], self.data_sigma, seed, stream, toys)
@@ -108,15 +179,6 @@ class Engine(ABC):
         else:
             lower[self.poi] = mu_floor
         return lower, upper
-
-    def scattered_starts(self, count: int) -> Floats:
-        """Fixed starts, in opposite pairs, with the systematics on either side of zero."""
-        movable = self.parameters.interpolated & ~self.parameters.fixed
-        if not movable.any():
-            return np.empty((0, movable.size))
-        offsets = sample(np.zeros(movable.size), self.width, 0, 0, range(count // 2)) * movable
-        starts = self.start + np.hstack([offsets, -offsets]).reshape(-1, movable.size)
-        return np.clip(starts, self.parameters.lower, self.parameters.upper)
 
 
 def _statistical_error(signal: Floats, background: Floats) -> float:

@@ -1,94 +1,115 @@
-"""A HistFactory specification as the flat arrays that the kernels read."""
+"""A model's terms as the packed arrays that the kernels read."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pclimits._likelihood.kernels.arrays import Layout, Unsigned, zeros
+from pclimits._likelihood.kernels.arrays import Layout, Terrain, Unsigned, zeros
+from pclimits._likelihood.kernels.moves import FAR_KNOTS
 from pclimits._likelihood.kernels.packs import LANES, padded
 from pclimits._likelihood.protocol import Floats, Indices
+from pclimits._likelihood.terms import Terms
 
-_SCALAR_FACTORS = ("normfactor", "lumi")
-_PER_BIN_FACTORS = ("shapefactor", "shapesys", "staterror")
+# How many clipped yields can rest on their kinks at once, with no loss of speed.
+_KINK_ROWS = 12
 
 
 class NotReproducibleError(Exception):
     """The model is not the function that the kernels compute. The message says why."""
 
 
-def flatten(model: Any) -> Layout:
-    """A block is a sample in a channel, and a cell is a block in one bin."""
-    config = model.config
-    first_par = {name: config.par_slice(name).start for name in config.par_order}
-    channels = {channel["name"]: channel for channel in model.spec["channels"]}
-    clip_sample, clip_bin = model.main_model.clip_sample_data, model.main_model.clip_bin_data
+class Flattened(NamedTuple):
+    layout: Layout
+    terrain: Terrain
+    cell_sample: Indices
 
-    blocks: list[_Block] = []
-    nominal: list[float] = []
-    cell_block: list[int] = []
-    cell_bin: list[int] = []
-    offset: list[float] = []
-    factors: list[tuple[int, int]] = []  # cell, parameter
-    shapes: list[Floats] = []  # columns of cell, parameter, up, down
-    for name in config.channels:
-        samples, bins = channels[name]["samples"], config.channel_nbins[name]
-        first_block, first_cell = len(blocks), len(nominal)
-        blocks += (_Block(sample, first_par) for sample in samples)
-        for position in range(bins):
-            for index, block in enumerate(blocks[first_block:], first_block):
-                per_bin = (first + position for first in block.per_bin_factors)
-                factors += ((len(nominal), par) for par in (*block.scalar_factors, *per_bin))
-                nominal.append(block.nominal[position])
-                cell_block.append(index)
-                cell_bin.append(len(offset))
-            # pyhf also clips the zeros of samples that a channel does not have.
-            offset.append(max(clip_sample or 0.0, 0.0) * (len(config.samples) - len(samples)))
-        for index, block in enumerate(blocks[first_block:]):
-            shapes.append(block.shapes(first_cell + index + len(samples) * np.arange(bins)))
 
-    factor_cell, factor_par = np.array(factors, dtype=np.intp).reshape(-1, 2).T
-    *shape_indices, up, down = np.hstack(shapes)
-    shape_cell, shape_par = (column.astype(np.intp) for column in shape_indices)
-    norm_block = np.repeat(np.arange(len(blocks)), [len(block.norms) // 3 for block in blocks])
-    norm_par, high, low = np.reshape([x for block in blocks for x in block.norms], (-1, 3)).T
-    norm_par = norm_par.astype(np.intp)
-    if (high <= 0).any() or (low <= 0).any():
+def flatten(terms: Terms) -> Flattened:
+    for name, kind in terms.custom:
+        raise NotReproducibleError(f"modifier {name!r} has the custom type {kind!r}")
+    if (terms.norm_high <= 0).any() or (terms.norm_low <= 0).any():
         raise NotReproducibleError("a normsys factor is not positive")
 
-    bin_of = np.array(cell_bin)
-    norm_bins = (edge[norm_block] for edge in _span(cell_block, bin_of, len(blocks)))
-    slot, bin_locals = _arrange(
-        np.concatenate([factor_par, shape_par, norm_par, norm_par]),
-        np.concatenate([bin_of[factor_cell], bin_of[shape_cell], *norm_bins]),
-        config.npars,
-        config.nmaindata,
-    )
-    odd_and_even = np.column_stack([up - down, up + down]) / 2
+    cells, clipped = terms.cell_nominal.size, terms.clip_sample is not None
+    rows = terms.bins + (min(_KINK_ROWS, cells) if clipped else 0)
+    first_bin, last_bin = _span(terms.cell_block, terms.cell_bin, terms.blocks)
+    moved = [
+        (terms.factor_par, terms.cell_bin[terms.factor_cell]),
+        (terms.shape_par, terms.cell_bin[terms.shape_cell]),
+        (terms.scalar_par, first_bin[terms.scalar_block]),
+        (terms.scalar_par, last_bin[terms.scalar_block]),
+        (terms.norm_par, first_bin[terms.norm_block]),
+        (terms.norm_par, last_bin[terms.norm_block]),
+    ]
+    if clipped:  # a histosys can move the rows of the kinks too
+        moved.append((terms.shape_par, np.full(terms.shape_par.size, terms.bins)))
+    par, moved_row = np.hstack(moved)
+    slot, bin_locals = _arrange(par, moved_row, terms.pars, rows)
+
+    up, down = terms.shape_up, terms.shape_down
     cell_shapes, shape_first, shape_terms = _packed(
-        shape_cell, len(nominal), slot[shape_par], odd_and_even
+        terms.shape_cell, cells, slot[terms.shape_par], np.column_stack([up - down, up + down]) / 2
     )
-    block_norms, norm_first, norm_terms = _packed(
-        norm_block, len(blocks), slot[norm_par], _normsys_terms(high, low)
-    )
-    return Layout(
+    norms = terms.norm_block, terms.blocks, slot[terms.norm_par]
+    high, low = terms.norm_high, terms.norm_low
+    block_norms, norm_first, norm_terms = _packed(*norms, _normsys_terms(high, low))
+    far = np.where(FAR_KNOTS > 0, high[:, None], low[:, None]) ** np.abs(FAR_KNOTS) - 1
+    # pyhf also clips the zeros of samples that a channel does not have.
+    offset = max(terms.clip_sample or 0.0, 0.0) * terms.bin_absent
+    layout = Layout(
         slot=_index(slot),
-        bin_cells=_starts(bin_of, config.nmaindata),
-        bin_offset=np.array(offset, dtype=float),
+        bin_cells=_starts(terms.cell_bin, terms.bins),
+        bin_offset=offset.astype(float),
         bin_locals=_index(bin_locals),
-        cell_nominal=np.array(nominal, dtype=float),
-        cell_block=_index(cell_block),
-        cell_factors=_starts(factor_cell, len(nominal)),
-        factor_par=_index(slot[factor_par]),
+        cell_nominal=terms.cell_nominal,
+        cell_spread=_spread(terms),
+        cell_block=_index(terms.cell_block),
+        cell_factors=_starts(terms.factor_cell, cells),
+        factor_par=_index(slot[terms.factor_par]),
+        block_scalars=_starts(terms.scalar_block, terms.blocks),
+        scalar_par=_index(slot[terms.scalar_par]),
         cell_shapes=cell_shapes,
         shape_first=shape_first,
         shape_terms=shape_terms,
         block_norms=block_norms,
         norm_first=norm_first,
         norm_terms=norm_terms,
-        clip_sample=-np.inf if clip_sample is None else float(clip_sample),
-        clip_bin=-np.inf if clip_bin is None else float(clip_bin),
+        norm_far=_packed(*norms, far)[2],
+        clip_sample=-np.inf if terms.clip_sample is None else float(terms.clip_sample),
+        clip_bin=-np.inf if terms.clip_bin is None else float(terms.clip_bin),
     )
+    return Flattened(layout, chart(terms, layout.slot), terms.cell_sample)
+
+
+def chart(terms: Terms, slot: Unsigned) -> Terrain:
+    """What the search needs to know, for an engine that keeps parameter p at `slot[p]`."""
+    high, low = terms.norm_high, terms.norm_low
+    growth = np.log(np.maximum(np.maximum(high, low), 1.0))
+    block_growth = np.sqrt(np.bincount(terms.norm_block, growth**2, terms.blocks))
+    share = np.divide(growth, block_growth[terms.norm_block], out=0 * growth, where=growth > 0)
+    by_block = np.argsort(terms.cell_block, kind="stable")
+    return Terrain(
+        systematics=_index(np.unique(slot[np.append(terms.shape_par, terms.norm_par)])),
+        block_growth=block_growth.astype(float),
+        block_norms=_starts(terms.norm_block, terms.blocks),
+        norm_par=_index(slot[terms.norm_par]),
+        norm_direction=np.where(high > low, share, -share),
+        block_members=_starts(terms.cell_block[by_block], terms.blocks),
+        member_cell=_index(by_block),
+        cell_bin=_index(terms.cell_bin),
+        cell_spread=_spread(terms),
+        cell_shapes=_starts(terms.shape_cell, terms.cell_nominal.size),
+        shape_par=_index(slot[terms.shape_par]),
+        shape_up=terms.shape_up.copy(),
+        shape_down=terms.shape_down.copy(),
+    )
+
+
+def _spread(terms: Terms) -> Floats:
+    """The most that its histosys can change each cell's yield, within one sigma in all."""
+    largest = np.maximum(np.abs(terms.shape_up), np.abs(terms.shape_down))
+    return np.sqrt(np.bincount(terms.shape_cell, largest**2, terms.cell_nominal.size), dtype=float)
 
 
 def _arrange(par: Indices, moved_bin: Indices, pars: int, bins: int) -> tuple[Indices, Indices]:
@@ -118,44 +139,6 @@ def _packed(
 
 def _starts(owner: Indices, owners: int) -> Unsigned:
     return _index(np.searchsorted(owner, np.arange(owners + 1)))
-
-
-class _Block:
-    """One sample's modifiers, sorted by how they act. Those without effect are left out."""
-
-    def __init__(self, sample: dict[str, Any], first_par: dict[str, int]) -> None:
-        self.nominal = np.asarray(sample["data"], dtype=float)
-        self.scalar_factors: list[int] = []
-        self.per_bin_factors: list[int] = []
-        self.norms: list[float] = []  # parameter, high, low, parameter, ...
-        shape_par, highs, lows = [], [], []
-        for modifier in sample["modifiers"]:
-            kind, data = modifier["type"], modifier["data"]
-            if kind == "histosys":
-                shape_par.append(first_par[modifier["name"]])
-                highs.append(data["hi_data"])
-                lows.append(data["lo_data"])
-            elif kind == "normsys":
-                if data["hi"] != 1 or data["lo"] != 1:
-                    self.norms += first_par[modifier["name"]], data["hi"], data["lo"]
-            elif kind in _SCALAR_FACTORS:
-                self.scalar_factors.append(first_par[modifier["name"]])
-            elif kind in _PER_BIN_FACTORS:
-                self.per_bin_factors.append(first_par[modifier["name"]])
-            else:
-                raise NotReproducibleError(
-                    f"modifier {modifier['name']!r} has the custom type {kind!r}"
-                )
-        self.shape_par = np.array(shape_par, dtype=np.intp)
-        self.up, self.down = (
-            (np.array(varied, dtype=float).reshape(-1, self.nominal.size) - self.nominal).T
-            for varied in (highs, lows)
-        )
-
-    def shapes(self, cells: Indices) -> Floats:
-        """Columns of cell, parameter, up and down, given the cell of each bin."""
-        position, shape = moved = np.nonzero((self.up != 0) | (self.down != 0))
-        return np.array([cells[position], self.shape_par[shape], self.up[moved], self.down[moved]])
 
 
 def _index(values: ArrayLike) -> Unsigned:

@@ -16,6 +16,8 @@ class Parameters:
     names: tuple[str, ...]
     poi: int
     bins: int
+    samples: tuple[str, ...]
+    bin_channels: tuple[str, ...]
     init: Floats
     lower: Floats
     upper: Floats
@@ -93,6 +95,8 @@ def describe(config: Any, init: Floats, bounds: Floats, fixed: Flags) -> Paramet
         names=tuple(config.par_names),
         poi=poi,
         bins=config.nmaindata,
+        samples=tuple(config.samples),
+        bin_channels=tuple(c for c in config.channels for _ in range(config.channel_nbins[c])),
         init=init,
         lower=lower,
         upper=upper,

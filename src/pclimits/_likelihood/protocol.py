@@ -15,13 +15,16 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
+# The deviance at a mu for which no nuisance parameters keep every rate from being negative.
+IMPOSSIBLE = 1e12
+
 
 class Search(IntEnum):
     """How hard a fit looks for the global minimum."""
 
     LOCAL = 0  # the minimum that the start leads to
-    SCREENED = 1  # and the other side of each systematic that can hold a second minimum
-    THOROUGH = 2  # and of each that might, scattered starts, and no free background
+    SCREENED = 1  # and each move of the systematics that can lead to a lower one
+    THOROUGH = 2  # and each that might, scattered starts, and each free background removed
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,14 @@ class Profiler(Protocol):
         """Default starting values, with mu at the rough size of its statistical error."""
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the parameters."""
+
+    @property
+    def width(self) -> Floats:
+        """The size of a large change in each parameter."""
+
+    @property
     def noise(self) -> float:
         """How far above its minimum a converged deviance may lie."""
 
@@ -68,5 +79,15 @@ class Profiler(Protocol):
     def expected_data(self, pars: Floats) -> Floats:
         """The Asimov data of each row of parameters."""
 
+    def sample_yields(self, pars: Floats) -> Floats:
+        """For each row of parameters, the yields by sample and bin."""
+
     def draw(self, pars: Floats, seed: int, stream: int, toys: range) -> Floats:
         """The numbered toys of a stream. A toy uses the same random numbers at any `pars`."""
+
+
+def apart(profiler: Profiler, first: Floats, second: Floats) -> Flags:
+    """Whether rows of nuisance parameters differ enough to lie in different minima."""
+    distance = np.abs(first - second) / profiler.width
+    distance[:, profiler.poi] = 0.0
+    return np.asarray(distance.max(axis=1) > 0.15)

@@ -1,6 +1,5 @@
 """The reference engine: pyhf's own logpdf and fits, with the caller's backend and optimiser."""
 
-from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
@@ -8,14 +7,19 @@ import numpy as np
 import pyhf
 
 from pclimits._likelihood.backend import adopt_backend, call, describe_backend, quietly, to_numpy
-from pclimits._likelihood.engine import Engine
+from pclimits._likelihood.engine import EFFORT, Engine, Scouting
+from pclimits._likelihood.flatten import chart
+from pclimits._likelihood.kernels.arrays import Outlook, allocate_outlook
+from pclimits._likelihood.kernels.moves import KNOTS, useful_yield
+from pclimits._likelihood.kernels.search import search_with
 from pclimits._likelihood.parameters import Parameters
-from pclimits._likelihood.protocol import Fits, Floats, Search
+from pclimits._likelihood.protocol import Floats, Search
+from pclimits._likelihood.restarts import Attempts
+from pclimits._likelihood.terms import read_terms
 
-# A systematic is tried on its other side when it bends the NLL down by more than this.
-_LEAST_BEND = {Search.LOCAL: np.inf, Search.SCREENED: 0.2, Search.THOROUGH: 0.12}
-_IMPOSSIBLE = 1e9  # stands for NaN, from which no optimiser recovers
+_NOT_A_NUMBER = 1e9  # no optimiser recovers from a real NaN
 _WALL = 1e4
+_MARGINS = (0.1, 1e-3, 1e-6)  # in typical rates: how far above zero a start should put each rate
 
 
 class _Rescaled:
@@ -35,7 +39,7 @@ class _Rescaled:
         if self._wall is not None:
             below = tensors.clip(-self._model.expected_actualdata(pars), 0.0, None)
             value = value - tensors.sum(tensors.astensor(self._wall) * below * below)
-        return tensors.where(tensors.isfinite(value), value, tensors.astensor([-_IMPOSSIBLE]))
+        return tensors.where(tensors.isfinite(value), value, tensors.astensor([-_NOT_A_NUMBER]))
 
 
 class PyhfEngine(Engine):
@@ -44,9 +48,11 @@ class PyhfEngine(Engine):
 
     def __init__(self, model: Any, parameters: Parameters) -> None:
         self._model = model
-        super().__init__(parameters)
+        super().__init__(parameters, restarts=(2, 6))
         self._unit = self._conditional_errors()
-        self._plain = _Rescaled(model, self._unit, None)
+        self._terms = read_terms(model)
+        self._terrain = chart(self._terms, np.arange(self.start.size, dtype=np.uint32))
+        self._unwalled = _Rescaled(model, self._unit, None)
         self._walled = _Rescaled(model, self._unit, _WALL / self.typical_rate**2)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -55,6 +61,11 @@ class PyhfEngine(Engine):
     def predict(self, pars: Floats) -> Floats:
         rows = [call(self._model, "expected_data", row) for row in pars]
         return np.reshape(rows, (len(pars), self.data_sigma.size))
+
+    def sample_yields(self, pars: Floats) -> Floats:
+        by_sample, tensor = self._model.main_model.expected_data, pyhf.tensorlib.astensor
+        with quietly():
+            return np.array([to_numpy(by_sample(tensor(p), return_by_sample=True)) for p in pars])
 
     def _conditional_errors(self) -> Floats:
         steps = 0.01 * self.width
@@ -70,65 +81,93 @@ class PyhfEngine(Engine):
         start: Floats,
         mu_floor: float | None,
         search: Search,
-        pinned: int | None = None,
-    ) -> Fits:
-        fits = Fits(start.copy(), *np.full((2, len(data)), np.nan))
+        scouting: Scouting | None = None,
+    ) -> Attempts:
+        fits = Attempts(start.copy(), *np.full((2, len(data)), np.nan), np.zeros(len(data), bool))
+        outlook = allocate_outlook(self._terrain, self.start.size, self.parameters.bins, KNOTS.size)
+        find_minimum = search_with(self._descend, self._survey)
         with quietly():
             for row, dataset in enumerate(data):
                 extended = np.append(dataset, self.parameters.saturated(dataset))
-                lower, upper = self.bounds(start[row], mu_floor)
-                if pinned is None:
-                    pars, deviance = self._global_fit(extended, start[row], (lower, upper), search)
-                else:
-                    upper[pinned] = lower[pinned]
-                    pars, deviance = self._local_fit(extended, start[row], (lower, upper))
-                if np.isfinite(deviance):
-                    fits.pars[row], fits.deviance[row] = pars, deviance
-                    fits.slope[row] = self._slope(extended, pars)
+                outlook.x[:], outlook.centre[:] = start[row], dataset[self.parameters.datum]
+                outlook.lower[:], outlook.upper[:] = self.bounds(start[row], mu_floor)
+                if scouting and (pinned := scouting.pinned[row]) >= 0:
+                    outlook.upper[pinned] = outlook.lower[pinned]
+                least, fits.settled[row] = find_minimum(
+                    (extended, search), self._terrain, outlook, *EFFORT[search], 10 * self.noise
+                )
+                fits.pars[row], fits.deviance[row] = outlook.best, 2 * least
+                if fits.settled[row] and not scouting:
+                    fits.slope[row] = self._slope(extended, outlook.best)
         return fits
 
-    def _global_fit(
-        self, data: Floats, start: Floats, bounds: tuple[Floats, Floats], search: Search
-    ) -> tuple[Floats, float]:
-        best, least = self._local_fit(data, start, bounds)
-        if search == Search.THOROUGH or not np.isfinite(least):
-            for other in (self.start, *self.scattered_starts(2)):
-                pars, deviance = self._local_fit(data, other, bounds)
-                if deviance < least - self.noise:
-                    best, least = pars, deviance
-        improved = search != Search.LOCAL and np.isfinite(least)
-        while improved:
-            improved = False
-            for other in self._other_sides(data, best, _LEAST_BEND[search]):
-                pars, deviance = self._local_fit(data, other, bounds)
-                if deviance < least - 100 * self.noise:
-                    best, least, improved = pars, deviance, True
-                    break
-        return best, least
-
-    def _other_sides(self, data: Floats, pars: Floats, least_bend: float) -> Iterator[Floats]:
-        """Starts across zero, for systematics whose variations both lower the NLL."""
-        bins = self.parameters.bins
-        residual = 1 - np.nan_to_num(data[:bins] / self.predict(pars[None])[0, :bins])
-        for index in np.flatnonzero(self.parameters.interpolated & ~self.parameters.fixed):
-            varied = np.tile(pars, (3, 1))
-            varied[:, index] = -1.0, 0.0, 1.0
-            down, middle, up = self.predict(varied)[:, :bins] @ residual
-            if (down + up) / 2 - middle < -least_bend:
-                yield from (start for start in varied[::2] if start[index] * pars[index] < 0.4)
-
-    def _local_fit(
-        self, data: Floats, start: Floats, bounds: tuple[Floats, Floats]
-    ) -> tuple[Floats, float]:
-        pars, deviance = self._converge(self._plain, data, start, bounds)
+    def _descend(
+        self, state: tuple[Floats, Search], outlook: Outlook, _: float
+    ) -> tuple[float, bool]:
+        data, bounds = state[0], (outlook.trial_lower, outlook.trial_upper)
+        start = self._possible_start(data, outlook.x, bounds)
+        if start is None:
+            return np.inf, False
+        pars, deviance, converged = self._converge(self._unwalled, data, start, bounds)
         # pyhf rewards a negative rate in a bin without events.
-        if self.predict(pars[None])[0, : self.parameters.bins].min() < 0:
-            return self._converge(self._walled, data, start, bounds)
-        return pars, deviance
+        if self._rates(pars).min() < 0:
+            pars, deviance, converged = self._converge(self._walled, data, start, bounds)
+        outlook.x[:] = pars
+        return deviance / 2, converged
+
+    def _rates(self, pars: Floats) -> Floats:
+        rates: Floats = self.predict(pars[None])[0, : self.parameters.bins]
+        return rates
+
+    def _possible_start(
+        self, data: Floats, start: Floats, bounds: tuple[Floats, Floats]
+    ) -> Floats | None:
+        """`start`, or a point near it at which no rate is negative, if there is one."""
+        from scipy.optimize import least_squares
+
+        filled, free = data[: self.parameters.bins] > 0, bounds[0] < bounds[1]
+        pars = start.copy()
+
+        def shortfall(values: Floats, margin: float) -> Floats:
+            pars[free] = values
+            below = np.maximum(margin * filled - self._rates(pars) / self.typical_rate, 0.0)
+            return np.append(np.nan_to_num(below), 1e-5 * (pars - start) / self.width)
+
+        for margin in (None, *_MARGINS) if free.any() else (None,):
+            if margin:
+                limits, scale = (bounds[0][free], bounds[1][free]), self.width[free]
+                found = least_squares(
+                    shortfall, pars[free], bounds=limits, x_scale=scale, args=(margin,)
+                )
+                pars[free] = found.x
+            if (self._rates(pars) > np.where(filled, 0.0, -1e-6 * self.typical_rate)).all():
+                return pars
+        return None
+
+    def _survey(self, state: tuple[Floats, Search], outlook: Outlook) -> None:
+        """By asking pyhf for the rates at each knot, so that any interpolation will do."""
+        data, search = state
+        if search == Search.LOCAL:
+            return
+        best, terms = outlook.best, self._terms
+        outlook.rate[:] = rates = self._rates(best)
+        outlook.residual[:] = 1 - np.nan_to_num(data[: rates.size] / rates, posinf=0, neginf=0)
+        useful = np.vectorize(useful_yield)(rates, outlook.residual)
+        for p in self._terrain.systematics[~self.parameters.fixed[self._terrain.systematics]]:
+            varied = np.tile(best, (KNOTS.size, 1))
+            varied[:, p] = KNOTS
+            changes = self.predict(varied)[:, : rates.size] - rates
+            outlook.tangents[:, p] = np.minimum(changes, useful) @ outlook.residual
+        alpha = best[terms.shape_par]
+        shifts = np.abs(alpha) * np.where(alpha > 0, terms.shape_up, terms.shape_down)
+        base = terms.cell_nominal + np.bincount(terms.shape_cell, shifts, terms.cell_nominal.size)
+        yields = self.sample_yields(best[None])[0, terms.cell_sample, terms.cell_bin]
+        outlook.cell_base[:] = base
+        outlook.cell_factor[:] = np.divide(yields, base, out=np.ones(base.size), where=base != 0)
 
     def _converge(
         self, model: _Rescaled, data: Floats, start: Floats, bounds: tuple[Floats, Floats]
-    ) -> tuple[Floats, float]:
+    ) -> tuple[Floats, float, bool]:
         """Restart the optimiser until it gains nothing: one run can stop early and not say so."""
         lower, upper = (bound / self._unit for bound in bounds)
         scaled = np.clip(start / self._unit, lower, upper)
@@ -136,7 +175,7 @@ class PyhfEngine(Engine):
         least = self._deviance(model, data, scaled)
         converged = bool(held.all())
         attempts = self._optimiser_options(data)
-        for _ in range(0 if converged or least >= _IMPOSSIBLE else 8):
+        for _ in range(0 if converged or least >= _NOT_A_NUMBER else 8):
             try:
                 found = pyhf.infer.mle.fit(
                     data.tolist(),
@@ -160,7 +199,7 @@ class PyhfEngine(Engine):
             if gain < self.noise:
                 break
         pars = np.where(held, bounds[0], np.clip(scaled * self._unit, *bounds))
-        return pars, least if converged and least < _IMPOSSIBLE else np.inf
+        return pars, least, converged and least < _NOT_A_NUMBER
 
     def _optimiser_options(self, data: Floats) -> list[dict[str, Any]]:
         """What to pass to pyhf's fit, and what to try if that fails."""
@@ -186,7 +225,8 @@ class PyhfEngine(Engine):
         step = np.zeros(pars.size)
         step[self.poi] = 1e-3
         below, above = (
-            self._deviance(self._plain, data, pars / self._unit + side * step) for side in (-1, 1)
+            self._deviance(self._unwalled, data, pars / self._unit + side * step)
+            for side in (-1, 1)
         )
         return float((above - below) / (2e-3 * self._unit[self.poi]))
 

@@ -3,6 +3,9 @@
 Kernels keep parameters in their own order: those shared by several bins, then those local to one
 bin, bin by bin, then any that move none. Fixed dummies pad the first group, and the end, to whole
 packs.
+
+The Newton matrix has a row for each bin. If samples are clipped, spare rows follow, for the yields
+that rest on the kink of the clipping.
 """
 
 from typing import NamedTuple
@@ -28,17 +31,21 @@ class Layout(NamedTuple):
     slot: Unsigned  # where each of pyhf's parameters stands in the kernels' order
     bin_cells: Unsigned
     bin_offset: Floats
-    bin_locals: Unsigned
+    bin_locals: Unsigned  # for the spare rows too
     cell_nominal: Floats
+    cell_spread: Floats  # of its histosys, in quadrature
     cell_block: Unsigned
     cell_factors: Unsigned
-    factor_par: Unsigned  # normfactor, lumi and the per-bin modifiers: all plain factors
+    factor_par: Unsigned  # the per-bin modifiers
+    block_scalars: Unsigned
+    scalar_par: Unsigned  # normfactor and lumi
     cell_shapes: Unsigned
     shape_first: Unsigned  # the first parameter of the pack
     shape_terms: Floats  # the parts that are odd and even in the parameter
     block_norms: Unsigned
     norm_first: Unsigned
     norm_terms: Floats  # the polynomial's a1..a6, log(high) and log(low)
+    norm_far: Floats  # the factor less one, at the search's knots beyond +-1
     clip_sample: float
     clip_bin: float
 
@@ -62,9 +69,13 @@ class Point(NamedTuple):
     basis: Floats  # the functions of each parameter that interpolation needs, one a row
     block_factor: Floats
     block_force: Floats  # d NLL / d log(yield of the block)
+    block_gain: Floats  # the most that the tangent can gain from the block
+    block_scale: Floats  # `block_factor` without its scalars
+    scalar_slope: Floats  # d block_factor / d scalar
     norm_slope: Floats  # d log(factor) / d alpha
     cell_base: Floats
     cell_factor: Floats
+    cell_share: Floats  # d clipped yield / d yield
     shared_jacobian: Floats  # d rate / d parameter, bins by shared parameters
     local_jacobian: Floats  # by parameter; the places of shared ones are scratch space
     gradient: Floats
@@ -74,6 +85,9 @@ class Point(NamedTuple):
     weight: Floats  # d2 NLL / d rate2
     wall_force: Floats  # multiplier and penalty that hold the rate of an empty bin at zero
     wall_stiffness: Floats
+    kink_share: Floats  # multiplier and width that round off the kink of a clipped yield
+    kink_width: Floats
+    softness: Floats  # one number: below this fraction of its count, a rate's NLL is a parabola
 
 
 class System(NamedTuple):
@@ -95,7 +109,6 @@ class Walk(NamedTuple):
 
     x: Floats
     best: Floats
-    bend: Floats
     step: Floats
     trial: Floats
     first_rate: Floats
@@ -110,6 +123,57 @@ class Walk(NamedTuple):
     shares: Floats
 
 
+class Terrain(NamedTuple):
+    """How far the systematics can move each sample, from their up and down values."""
+
+    systematics: Unsigned  # the interpolated parameters
+    block_growth: Floats  # the most that its normsys can raise log(yield), within one sigma in all
+    block_norms: Unsigned
+    norm_par: Unsigned
+    norm_direction: Floats  # the unit step that does so
+    block_members: Unsigned
+    member_cell: Unsigned
+    cell_bin: Unsigned
+    cell_spread: Floats
+    cell_shapes: Unsigned
+    shape_par: Unsigned
+    shape_up: Floats
+    shape_down: Floats
+
+
+class Outlook(NamedTuple):
+    """The state of one search: its next trial, and the view from the best minimum so far."""
+
+    x: Floats
+    trial_lower: Floats
+    trial_upper: Floats
+    lower: Floats
+    upper: Floats
+    centre: Floats  # of each systematic's constraint
+    best: Floats
+    rate: Floats
+    residual: Floats
+    cell_base: Floats
+    cell_factor: Floats
+    tangents: Floats  # by knot and parameter: residuals times the rates' change on moving there
+    moves: Floats  # those still to try, one a row
+    gains: Floats  # scratch space: two numbers a parameter
+
+
+def allocate_outlook(terrain: Terrain, pars: int, bins: int, knots: int) -> Outlook:
+    cells = terrain.cell_bin.size
+    return Outlook(
+        *(zeros(pars) for _ in range(7)),
+        rate=zeros(bins),
+        residual=zeros(bins),
+        cell_base=zeros(cells),
+        cell_factor=zeros(cells),
+        tangents=zeros(knots, pars),
+        moves=zeros(knots * terrain.systematics.size + terrain.block_growth.size, 5),
+        gains=zeros(2, pars),
+    )
+
+
 def zeros(*shape: int) -> Floats:
     """Aligned, so that no pack lies across two cache lines."""
     size = int(np.prod(shape))
@@ -118,11 +182,12 @@ def zeros(*shape: int) -> Floats:
     return memory[first : first + size].reshape(shape)
 
 
-def allocate(layout: Layout, pars: int) -> tuple[Point, System, Walk]:
-    """Scratch space for one thread."""
+def allocate(layout: Layout, outlook: Outlook) -> tuple[Point, System, Walk]:
+    """Scratch space for the minimiser, in one thread."""
+    pars, rows = outlook.x.size, layout.bin_locals.size - 1
     bins, cells = layout.bin_offset.size, layout.cell_nominal.size
     blocks, shared = layout.block_norms.size - 1, int(layout.bin_locals[0])
-    short, long = sorted((bins, shared))
+    short, long = sorted((rows, shared))
     point = Point(
         events=zeros(bins),
         auxiliary=zeros(pars),
@@ -130,34 +195,40 @@ def allocate(layout: Layout, pars: int) -> tuple[Point, System, Walk]:
         basis=zeros(5, pars),
         block_factor=zeros(blocks),
         block_force=zeros(blocks),
+        block_gain=zeros(blocks),
+        block_scale=zeros(blocks),
+        scalar_slope=zeros(layout.scalar_par.size),
         norm_slope=zeros(layout.norm_terms[:, 0].size),
         cell_base=zeros(cells),
         cell_factor=zeros(cells),
-        shared_jacobian=zeros(bins, shared),
+        cell_share=np.ones(cells),
+        shared_jacobian=zeros(rows, shared),
         local_jacobian=zeros(pars),
         gradient=zeros(pars),
         curvature=zeros(pars),
         shape_bend=zeros(pars),
         residual=zeros(bins),
-        weight=zeros(bins),
+        weight=zeros(rows),
         wall_force=zeros(bins),
         wall_stiffness=zeros(bins),
+        kink_share=zeros(cells),
+        kink_width=zeros(cells),
+        softness=zeros(1),
     )
     system = System(
         inverse=zeros(pars),
-        bin_weight=zeros(bins),
+        bin_weight=zeros(rows),
         root=zeros(shared),
         scaled=zeros(padded(short), padded(long)),
         cholesky=zeros(padded(short), padded(short)),
         pivot=zeros(short),
         short=zeros(padded(short)),
-        by_bin=zeros(bins),
-        from_locals=zeros(bins),
+        by_bin=zeros(rows),
+        from_locals=zeros(rows),
     )
     walk = Walk(
-        x=zeros(pars),
-        best=zeros(pars),
-        bend=zeros(pars),
+        x=outlook.x,
+        best=outlook.best,
         step=zeros(pars),
         trial=zeros(pars),
         first_rate=zeros(bins),

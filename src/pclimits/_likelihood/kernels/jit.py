@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -31,6 +32,16 @@ def kernel(function: _Function) -> _Function:
     """Compile a function that only other kernels call."""
     compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     return cast(_Function, compiled)
+
+
+def inlined(function: _Function) -> _Function:
+    """A kernel that is merged into its one caller, so that what it calls is compiled once less."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def shared(function: _Function) -> _Function:
+    """A function that kernels call compiled, and that Python calls as it stands."""
+    return cast(_Function, register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
 def entry_point(function: _Function) -> _Function:

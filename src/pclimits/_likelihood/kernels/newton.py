@@ -13,13 +13,15 @@ from pclimits._likelihood.kernels.algebra import (
 )
 from pclimits._likelihood.kernels.arrays import SECANT_PAIRS, Layout, Point, Priors, System, Walk
 from pclimits._likelihood.kernels.jit import kernel
-from pclimits._likelihood.kernels.objective import differentiate, evaluate, wall_push
+from pclimits._likelihood.kernels.kinks import keep_kinks_sharp, round_off_kinks, sharpen_kinks
+from pclimits._likelihood.kernels.objective import differentiate, evaluate
 from pclimits._likelihood.kernels.step import (
     keep_within_bounds,
     moved_by,
     secant_step,
     set_diagonal,
 )
+from pclimits._likelihood.kernels.walls import raise_walls, tighten_walls, walls_give_way
 from pclimits._likelihood.protocol import Floats
 
 _MAX_STEPS = 150
@@ -27,29 +29,7 @@ _SECANT_REGION = 0.3  # secant pairs from steps that gained more than this descr
 _SAME_PLACE = 0.1  # in widths of each parameter; distinct minima lie several times further apart
 _CHEAP_FACTOR = 40  # rows
 _CORRECTIONS = 4
-_WALL = 10.0  # first stiffness of the wall at zero rate, in units of the typical rate
-
-
-@kernel
-def _tighten_walls(point: Point, allowed: float) -> bool:
-    """Update the walls' multipliers, if their error costs more than is `allowed`."""
-    error = 0.0
-    for b in range(point.rate.size):
-        if point.events[b] == 0:
-            error += (
-                wall_push(point.wall_force[b], point.wall_stiffness[b], point.rate[b])
-                - point.wall_force[b]
-            ) ** 2 / point.wall_stiffness[b]
-    if error < allowed:
-        return False
-    for b in range(point.rate.size):
-        if point.events[b] == 0:
-            point.wall_force[b] = wall_push(
-                point.wall_force[b], point.wall_stiffness[b], point.rate[b]
-            )
-            if point.wall_force[b] > 0:
-                point.wall_stiffness[b] *= 3
-    return True
+_HOPELESS = 0.02  # a step that promises less than this part of the way down to the ceiling
 
 
 @kernel
@@ -61,8 +41,9 @@ def _return_to_valley(
     Where bins pin the rates tightly, the good points lie in a narrow, curved valley, which any
     straight step of a useful length leaves.
     """
-    for b in range(point.rate.size):
-        system.by_bin[b] = point.weight[b] * (point.rate[b] - walk.aim[b])
+    for b in range(point.weight.size):
+        missed = point.rate[b] - walk.aim[b] if b < point.rate.size else 0.0
+        system.by_bin[b] = point.weight[b] * missed
     for p in range(walk.force.size):
         walk.force[p] = 0.0
     add_from_bins(layout, point, -1.0, system.by_bin, walk.force)
@@ -86,8 +67,9 @@ def _search_line(
     """Leave a better point in `walk.trial`. Returns its value and the step's length, or 0."""
     descent = dot(point.gradient, walk.step, x.size)
     assign(walk.first_rate, point.rate)
-    length = 1.0
-    while descent < 0 and length > 1e-4:
+    # No step can gain more than the whole NLL, whatever it promises.
+    length = longest = min(1.0, (3 * abs(value) + 1) / max(-descent, 1e-300))
+    while descent < 0 and length > 1e-4 * longest:
         for p in range(x.size):
             moved = moved_by(priors.tau[p], point.curvature[p], x[p], length * walk.step[p])
             # A pinned parameter must land on its bound, not a rounding error away.
@@ -108,7 +90,7 @@ def _search_line(
                 _return_to_valley(layout, lower, upper, point, system, walk)
             reached = evaluate(layout, priors, walk.trial, point)
             if reached <= wanted:
-                return reached, length
+                return reached, length / longest
             helped = reached - wanted < 0.3 * (least - wanted)
             least = min(least, reached)
             if correction and not helped:
@@ -140,21 +122,24 @@ def minimise(
     walk: Walk,
     tolerance: float,
     known: float,
+    ceiling: float,
 ) -> tuple[float, bool]:
     """Move `x` downhill. Returns the NLL there, and whether that is a minimum.
 
     At a minimum, `point` describes it and `walk.step` promises less than `tolerance` in deviance.
     `known` is the NLL of the minimum `walk.best`, or infinite. A fit that is falling back into
-    that minimum ends early, with that NLL.
+    that minimum, or is settling far above `ceiling`, ends early. The NLL is infinite if `x` is
+    impossible.
     """
-    for b in range(point.rate.size):
-        point.wall_force[b], point.wall_stiffness[b] = 0.0, _WALL / priors.typical_rate[b] ** 2
+    raise_walls(priors, point)
+    keep_kinks_sharp(point)
     value = evaluate(layout, priors, x, point)
+    round_off_kinks(layout, point)
     if not math.isfinite(value):
         return math.inf, False
     gradient = point.gradient
     # Only the form with more bins than shared parameters stays positive with an old factor.
-    costly = point.rate.size > point.shared_jacobian.shape[1] > _CHEAP_FACTOR
+    costly = point.weight.size > point.shared_jacobian.shape[1] > _CHEAP_FACTOR
     damping, pairs, remember = 0.0, 0, False
     for _ in range(_MAX_STEPS):
         differentiate(layout, priors, x, point)
@@ -181,7 +166,10 @@ def minimise(
             factorise(layout, point, system)
         secant_step(layout, point, system, walk, pairs)
         promised = -dot(gradient, walk.step, x.size)
-        if _tighten_walls(point, max(tolerance, 3 * promised)):
+        allowed = max(tolerance, 3 * promised)
+        if tighten_walls(point, allowed) | sharpen_kinks(layout, point, allowed):
+            if walls_give_way(point):
+                return math.inf, False
             value, remember = evaluate(layout, priors, x, point), False
             continue
         if abs(promised) < tolerance:
@@ -191,8 +179,9 @@ def minimise(
             continue
 
         cut = keep_within_bounds(layout, priors, x, lower, upper, point, system, walk)
-        if value > known and _leads_to_best(priors, x, walk):
-            return known, True
+        hopeless = damping == 0 and promised < _HOPELESS * (value - ceiling)
+        if hopeless or (value > known and _leads_to_best(priors, x, walk)):
+            return value, False
         reached, length = _search_line(layout, priors, x, lower, upper, point, system, walk, value)
         if length == 0:
             value = evaluate(layout, priors, x, point)

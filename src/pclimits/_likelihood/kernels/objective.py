@@ -5,6 +5,8 @@ import math
 from pclimits._likelihood.kernels.algebra import add_from_bins
 from pclimits._likelihood.kernels.arrays import Layout, Point, Priors
 from pclimits._likelihood.kernels.jit import kernel
+from pclimits._likelihood.kernels.kinks import add_kinks
+from pclimits._likelihood.kernels.walls import wall_push, walled_poisson
 from pclimits._likelihood.kernels.yields import add_derivatives, predict
 from pclimits._likelihood.protocol import Floats
 
@@ -21,8 +23,10 @@ def _poisson(count: float, rate: float) -> float:
 
 
 @kernel
-def wall_push(force: float, stiffness: float, rate: float) -> float:
-    return max(force - stiffness * rate, 0.0)
+def _softened(count: float, rate: float, floor: float) -> float:
+    """The same, going on as a parabola below `floor`, so that any rate is possible."""
+    below = (floor - rate) / floor
+    return _poisson(count, floor) + (count - floor) * below + 0.5 * count * below**2
 
 
 @kernel
@@ -30,15 +34,16 @@ def evaluate(layout: Layout, priors: Priors, x: Floats, point: Point) -> float:
     """The NLL above the saturated model's.
 
     A bin with events makes it infinite unless its rate is positive. A bin without would reward
-    a negative rate, so it has an augmented-Lagrangian wall at zero.
+    a negative rate, so during a fit it has a wall at zero.
     """
     predict(layout, x, point)
     total = 0.0
     for b in range(point.rate.size):
-        total += _poisson(point.events[b], point.rate[b])
-        if point.events[b] == 0 and point.wall_stiffness[b] > 0:
-            push = wall_push(point.wall_force[b], point.wall_stiffness[b], point.rate[b])
-            total += (push**2 - point.wall_force[b] ** 2) / (2 * point.wall_stiffness[b])
+        count, rate, floor = point.events[b], point.rate[b], point.softness[0] * point.events[b]
+        if point.wall_stiffness[b] > 0:
+            total += walled_poisson(count, point.wall_force[b], point.wall_stiffness[b], rate)
+        else:
+            total += _softened(count, rate, floor) if rate < floor > 0 else _poisson(count, rate)
     for p in range(x.size):
         if priors.tau[p] > 0:
             total += _poisson(point.auxiliary[p], priors.tau[p] * x[p])
@@ -52,15 +57,17 @@ def differentiate(layout: Layout, priors: Priors, x: Floats, point: Point) -> No
     """Fill in the derivatives at `x`, which `evaluate` must have seen last."""
     gradient, curvature = point.gradient, point.curvature
     for b in range(point.rate.size):
-        rate = point.rate[b]
-        if point.events[b] > 0:
-            ratio = point.events[b] / rate
-            point.weight[b] = ratio / rate
+        count, rate, stiffness = point.events[b], point.rate[b], point.wall_stiffness[b]
+        if stiffness > 0 or count == 0:
+            ratio, point.weight[b] = wall_push(count, point.wall_force[b], stiffness, rate)
         else:
-            ratio = wall_push(point.wall_force[b], point.wall_stiffness[b], rate)
-            point.weight[b] = point.wall_stiffness[b] if ratio > 0 else 0.0
+            anchor = max(rate, point.softness[0] * count)
+            point.weight[b] = count / anchor**2
+            ratio = point.weight[b] * (2 * anchor - rate)
         point.residual[b] = 1 - ratio
     add_derivatives(layout, x, point)
+    if point.weight.size > point.rate.size:
+        add_kinks(layout, point)
 
     for p in range(x.size):
         gradient[p] = (x[p] - point.auxiliary[p]) * priors.precision[p] + priors.tau[p]

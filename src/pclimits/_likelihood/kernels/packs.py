@@ -100,6 +100,16 @@ def spread(_: Any, value: Any) -> Any:
     return _PACK(types.float64), lambda _, builder, __, values: _as_pack(builder, values[0])
 
 
+@_intrinsic
+def larger(_: Any, first: Any, second: Any) -> Any:
+    """Of two packs, lane by lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values), *values)
+
+    return _PACK(_PACK, _PACK), emit
+
+
 def _reduction(instruction: str) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         a, b, c, d = (builder.extract_element(values[0], _LANE(lane)) for lane in range(LANES))

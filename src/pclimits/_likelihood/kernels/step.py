@@ -113,7 +113,7 @@ def keep_within_bounds(
                 system.inverse[p] = 0.0
         factorise(layout, point, system)
         to_bins(layout, point, pinned, system.by_bin)
-        for b in range(point.rate.size):
+        for b in range(point.weight.size):
             system.by_bin[b] *= point.weight[b]
         for p in range(x.size):
             walk.force[p] = -point.gradient[p]

@@ -2,16 +2,16 @@
 
 import math
 
-from pclimits._likelihood.kernels.arrays import Layout, Point
+from pclimits._likelihood.kernels.arrays import Layout, Point, Unsigned
 from pclimits._likelihood.kernels.jit import kernel
 from pclimits._likelihood.kernels.packs import LANES, lane_product, lane_sum, load, spread, store
 from pclimits._likelihood.protocol import Floats
 
 # The rows of `Point.basis`. The last three are 1 or 0, by where alpha lies against +-1.
-_EVEN, _EVEN_SLOPE, _INSIDE, _ABOVE, _BELOW = range(5)
+EVEN, EVEN_SLOPE, INSIDE, ABOVE, BELOW = range(5)
 # From the start of a norm, its packs a1..a6 lie at 0, 4, ..., 20, and the two logarithms at 24, 28.
-_NORM_TERMS = 8 * LANES
-_SHAPE_TERMS = 2 * LANES
+NORM_TERMS = 8 * LANES
+SHAPE_TERMS = 2 * LANES
 
 
 @kernel
@@ -28,18 +28,34 @@ def even_shape(alpha: float) -> tuple[float, float, float]:
 
 
 @kernel
+def _clipped(layout: Layout, cell: int, value: float, point: Point) -> float:
+    """A yield held at the clip or above, with the kink rounded off as in an augmented Lagrangian.
+
+    It is exact once `cell_share`, which is its slope, agrees with the multiplier.
+    """
+    excess, guess, width = (
+        value - layout.clip_sample,
+        point.kink_share[cell],
+        point.kink_width[cell],
+    )
+    share = min(max(guess + excess / width, 0.0), 1.0) if width > 0 else 1.0 * (excess >= 0)
+    point.cell_share[cell] = share
+    return float(layout.clip_sample + share * excess - 0.5 * width * (share - guess) ** 2)
+
+
+@kernel
 def predict(layout: Layout, x: Floats, point: Point) -> None:
     """Fill in `point.rate`, and its parts."""
     basis, norms, shapes = point.basis, layout.norm_terms, layout.shape_terms
-    even, inside, above, below = basis[_EVEN], basis[_INSIDE], basis[_ABOVE], basis[_BELOW]
+    even, inside, above, below = basis[EVEN], basis[INSIDE], basis[ABOVE], basis[BELOW]
     for p in range(x.size):
-        even[p], basis[_EVEN_SLOPE, p], _ = even_shape(x[p])
+        even[p], basis[EVEN_SLOPE, p], _ = even_shape(x[p])
         inside[p], above[p], below[p] = abs(x[p]) < 1, x[p] >= 1, x[p] <= -1
 
     for block in range(point.block_factor.size):
         product, exponent = spread(1.0), spread(0.0)
         for n in range(layout.block_norms[block], layout.block_norms[block + 1]):
-            p, t = layout.norm_first[n], n * _NORM_TERMS
+            p, t = layout.norm_first[n], n * NORM_TERMS
             a = load(x, p) * load(inside, p)
             tail = load(norms, t + 12) + a * (load(norms, t + 16) + a * load(norms, t + 20))
             head = load(norms, t + 4) + a * (load(norms, t + 8) + a * tail)
@@ -47,14 +63,19 @@ def predict(layout: Layout, x: Floats, point: Point) -> None:
             growth = load(above, p) * load(norms, t + 24) - load(below, p) * load(norms, t + 28)
             exponent += load(x, p) * growth
         total = lane_sum(exponent)
-        point.block_factor[block] = lane_product(product) * (math.exp(total) if total else 1.0)
+        factor = lane_product(product) * (math.exp(total) if total else 1.0)
+        point.block_scale[block] = factor
+        for f in range(layout.block_scalars[block], layout.block_scalars[block + 1]):
+            factor *= x[layout.scalar_par[f]]
+        point.block_factor[block] = factor
 
+    clips = layout.clip_sample > -math.inf
     for b in range(point.rate.size):
         rate = layout.bin_offset[b]
         for cell in range(layout.bin_cells[b], layout.bin_cells[b + 1]):
             odd_part = even_part = spread(0.0)
             for s in range(layout.cell_shapes[cell], layout.cell_shapes[cell + 1]):
-                p, t = layout.shape_first[s], s * _SHAPE_TERMS
+                p, t = layout.shape_first[s], s * SHAPE_TERMS
                 odd_part += load(shapes, t) * load(x, p)
                 even_part += load(shapes, t + LANES) * load(even, p)
             base = layout.cell_nominal[cell] + lane_sum(odd_part + even_part)
@@ -62,7 +83,7 @@ def predict(layout: Layout, x: Floats, point: Point) -> None:
             for f in range(layout.cell_factors[cell], layout.cell_factors[cell + 1]):
                 factor *= x[layout.factor_par[f]]
             point.cell_base[cell], point.cell_factor[cell] = base, factor
-            rate += max(base * factor, layout.clip_sample)
+            rate += _clipped(layout, cell, base * factor, point) if clips else base * factor
         point.rate[b] = max(rate, layout.clip_bin)
 
 
@@ -85,15 +106,15 @@ def _norm_derivatives(layout: Layout, x: Floats, point: Point) -> None:
         if not _is_clipped(layout, b, point):
             for cell in range(layout.bin_cells[b], layout.bin_cells[b + 1]):
                 value = point.cell_base[cell] * point.cell_factor[cell]
-                if value >= layout.clip_sample:
-                    point.block_force[layout.cell_block[cell]] += point.residual[b] * value
+                force = point.residual[b] * point.cell_share[cell]
+                point.block_force[layout.cell_block[cell]] += force * value
 
     norms, curvature, slopes = layout.norm_terms, point.curvature, point.norm_slope
-    inside, above, below = point.basis[_INSIDE], point.basis[_ABOVE], point.basis[_BELOW]
+    inside, above, below = point.basis[INSIDE], point.basis[ABOVE], point.basis[BELOW]
     for block in range(point.block_force.size):
         force = point.block_force[block]
         for n in range(layout.block_norms[block], layout.block_norms[block + 1]):
-            p, t = layout.norm_first[n], n * _NORM_TERMS
+            p, t = layout.norm_first[n], n * NORM_TERMS
             a = load(x, p) * load(inside, p)
             # Horner's rule, for the polynomial, its slope and half its second derivative.
             half_curve = load(norms, t + 20)
@@ -112,9 +133,19 @@ def _norm_derivatives(layout: Layout, x: Floats, point: Point) -> None:
 
 
 @kernel
+def _product_without(x: Floats, pars: Unsigned, first: int, last: int, omitted: int) -> float:
+    """A product of the others, not a quotient: a factor may be zero."""
+    product = 1.0
+    for f in range(first, last):
+        if f != omitted:
+            product *= x[pars[f]]
+    return product
+
+
+@kernel
 def add_derivatives(layout: Layout, x: Floats, point: Point) -> None:
     """Fill in the Jacobian, and the curvature that the rates' own bending gives the NLL."""
-    row, bend, even_slope = point.local_jacobian, point.shape_bend, point.basis[_EVEN_SLOPE]
+    row, bend, even_slope = point.local_jacobian, point.shape_bend, point.basis[EVEN_SLOPE]
     shapes, slopes, jacobian = layout.shape_terms, point.norm_slope, point.shared_jacobian
     shared, zero = jacobian.shape[1], spread(0.0)
     for p in range(0, x.size, LANES):
@@ -122,16 +153,22 @@ def add_derivatives(layout: Layout, x: Floats, point: Point) -> None:
         store(bend, p, zero)
         store(point.curvature, p, zero)
     _norm_derivatives(layout, x, point)
+    for block in range(point.block_scale.size):
+        first, last = layout.block_scalars[block], layout.block_scalars[block + 1]
+        for f in range(first, last):
+            others = _product_without(x, layout.scalar_par, first, last, f)
+            point.scalar_slope[f] = point.block_scale[block] * others
 
     for b in range(point.rate.size):
         residual, clipped = point.residual[b], _is_clipped(layout, b, point)
         for cell in range(layout.bin_cells[b], layout.bin_cells[b + 1]):
-            base, factor = point.cell_base[cell], point.cell_factor[cell]
-            value, block = base * factor, layout.cell_block[cell]
-            if clipped or value < layout.clip_sample:
+            share = point.cell_share[cell]
+            if clipped or share == 0:
                 continue
+            base, factor = point.cell_base[cell], share * point.cell_factor[cell]
+            value, block = base * factor, layout.cell_block[cell]
             for s in range(layout.cell_shapes[cell], layout.cell_shapes[cell + 1]):
-                p, t = layout.shape_first[s], s * _SHAPE_TERMS
+                p, t = layout.shape_first[s], s * SHAPE_TERMS
                 even = load(shapes, t + LANES)
                 slope = load(shapes, t) + even * load(even_slope, p)
                 store(row, p, load(row, p) + factor * slope)
@@ -141,41 +178,14 @@ def add_derivatives(layout: Layout, x: Floats, point: Point) -> None:
                 store(row, p, load(row, p) + value * load(slopes, n * LANES))
             first, last = layout.cell_factors[cell], layout.cell_factors[cell + 1]
             for f in range(first, last):
-                # A product of the others, not a quotient: a factor may be zero.
-                others = base * point.block_factor[block]
-                for g in range(first, last):
-                    if g != f:
-                        others *= x[layout.factor_par[g]]
-                row[layout.factor_par[f]] += others
+                others = _product_without(x, layout.factor_par, first, last, f)
+                row[layout.factor_par[f]] += share * base * point.block_factor[block] * others
+            unscaled = share * base * _product_without(x, layout.factor_par, first, last, last)
+            for f in range(layout.block_scalars[block], layout.block_scalars[block + 1]):
+                row[layout.scalar_par[f]] += unscaled * point.scalar_slope[f]
         for p in range(0, shared, LANES):
             store(jacobian, b * shared + p, load(row, p))
             store(row, p, zero)
 
     for p in range(x.size):
         point.curvature[p] += bend[p] * even_shape(x[p])[2]
-
-
-@kernel
-def average_bends(layout: Layout, x: Floats, point: Point, bend: Floats) -> None:
-    """How much NLL each systematic's two variations add on average, at the present residuals."""
-    norms, inside = layout.norm_terms, point.basis[_INSIDE]
-    for p in range(0, x.size, LANES):
-        store(bend, p, load(point.shape_bend, p))
-    for block in range(point.block_force.size):
-        for n in range(layout.block_norms[block], layout.block_norms[block + 1]):
-            p, t = layout.norm_first[n], n * _NORM_TERMS
-            a, factor = load(x, p) * load(inside, p), spread(0.0)
-            for k in (20, 16, 12, 8, 4, 0):
-                factor = a * (factor + load(norms, t + k))
-            even = load(norms, t + 4) + load(norms, t + 12) + load(norms, t + 20)
-            store(bend, p, load(bend, p) + point.block_force[block] * even / (1.0 + factor))
-    # Beyond +-1 the factor is not the polynomial's.
-    for block in range(point.block_force.size):
-        for n in range(layout.block_norms[block], layout.block_norms[block + 1]):
-            if lane_sum(load(inside, layout.norm_first[n])) < LANES:
-                for lane in range(LANES):
-                    par = layout.norm_first[n] + lane
-                    if not inside[par]:
-                        mean = norms[n, 1, lane] + norms[n, 3, lane] + norms[n, 5, lane]
-                        change = math.expm1(-x[par] * point.norm_slope[n * LANES + lane])
-                        bend[par] += point.block_force[block] * mean * change

@@ -1,0 +1,60 @@
+"""The observed data: one experiment, whose fits all belong to one profile."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pclimits._inference.experiments import Experiments, Follower
+from pclimits._inference.profile import Profile
+from pclimits._likelihood.protocol import Fits, Floats, Indices, Profiler, Search
+
+
+def asimov_profile(profiler: Profiler, truth: Floats) -> Profile:
+    data = profiler.expected_data(truth[None])[0]
+    return Profile(profiler, data, Fits(truth[None].copy(), np.zeros(1), np.zeros(1)))
+
+
+class Observed(Experiments):
+    @cached_property
+    def profile(self) -> Profile:
+        profile = Profile(self.profiler, self.data[0], self.null)
+        profile.record(self.best, Search.THOROUGH)
+        return profile
+
+    @cached_property
+    def asimov_profile(self) -> Profile:
+        return asimov_profile(self.profiler, self.null.pars[0])
+
+    def follow(self, rows: Indices) -> Follower:
+        return self.profile
+
+    def follow_asimov(self, rows: Indices) -> Follower:
+        return self.asimov_profile
+
+    def reconcile(self) -> tuple[Floats, bool]:
+        """Reconcile the profile, and with it the free fit and the fit at mu = 0.
+
+        Returns the mu at which the profile has gained, and whether either of those two moved.
+        """
+        profile, slack = self.profile, 100 * self.profiler.noise
+        improved, moved = np.empty(0), False
+        while True:
+            profile.record(self.best, Search.SCREENED)
+            improved = np.append(improved, profile.reconcile())
+            dips = profile.dips()
+            dips = dips[profile.mu[dips] != self.mu_hat[0]]
+            if not dips.size:
+                break
+            data, starts = self.data[[0] * dips.size], profile.fits.pars[dips]
+            free = self.profiler.fit(data, starts, Search.SCREENED, negative=self.negative)
+            least = self.best.deviance[0]
+            self.ratio(np.zeros(dips.size, dtype=np.intp), free)
+            if not self.best.deviance[0] < least - slack:
+                break
+            moved = True
+        null = profile.fit(self.rows, np.zeros(1), Search.LOCAL)
+        if null.deviance[0] < self.null.deviance[0] - slack:
+            self.null.overwrite(self.rows, null, slice(None))
+            vars(self).pop("asimov_profile", None)
+            moved = True
+        return improved, moved

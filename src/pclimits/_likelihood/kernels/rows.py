@@ -1,0 +1,171 @@
+"""The compiled engine's entry points: fits and evaluations, one for each row of a batch."""
+
+import math
+from typing import NamedTuple
+
+from pclimits._likelihood.kernels.algebra import assign, to_bins
+from pclimits._likelihood.kernels.arrays import (
+    Layout,
+    Outlook,
+    Point,
+    Priors,
+    System,
+    Terrain,
+    Walk,
+)
+from pclimits._likelihood.kernels.jit import entry_point, inlined, kernel
+from pclimits._likelihood.kernels.kinks import keep_kinks_sharp
+from pclimits._likelihood.kernels.newton import minimise
+from pclimits._likelihood.kernels.objective import differentiate, evaluate
+from pclimits._likelihood.kernels.references import by_reference
+from pclimits._likelihood.kernels.search import search_with
+from pclimits._likelihood.kernels.tangents import look_around
+from pclimits._likelihood.protocol import Flags, Floats, Indices
+
+_NEGLIGIBLE_COUNT = 1e-7  # an Asimov count this small is a rate that ended at zero
+_SOFTNESS = (0.1, 1e-3, 1e-5, 1e-8)
+
+
+class Job(NamedTuple):
+    """A batch of fits. Each starts from its row of `pars`, and overwrites it with the best point."""
+
+    datasets: Floats
+    pars: Floats
+    pinned: Indices  # a parameter to hold at its lower bound, or -1
+    ceiling: Floats  # a fit may give up once it cannot get below this deviance
+    bounds: Floats  # two rows, in the kernels' order
+    poi: int  # in the kernels' order
+    hold_poi: bool
+    slack: float
+    trials: int
+    tolerance: float
+    deviance: Floats  # infinite where no point is possible
+    slope: Floats
+    settled: Flags  # whether the best point is a minimum
+
+
+_State = tuple[Layout, Priors, Point, System, Walk, Job, int]
+
+
+@kernel
+def _load(
+    layout: Layout,
+    priors: Priors,
+    data: Floats,
+    pars: Floats,
+    least_count: float,
+    point: Point,
+    x: Floats,
+) -> None:
+    """Copy data and parameters from pyhf's order into `point` and `x`."""
+    for b in range(point.events.size):
+        point.events[b] = 0.0 if data[b] < least_count else data[b]
+    for p in range(x.size):
+        datum = data[priors.datum[p]] if priors.datum[p] >= 0 else 0.0
+        point.auxiliary[p] = 0.0 if priors.tau[p] > 0 and datum < least_count else datum
+        x[p] = 0.0
+    for p in range(pars.size):
+        x[layout.slot[p]] = pars[p]
+
+
+@kernel
+def _profile_slope(layout: Layout, point: Point, system: System, walk: Walk, poi: int) -> float:
+    """d deviance / d mu, corrected for the step that the fit left untaken."""
+    to_bins(layout, point, walk.step, system.by_bin)
+    for p in range(walk.force.size):
+        walk.force[p] = 1.0 if p == poi else 0.0
+    to_bins(layout, point, walk.force, system.from_locals)
+    slope: float = point.gradient[poi]
+    for b in range(point.weight.size):
+        slope += system.from_locals[b] * point.weight[b] * system.by_bin[b]
+    return 2 * slope
+
+
+@inlined
+def _descend(state: _State, outlook: Outlook, known: float) -> tuple[float, bool]:
+    """From an impossible point, first follow ever less softened likelihoods to a possible one."""
+    layout, priors, point, system, walk, job, row = state
+    lower, upper = outlook.trial_lower, outlook.trial_upper
+    value, converged = math.inf, False
+    for stage in range(2 * len(_SOFTNESS) + 1):
+        soft = stage % 2 == 1
+        point.softness[0] = _SOFTNESS[stage // 2] if soft else 0.0
+        value, converged = minimise(
+            layout, priors, outlook.x, lower, upper, point, system, walk,
+            1e-3 if soft else job.tolerance, known, min(known, job.ceiling[row] / 2),
+        )  # fmt: skip
+        if (value >= known) if soft else (value < math.inf):
+            break
+    return (math.inf, False) if point.softness[0] else (value, converged)
+
+
+@inlined
+def _survey(state: _State, outlook: Outlook) -> None:
+    layout, _, point, system, walk, job, row = state
+    job.slope[row] = _profile_slope(layout, point, system, walk, job.poi)
+    if job.trials:
+        look_around(layout, point, outlook)
+
+
+_search = inlined(search_with(_descend, _survey))
+
+
+@entry_point
+def fit_rows(
+    model: tuple[Layout, Priors, Terrain], scratch: tuple[Point, System, Walk, Outlook], job: Job
+) -> None:
+    layout, priors, terrain = by_reference(model[0]), by_reference(model[1]), by_reference(model[2])
+    point, system = by_reference(scratch[0]), by_reference(scratch[1])
+    walk, outlook = by_reference(scratch[2]), by_reference(scratch[3])
+    x, slot = outlook.x, layout.slot
+    for row in range(job.datasets.shape[0]):
+        _load(layout, priors, job.datasets[row], job.pars[row], _NEGLIGIBLE_COUNT, point, x)
+        assign(outlook.centre, point.auxiliary)
+        assign(outlook.lower, job.bounds[0])
+        assign(outlook.upper, job.bounds[1])
+        if job.hold_poi:
+            outlook.lower[job.poi] = outlook.upper[job.poi] = x[job.poi]
+        if job.pinned[row] >= 0:
+            outlook.upper[slot[job.pinned[row]]] = outlook.lower[slot[job.pinned[row]]]
+        for p in range(x.size):
+            if priors.tau[p] > 0:  # Newton steps climb a logarithm only by doubling
+                x[p] = max(x[p], 0.1 * point.auxiliary[p] / priors.tau[p])
+
+        state = layout, priors, point, system, walk, job, row
+        least, job.settled[row] = _search(
+            state, terrain, outlook, job.slack, job.trials, 100 * job.tolerance
+        )
+        job.deviance[row] = 2 * least
+        for p in range(slot.size):
+            job.pars[row, p] = outlook.best[slot[p]]
+
+
+@entry_point
+def evaluate_rows(
+    model: tuple[Layout, Priors],
+    scratch: Point,
+    x: Floats,
+    data: Floats,
+    pars: Floats,
+    rates: Floats,
+    deviance: Floats,
+    gradient: Floats,
+    yields: Floats,
+) -> None:
+    """The rates and deviance at each row of `pars`; the gradient and yields, if they have rows."""
+    layout, priors, point = by_reference(model[0]), by_reference(model[1]), by_reference(scratch)
+    point.softness[0] = 0.0
+    for b in range(point.rate.size):
+        point.wall_force[b] = point.wall_stiffness[b] = 0.0
+    keep_kinks_sharp(point)
+    for row in range(pars.shape[0]):
+        _load(layout, priors, data, pars[row], -math.inf, point, x)
+        deviance[row] = 2 * evaluate(layout, priors, x, point)
+        assign(rates[row], point.rate)
+        for cell in range(yields.shape[1] if yields.shape[0] else 0):
+            value = point.cell_base[cell] * point.cell_factor[cell]
+            yields[row, cell] = max(value, layout.clip_sample)
+        if gradient.shape[0]:
+            differentiate(layout, priors, x, point)
+            for p in range(layout.slot.size):
+                gradient[row, p] = 2 * point.gradient[layout.slot[p]]

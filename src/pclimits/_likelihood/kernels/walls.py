@@ -1,0 +1,68 @@
+"""Holding the rate of an empty bin at zero or above, by an augmented Lagrangian.
+
+A bin with a small fraction of an event, as Asimov data have, is treated alike. Its logarithm is
+too weak to keep a Newton step from crossing zero, and too stiff once the rate is near it.
+"""
+
+import math
+
+from pclimits._likelihood.kernels.arrays import Point, Priors
+from pclimits._likelihood.kernels.jit import kernel
+
+_NEARLY_EMPTY = 0.02
+_FIRST_STIFFNESS = 10.0  # in units of the typical rate
+_BOUNDLESS_FORCE = 1e12
+
+
+@kernel
+def raise_walls(priors: Priors, point: Point) -> None:
+    """A bin has a wall if its `wall_stiffness` is positive."""
+    for b in range(point.rate.size):
+        count, typical = point.events[b], priors.typical_rate[b]
+        point.wall_force[b] = min(count / typical, 1.0)
+        point.wall_stiffness[b] = _FIRST_STIFFNESS / typical**2 if count < _NEARLY_EMPTY else 0.0
+
+
+@kernel
+def wall_push(count: float, force: float, stiffness: float, rate: float) -> tuple[float, float]:
+    """What stands in for count / rate, and how fast it falls as the rate rises."""
+    plain = force - stiffness * rate
+    if count == 0:
+        return (plain, stiffness) if plain > 0 else (0.0, 0.0)
+    hypotenuse = math.sqrt(plain**2 + 4 * count * stiffness)
+    push = (plain + hypotenuse) / 2 if plain > 0 else 2 * count * stiffness / (hypotenuse - plain)
+    return push, stiffness * push / hypotenuse
+
+
+@kernel
+def walled_poisson(count: float, force: float, stiffness: float, rate: float) -> float:
+    """The bin's NLL, which is exact once the push equals the multiplier `force`."""
+    push = wall_push(count, force, stiffness, rate)[0]
+    value = rate + (push**2 - force**2) / (2 * stiffness)
+    return value + count * (math.log(push) - 1) if count else value
+
+
+@kernel
+def tighten_walls(point: Point, allowed: float) -> bool:
+    """Update the walls' multipliers, if their error costs more than is `allowed`."""
+    error = 0.0
+    for b in range(point.rate.size):
+        if point.wall_stiffness[b] > 0:
+            error += (1 - point.residual[b] - point.wall_force[b]) ** 2 / point.wall_stiffness[b]
+    if error < allowed:
+        return False
+    for b in range(point.rate.size):
+        if point.wall_stiffness[b] > 0:
+            point.wall_force[b] = 1 - point.residual[b]
+            if point.wall_force[b] > 0:
+                point.wall_stiffness[b] *= 3
+    return True
+
+
+@kernel
+def walls_give_way(point: Point) -> bool:
+    """A multiplier grows without bound if no parameters can keep its rate from being negative."""
+    strongest = 0.0
+    for b in range(point.rate.size):
+        strongest = max(strongest, point.wall_force[b])
+    return strongest > _BOUNDLESS_FORCE
