@@ -6,8 +6,8 @@ import typing
 from collections.abc import Mapping
 from pathlib import Path
 
+from pclimits._output.files.json_file import KINDS
 from pclimits._results.document import field_types
-from pclimits._writers.json_file import KINDS
 
 SIMPLE = {str: "string", int: "integer", bool: "boolean", type(None): "null"}
 

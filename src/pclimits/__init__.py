@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from pclimits import gaussian, plot, poisson
     from pclimits._api.functions import coverage, hypotest, interval, upper_limit
     from pclimits._api.grid import grid
-    from pclimits._convert.histograms_api import from_histograms
-    from pclimits._readers.load import load
+    from pclimits._api.histograms import from_histograms
+    from pclimits._api.load import load
+    from pclimits._output.files.reading import read
     from pclimits._results.coverage import CoverageResult
     from pclimits._results.grid import GridResult
     from pclimits._results.hypotest import HypotestResult
     from pclimits._results.limit import IntervalResult, LimitResult
-    from pclimits._writers.reading import read
 
 __all__ = [
     "ComputationError", "CoverageResult", "GridResult", "HypotestResult", "InputError",
@@ -30,13 +30,13 @@ __all__ = [
 _HOMES = {
     "_api.functions": ("coverage", "hypotest", "interval", "upper_limit"),
     "_api.grid": ("grid",),
-    "_convert.histograms_api": ("from_histograms",),
-    "_readers.load": ("load",),
+    "_api.histograms": ("from_histograms",),
+    "_api.load": ("load",),
     "_results.coverage": ("CoverageResult",),
     "_results.grid": ("GridResult",),
     "_results.hypotest": ("HypotestResult",),
     "_results.limit": ("IntervalResult", "LimitResult"),
-    "_writers.reading": ("read",),
+    "_output.files.reading": ("read",),
 }
 
 if not TYPE_CHECKING:

@@ -12,8 +12,8 @@ Examples:
     'mass'
 """
 
-from pclimits._figures.contours import Contours
-from pclimits._figures.functions import (
+from pclimits._output.figures.contours import Contours
+from pclimits._output.figures.functions import (
     contours,
     coverage,
     exclusion,

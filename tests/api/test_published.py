@@ -136,7 +136,7 @@ def test_few_toys_fail(shared, name, toys):
 @pytest.mark.slow
 @pytest.mark.parametrize(("archive", "count"), [("sbottom", 650), ("1Lbb", 125)])
 def test_every_point_of_a_record(shared, archive, count):
-    from pclimits._readers.catalogue import open_catalogue
+    from pclimits._input.catalogue.listing import open_catalogue
 
     source = shared / f"hepdata/{archive}.tar.gz"
     grid, catalogue = pclimits.grid(source), open_catalogue(source)

@@ -6,7 +6,7 @@ import sys
 
 import pyhf
 import pytest
-from convert.support import APPROXIMATED, filled, write_root, write_xml
+from input.formats.support import APPROXIMATED, filled, write_root, write_xml
 
 SIMPLE = ("--data", "data", "--signal", "sig", "--background", "ttbar", "--background", "w*")
 STAT = '<StatError Activate="True"/>'
@@ -125,7 +125,7 @@ def test_limit_on_the_xml_is_that_on_its_json_and_keeps_the_warning(cli, tmp_pat
 
 def test_recognising_a_file_loads_nothing_heavy(hists):
     code = (
-        "import sys, pathlib, pclimits._cli.convert, pclimits._convert.dispatch as d;"
+        "import sys, pathlib, pclimits._cli.convert, pclimits._input.formats.table as d;"
         "assert d.is_convertible(pathlib.Path(sys.argv[1]));"
         "print(sorted({'numpy', 'uproot', 'pyhf', 'yaml'} & set(sys.modules)))"
     )

@@ -6,12 +6,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
-from checks.specs import add_signal, background, workspace
-from readers.packing import as_bytes, tar
+from input.packing import as_bytes, tar
+from input.specs import add_signal, background, workspace
 
+from pclimits._api.load import load
+from pclimits._input.sources import download
 from pclimits._origin import origin_of
-from pclimits._readers import download
-from pclimits._readers.load import load
 
 RECORD = "10.17182/hepdata.1234"
 DOI = f"{RECORD}.v2/r3"

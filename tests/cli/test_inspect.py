@@ -4,8 +4,8 @@ import os
 import subprocess
 import sys
 
-from checks.specs import add_signal, background, normsys, patchset, signal, workspace
-from readers.packing import as_bytes, folder, write, zipped
+from input.packing import as_bytes, folder, write, zipped
+from input.specs import add_signal, background, normsys, patchset, signal, workspace
 
 BARE = workspace(background())
 

@@ -5,7 +5,7 @@ import zipfile
 
 import matplotlib as mpl
 import pytest
-from figures import samples
+from output.figures import samples
 
 RESULTS = {"limit": samples.limit(), "grid": samples.three_masses(), "line": samples.line()}
 
@@ -82,7 +82,8 @@ def test_bad_input_gets_one_message_and_writes_nothing(cli, tmp_path, words, mes
 def test_the_commands_import_only_what_they_need():
     script = """if True:
         import sys
-        from pclimits._cli import plot, report
+        from pclimits._cli import plot
+        from pclimits._cli import report
         assert not {"matplotlib", "numpy"} & set(sys.modules)
         plot.command(["line.json", "-o", "a.png"], standalone_mode=False)
         assert not {"matplotlib.pyplot", "pyhf", "numba"} & set(sys.modules)

@@ -1,1 +1,1 @@
-"""The public functions: they check, choose an engine, call inference and build results."""
+"""The public functions: their signatures, their documentation and their warnings."""

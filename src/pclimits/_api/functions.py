@@ -8,17 +8,17 @@ from typing import Any, cast
 import pyhf
 from numpy.typing import ArrayLike
 
-from pclimits._api.driver import (
+from pclimits._results.coverage import CoverageResult
+from pclimits._results.hypotest import HypotestResult
+from pclimits._results.limit import IntervalResult, LimitResult
+from pclimits._run.driver import (
     announce,
     compute,
     coverage_procedure,
     hypotest_procedure,
     limit_procedure,
 )
-from pclimits._api.inputs import Arguments
-from pclimits._results.coverage import CoverageResult
-from pclimits._results.hypotest import HypotestResult
-from pclimits._results.limit import IntervalResult, LimitResult
+from pclimits._run.inputs import Arguments
 from pclimits._run.toys import Execution
 from pclimits._settings import (
     DEFAULT_CL,

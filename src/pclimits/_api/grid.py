@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pclimits._api.driver import announce
-from pclimits._api.grid_run import GridRequest, run_grid
 from pclimits._results.grid import GridResult
+from pclimits._run.driver import announce
+from pclimits._run.grid.points import GridRequest, run_grid
 from pclimits._run.toys import Execution
 from pclimits._settings import (
     DEFAULT_CL,

@@ -8,15 +8,15 @@ from typing import Any
 
 import click
 
-from pclimits._checks.places import count, some
 from pclimits._cli.source import single_option
-from pclimits._convert.conversion import Conversion
-from pclimits._convert.dispatch import convert_file, kind_of
-from pclimits._convert.notes import Notes
-from pclimits._convert.output import as_text, check_output, patchset_path, write_conversion
-from pclimits._convert.textfile import missing_file
 from pclimits._errors import InputError
-from pclimits._suggest import choices_hint
+from pclimits._input.checks.places import count, some
+from pclimits._input.formats.conversion import Conversion
+from pclimits._input.formats.notes import Notes
+from pclimits._input.formats.table import convert_file, kind_of
+from pclimits._input.sources.textfile import missing_file
+from pclimits._output.files.workspace import as_text, check_output, patchset_path, write_conversion
+from pclimits._support.suggest import choices_hint
 
 _FILE = click.Path(path_type=Path)
 
@@ -128,7 +128,7 @@ def _check_paths(source: Path, output: Path | None, patchset: Path | None) -> No
 
 
 def _from_options(source: Path, options: dict[str, Any], strict: bool) -> Conversion:
-    from pclimits._convert.config.build import convert_config
+    from pclimits._input.formats.config.build import convert_config
 
     if kind_of(source) != "root":
         flag = next(iter(options)).removesuffix("s")

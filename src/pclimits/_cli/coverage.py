@@ -46,8 +46,8 @@ def _numbers(_context: Any, _option: Any, given: tuple[str, ...]) -> list[float]
 def command(**options: Any) -> None:
     """Measure the coverage of each method on one model."""
     import_pyhf()
-    from pclimits._api.driver import coverage_procedure
     from pclimits._cli.running import run_on_model
+    from pclimits._run.driver import coverage_procedure
 
     run_on_model(
         options,

@@ -4,7 +4,7 @@ import shutil
 
 import click
 
-from pclimits._atomic import check_writable, replacing
+from pclimits._support.atomic import check_writable, replacing
 
 
 @click.command("fetch")
@@ -34,7 +34,7 @@ def command(doi: str, output: str | None, refresh: bool, timeout: float, retries
     likelihoods. Downloads are cached; PCLIMITS_CACHE_DIR says where. Every command that takes a
     SOURCE also takes a DOI.
     """
-    from pclimits._readers.hepdata import fetch
+    from pclimits._input.sources.hepdata import fetch
 
     if output is not None:
         check_writable(output)

@@ -49,8 +49,8 @@ def command(**options: Any) -> None:
     go on. A run that was killed resumes when it is started again.
     """
     import_pyhf()
-    from pclimits._api.grid_run import GridRequest, run_grid
     from pclimits._cli.running import check_outputs, deliver, execution
+    from pclimits._run.grid.points import GridRequest, run_grid
 
     settings = settings_from(options)
     check_outputs(options, "pclimits.grid")

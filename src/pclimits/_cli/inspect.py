@@ -8,10 +8,10 @@ from typing import Any
 
 import click
 
-from pclimits._checks.places import count
 from pclimits._cli.console import say
 from pclimits._cli.source import source_options
-from pclimits._convert.coordinates import default_labels
+from pclimits._input.checks.places import count
+from pclimits._input.coordinates import default_labels
 from pclimits._results.view import printable
 
 _LISTED_SIGNALS = 40
@@ -30,8 +30,8 @@ def command(
     the backgrounds are checked, unless --signal chooses some ('*' for all).
     The exit status is 2 if there are errors.
     """
-    from pclimits._readers.catalogue import open_catalogue
-    from pclimits._readers.survey import survey
+    from pclimits._input.catalogue.listing import open_catalogue
+    from pclimits._input.inspection import survey
 
     report = survey(open_catalogue(source, patch=patch, strict=strict), **choice)
     if as_json:

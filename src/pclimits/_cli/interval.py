@@ -17,8 +17,8 @@ from pclimits._quick_start import import_pyhf
 def command(**options: Any) -> None:
     """Set a Feldman-Cousins interval, with the power constraint."""
     import_pyhf()
-    from pclimits._api.driver import limit_procedure
     from pclimits._cli.running import run_on_model
+    from pclimits._run.driver import limit_procedure
 
     run_on_model(
         options, "pclimits.interval", lambda settings: limit_procedure(settings, two_sided=True)

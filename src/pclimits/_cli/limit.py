@@ -28,8 +28,8 @@ def command(**options: Any) -> None:
     mu_min, the smallest signal that the search has the power to exclude.
     """
     import_pyhf()
-    from pclimits._api.driver import limit_procedure
     from pclimits._cli.running import run_on_model
+    from pclimits._run.driver import limit_procedure
 
     run_on_model(
         options, "pclimits.limit", lambda settings: limit_procedure(settings, two_sided=False)

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from pclimits._atomic import check_not_input
 from pclimits._cli.console import warn
 from pclimits._cli.options import output_option
 from pclimits._errors import InputError
+from pclimits._support.atomic import check_not_input
 
 
 @click.command()
@@ -22,10 +22,10 @@ def command(files: tuple[Path, ...], output: tuple[Path, ...], allow_missing: bo
     For toys, then run the same command as the shards, without --shard and with the merged file
     as --toy-file. It computes whatever is still missing.
     """
-    from pclimits._api.grid_merge import merge_grids
-    from pclimits._output import check_output
+    from pclimits._output.files.reading import read
+    from pclimits._output.save import check_output
+    from pclimits._run.grid.merge import merge_grids
     from pclimits._run.toyfile import is_toy_file, merge_toy_files
-    from pclimits._writers.reading import read
 
     for path in output:
         check_not_input(path, files)

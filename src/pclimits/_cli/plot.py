@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from pclimits._atomic import check_not_input, check_writable
 from pclimits._cli.console import warn
 from pclimits._cli.options import output_option, saved_result
 from pclimits._errors import InputError
+from pclimits._support.atomic import check_not_input, check_writable
 
 _SCALE = click.Choice(["linear", "log"])
 
@@ -62,11 +62,11 @@ def command(source: Path, output: tuple[Path, ...], kind: str | None, **given: A
     """
     import matplotlib.style
 
-    from pclimits._figures import contours, files
-    from pclimits._figures.panels import panels
-    from pclimits._figures.style import literal
+    from pclimits._output.figures import contours, files
+    from pclimits._output.figures.panels import panels
+    from pclimits._output.figures.style import literal
+    from pclimits._output.files.reading import read
     from pclimits._results.view import printable
-    from pclimits._writers.reading import read
 
     options = {name: value for name, value in given.items() if value not in (None, ())}
     _check_outputs(source, output, (*files.SUFFIXES, *contours.SUFFIXES))
@@ -108,9 +108,9 @@ def _check_outputs(source: Path, outputs: tuple[Path, ...], suffixes: tuple[str,
 
 
 def _point(result: Any, signal: str, region: str | None) -> Any:
-    from pclimits._figures.selection import select
+    from pclimits._output.figures.selection import select
     from pclimits._results.grid import GridResult
-    from pclimits._suggest import choices_hint
+    from pclimits._support.suggest import choices_hint
 
     if not isinstance(result, GridResult):
         raise InputError("--signal picks a point of a grid, and this is not one. Leave it out.")
@@ -125,7 +125,7 @@ def _point(result: Any, signal: str, region: str | None) -> Any:
 def _style(name: str | None) -> Any:
     import matplotlib.style
 
-    from pclimits._suggest import choices_hint
+    from pclimits._support.suggest import choices_hint
 
     known: dict[str, Any] = {n: n for n in ("default", *matplotlib.style.available)}
     if name is None or name in known:

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from pclimits._atomic import check_not_input
 from pclimits._cli.console import warn
 from pclimits._cli.options import output_option, saved_result
 from pclimits._errors import InputError
+from pclimits._support.atomic import check_not_input
 
 
 @click.command()
@@ -19,8 +19,8 @@ def command(source: Path, output: tuple[Path, ...]) -> None:
     RESULT is a .json or .root file that pclimits wrote. The page is self-contained, and has the
     verdict, warnings, plots, tables, settings and the references to cite.
     """
-    from pclimits._output import check_output, save
-    from pclimits._writers.reading import read
+    from pclimits._output.files.reading import read
+    from pclimits._output.save import check_output, save
 
     result = read(source)
     for path in output:

@@ -7,19 +7,19 @@ from typing import Any
 
 import click
 
-from pclimits._api.driver import Procedure, compute
-from pclimits._api.inputs import Arguments
-from pclimits._atomic import check_not_input, check_writable
+from pclimits._api.load import load
 from pclimits._cli.console import say, warn
 from pclimits._errors import InputError
-from pclimits._output import check_output, save
-from pclimits._readers.load import load
+from pclimits._output.files.json_file import to_json
+from pclimits._output.save import check_output, save
 from pclimits._results.base import Result
 from pclimits._run.cluster import connect
+from pclimits._run.driver import Procedure, compute
+from pclimits._run.inputs import Arguments
 from pclimits._run.shards import parse_shard
 from pclimits._run.toys import Execution, ShardFinished
 from pclimits._settings import Settings, settings_from
-from pclimits._writers.json_file import to_json
+from pclimits._support.atomic import check_not_input, check_writable
 
 Options = dict[str, Any]
 

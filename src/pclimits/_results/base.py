@@ -54,7 +54,7 @@ class Result:
         a `.csv` table. All but a hypotest can be a plot (`.png`, `.pdf`, `.svg`) or a report
         (`.html`), and a grid can be a HEPData submission (`.zip`, `.tar.gz`).
         """
-        from pclimits._output import save
+        from pclimits._output.save import save
 
         save(self, path)
 

@@ -1,1 +1,1 @@
-"""Where work runs and is kept: executors, toy files and checkpoints."""
+"""Running a computation: on one model or a grid, here or on a cluster, with toy files."""

@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from pclimits._atomic import replacing
 from pclimits._errors import InputError
+from pclimits._support.atomic import replacing
 
 Record = dict[str, Any]
 

@@ -10,10 +10,10 @@ from typing import Any
 from pclimits._inference.ensembles import Ensemble
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.protocol import Floats
-from pclimits._progress import progress_bar
 from pclimits._run.pools import Pool, job_count, open_pool
 from pclimits._run.shards import Shard
 from pclimits._run.toyfile import ToyStore
+from pclimits._support.progress import progress_bar
 
 _SECONDS_A_BATCH = 0.5
 _MOST_NUMBERS = 400_000  # toys times parameters in a batch, which bounds the memory

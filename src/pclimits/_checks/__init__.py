@@ -1,1 +1,0 @@
-"""What is wrong or risky in a workspace or a model."""

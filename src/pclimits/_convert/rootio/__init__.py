@@ -1,1 +1,0 @@
-"""Reading ROOT files with uproot."""

@@ -1,0 +1,1 @@
+"""The regions, signals and patches of a source, and the workspace that each signal makes."""

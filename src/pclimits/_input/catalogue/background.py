@@ -1,0 +1,195 @@
+"""A signal and a background, each fit to send to another process, and the workspace they make."""
+
+import hashlib
+import pickle
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from pclimits._errors import InputError, Notice
+from pclimits._input.catalogue import patches
+from pclimits._input.catalogue.cycle_collector import collector_paused
+from pclimits._input.catalogue.patches import Patch
+from pclimits._input.checks.channels import check_sample
+from pclimits._input.checks.places import Spec, naming
+from pclimits._input.checks.structure import check_structure
+from pclimits._input.checks.workspace import check_contents
+from pclimits._input.digests import canonical, digest_reusing
+from pclimits._input.formats.pyhf_json import Document
+from pclimits._origin import Origin
+from pclimits._support.suggest import choices_hint
+
+if TYPE_CHECKING:
+    import pyhf
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One point of a source: the patches that turn its background into a complete workspace."""
+
+    name: str
+    region: str | None
+    background: str
+    values: tuple[float | str, ...] = ()
+    labels: tuple[str, ...] = ()
+    patches: tuple[Patch, ...] = field(default=(), repr=False)
+    # One of several complete workspaces brings its own file, in place of a shared background.
+    whole: Document | None = field(default=None, repr=False, compare=False)
+    # Why this point cannot be built, where that is known already.
+    problem: str | None = None
+
+    @property
+    def fingerprint(self) -> str:
+        own = self.whole.raw if self.whole else b""
+        return _hash([own, (self.problem or "").encode(), *(patch.raw for patch in self.patches)])
+
+
+@dataclass(frozen=True)
+class Background:
+    """A workspace that is parsed and validated once, to be patched many times."""
+
+    name: str
+    source: str | None
+    fingerprint: str
+    # Unpickling is the quickest way to a fresh copy. None where each signal is a whole workspace.
+    frozen: bytes | None = field(default=None, repr=False)
+    samples_are_sound: bool = False
+    notices: tuple[Notice, ...] = ()
+    variants: Mapping[str, "Background"] = field(default_factory=dict)
+    problem: str | None = None  # why this variant cannot be used
+
+    @classmethod
+    @collector_paused()
+    def of(cls, document: Document, source: str | None) -> "Background":
+        if document.kind == "unusable":
+            return cls(document.name, source, fingerprint="", problem=document.problem)
+        spec = document.spec
+        with naming(document.name):
+            if isinstance(spec, dict) and spec.keys() <= {"channels", "parameters"}:
+                raise InputError(
+                    "this is a model without 'observations' and 'measurements'. Make a workspace "
+                    "of it with pyhf.Workspace.build(model, data)."
+                )
+            check_structure(spec)
+        try:
+            for channel in spec["channels"]:
+                for sample in channel["samples"]:
+                    check_sample(channel["name"], sample)
+        except InputError:
+            sound = False  # a patch may yet mend or remove the sample
+        else:
+            sound = True
+        return cls(
+            name=document.name,
+            source=source,
+            fingerprint=_hash([document.raw, *(v.raw for v in document.variants.values())]),
+            frozen=pickle.dumps(spec),
+            samples_are_sound=sound,
+            notices=document.notices,
+            variants={key: cls.of(variant, source) for key, variant in document.variants.items()},
+        )
+
+    def spec(self) -> Spec | None:
+        """A fresh copy of the unpatched workspace, if the signals share one."""
+        spec: Spec | None = None if self.frozen is None else pickle.loads(self.frozen)
+        return spec
+
+    @cached_property
+    def _texts(self) -> list[bytes]:
+        """Each sample as it enters a digest. Writing out the numbers is most of a digest's cost."""
+        return [canonical(sample) for sample in _samples(self.spec())]
+
+    def workspace(
+        self, signal: Signal, *, measurement: str | None = None, poi: str | None = None
+    ) -> "pyhf.Workspace":
+        """The checked workspace of `signal`, holding only the chosen measurement."""
+        from pclimits._input.catalogue.workspace import adopt
+
+        return adopt(*self.assemble(signal, measurement=measurement, poi=poi))
+
+    @collector_paused()
+    def assemble(
+        self, signal: Signal, *, measurement: str | None = None, poi: str | None = None
+    ) -> tuple[Spec, Origin]:
+        """What `workspace` is made of."""
+        if signal.problem is not None:
+            raise InputError(signal.problem)
+        if signal.whole is None:
+            return self._patch(signal, measurement, poi)
+        # Parsed afresh, so that a catalogue does not fill with hundreds of workspaces.
+        return Background.of(signal.whole.unparsed(), self.source)._patch(signal, measurement, poi)
+
+    def _patch(
+        self, signal: Signal, measurement: str | None, poi: str | None
+    ) -> tuple[Spec, Origin]:
+        if self.problem is not None:
+            raise InputError(self.problem)
+        if self.variants:
+            with naming(self.name):
+                if measurement is None or measurement not in self.variants:
+                    raise no_such_measurement(measurement, self.variants)
+            return self.variants[measurement]._patch(signal, measurement, poi)
+
+        spec: Any = self.spec()
+        # The list keeps removed samples alive, so that no new object can take one's id.
+        samples = _samples(spec)
+        trusted = set(map(id, samples)) if self.samples_are_sound else set()
+        for patch in signal.patches:
+            operations = patch.operations()
+            if not patches.leaves_samples_whole(operations):
+                trusted.clear()
+            spec = patches.apply(spec, operations, patch.name, self.name)
+
+        applied = " and ".join(patch.name for patch in signal.patches)
+        with naming(f"{self.name} with {applied}" if applied else self.name):
+            check_structure(spec, trusted)
+            chosen = _choose(spec["measurements"], measurement)
+            spec["measurements"] = [chosen]
+            parameters = check_contents(spec, trusted)
+            if poi is not None:
+                if poi not in parameters:
+                    factors = [name for name, p in parameters.items() if "normfactor" in p.types]
+                    raise InputError(
+                        f"there is no parameter {poi!r} to be the parameter of interest. "
+                        + choices_hint(poi, factors or parameters)
+                    )
+                chosen["config"]["poi"] = poi
+        texts = {
+            id(s): text for s, text in zip(samples, self._texts, strict=True) if id(s) in trusted
+        }
+        named = signal.name if signal.patches or signal.whole else None
+        origin = Origin(
+            digest_reusing(spec, texts),
+            self.source,
+            signal.region,
+            named,
+            chosen["name"],
+            self.notices,
+        )
+        return spec, origin
+
+
+def _samples(spec: Any) -> list[Spec]:
+    return [sample for channel in spec["channels"] for sample in channel["samples"]]
+
+
+def _choose(measurements: list[Spec], wanted: str | None) -> Spec:
+    matching = [m for m in measurements if wanted in (None, m["name"])]
+    # Measurements that differ in nothing but their names leave nothing to choose.
+    if matching and all(m["config"] == matching[0]["config"] for m in matching):
+        return matching[0]
+    if len({m["name"] for m in matching}) == 1:
+        raise InputError(
+            f"several different measurements are named {matching[0]['name']!r}. Rename them."
+        )
+    raise no_such_measurement(wanted, [m["name"] for m in measurements])
+
+
+def no_such_measurement(wanted: str | None, names: Iterable[str]) -> InputError:
+    fault = "there are several measurements" if wanted is None else f"no measurement is {wanted!r}"
+    return InputError(f"{fault}. Choose one with --measurement. {choices_hint(wanted, names)}")
+
+
+def _hash(pieces: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(piece).digest() for piece in pieces)).hexdigest()

@@ -1,0 +1,111 @@
+"""The table that turns limits on mu into limits on a cross section."""
+
+import csv
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pclimits._errors import InputError
+from pclimits._input.catalogue.background import Signal
+from pclimits._support.text import decode
+
+_VALUE = "cross_section"
+
+
+def read_cross_sections(
+    table: Any, signals: Sequence[Signal], labels: tuple[str, ...]
+) -> dict[str, float]:
+    """By signal name, from a mapping or a CSV file. Nothing is interpolated."""
+    if table is None:
+        return {}
+    if isinstance(table, Mapping):
+        name, columns = "cross_sections", ["name"]
+        rows = {(str(key),): _positive(value, f"{name}[{key!r}]") for key, value in table.items()}
+    else:
+        name, (columns, rows) = str(table), _read_csv(Path(table), labels)
+
+    found = {}
+    for signal in signals:
+        fields = dict(zip(labels, map(_coordinate, signal.values), strict=False), name=signal.name)
+        if (key := tuple(fields.get(column) for column in columns)) in rows:
+            found[signal.name] = rows[key]
+    if not found:
+        raise InputError(
+            f"{name}: no row matches a signal, such as {signals[0].name!r} at {signals[0].values}. "
+            f"Check the values of {', '.join(columns)}."
+        )
+    return found
+
+
+def _read_csv(path: Path, labels: tuple[str, ...]) -> tuple[list[str], dict[Any, float]]:
+    try:
+        text = decode(path.read_bytes(), str(path))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give a CSV file of cross sections.") from None
+    lines = [
+        (number, line)
+        for number, line in enumerate(text.splitlines(), start=1)
+        if line.strip(' \t,;|"') and not line.lstrip().startswith("#")
+    ]
+    # Titles may stand above the header.
+    while lines and _VALUE not in map(_heading, re.split(r"[,;\t|]", lines[0][1])):
+        del lines[0]
+    delimiter = max(",;\t|", key=lines[0][1].count) if lines else ","
+    table = [
+        (
+            number,
+            [
+                cell.strip()
+                for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            ],
+        )
+        for number, line in lines
+    ]
+    known = {_heading(name): name for name in ("name", _VALUE, *labels)}
+    header = [known.get(_heading(cell), "") for cell in table[0][1]] if table else []
+    columns = ["name"] if "name" in header else [label for label in labels if label in header]
+    if not columns or any(header.count(name) != 1 for name in (_VALUE, *columns)):
+        raise InputError(
+            f"{path}: the header must have one column {_VALUE!r}, and either 'name' or some of "
+            f"the grid's labels ({', '.join(labels)}). Separate the columns with commas."
+        )
+    rows: dict[Any, float] = {}
+    for number, cells in table[1:]:
+        place = f"{path}, line {number}"
+        if any(cells[len(header) :]) or len(cells) <= max(map(header.index, (_VALUE, *columns))):
+            raise InputError(
+                f"{place}: there are {len(cells)} values under {len(header)} headings. "
+                "Give one for each, with a point as the decimal mark."
+            )
+        row = dict(zip(header, cells, strict=False))
+        key = tuple(row[name] if name == "name" else _coordinate(row[name]) for name in columns)
+        value = _positive(row[_VALUE], place)
+        if rows.setdefault(key, value) != value:
+            raise InputError(f"{place}: an earlier row gives this signal another value. Keep one.")
+    return columns, rows
+
+
+def _heading(cell: str) -> str:
+    return re.sub(r"[\s-]+", "_", cell.strip().strip('"').strip().lower())
+
+
+def _coordinate(value: Any) -> Any:
+    try:
+        return float(value)
+    except ValueError:
+        return value
+
+
+def _positive(value: Any, place: str) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 0 < number < math.inf:
+        raise InputError(
+            f"{place}: the cross section is {value!r}. Give a positive number, with a point as "
+            "the decimal mark and no unit."
+        )
+    return number

@@ -1,0 +1,283 @@
+"""Every signal of a source, with its region and its background."""
+
+import fnmatch
+import posixpath
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pclimits._errors import InputError
+from pclimits._input.catalogue import names, patches
+from pclimits._input.catalogue.background import Background, Signal
+from pclimits._input.catalogue.cycle_collector import collector_paused
+from pclimits._input.catalogue.pairing import Group, Point, pair
+from pclimits._input.catalogue.patches import Patch
+from pclimits._input.coordinates import coordinates
+from pclimits._input.formats.pyhf_json import Document
+from pclimits._input.sources import jsonfile, unpack
+from pclimits._input.sources import locate as sources
+from pclimits._input.sources.locate import Contents
+from pclimits._support.suggest import choices_hint, natural_key
+
+__all__ = ["Background", "Catalogue", "Signal", "open_catalogue"]
+
+
+class _Backgrounds(Mapping[str, Background]):
+    """Parses each background when it is first asked for."""
+
+    def __init__(self, contents: Contents, files: dict[str, Document | None]) -> None:
+        self._name, self._label, self._files = contents.name, contents.label, files
+        self._ready: dict[str, Background] = {}
+
+    def __getitem__(self, key: str) -> Background:
+        if key not in self._ready:
+            file = self._files[key]
+            self._ready[key] = (
+                Background(self._name, self._label, fingerprint="")
+                if file is None
+                else Background.of(file, self._label)
+            )
+        return self._ready[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """`regions` maps each key of `backgrounds` to its region. `extra` is in every signal."""
+
+    name: str
+    signals: tuple[Signal, ...]
+    backgrounds: Mapping[str, Background]
+    regions: Mapping[str, str | None]
+    extra: tuple[Patch, ...] = ()
+
+    def select_backgrounds(self, region: str | None = None) -> list[str]:
+        """The keys of the backgrounds whose region matches."""
+        if region is None:
+            return list(self.regions)
+        known = [name for name in self.regions.values() if name is not None]
+        if not known:
+            raise InputError(f"{self.name}: there are no regions to choose from. Omit --region.")
+        if not (wanted := _matching(region, known)):
+            raise InputError(
+                f"{self.name}: no region matches {region!r}. {choices_hint(region, known)}"
+            )
+        return [key for key, name in self.regions.items() if name in wanted]
+
+    def select(self, region: str | None = None, signal: str | None = None) -> list[Signal]:
+        """The signals that match both glob patterns. An exact name matches itself alone."""
+        keys = self.select_backgrounds(region)
+        signals = [point for point in self.signals if point.background in keys]
+        where = self.name if region is None else f"{self.name}, region {region!r}"
+        if not signals:
+            raise InputError(
+                f"{where}: there is only a background, and a signal is needed. Give --patch."
+            )
+        if signal is None:
+            return signals
+        known = {point.name for point in signals}
+        if not (wanted := _matching(signal, known)):
+            elsewhere = [repr(point.region) for point in self.signals if point.name == signal]
+            hint = f"It is in {', '.join(elsewhere)}. " if elsewhere else ""
+            raise InputError(
+                f"{where}: no signal matches {signal!r}. {hint}{choices_hint(signal, known)}"
+            )
+        return [point for point in signals if point.name in wanted]
+
+    def select_one(self, region: str | None = None, signal: str | None = None) -> Signal:
+        """The one model that is meant, or an error that lists the choices."""
+        keys = self.select_backgrounds(region)
+        if signal is None and len(keys) == 1:
+            is_bare = all(point.background != keys[0] for point in self.signals)
+            # A background with no signal is still of use, though not for a limit.
+            if is_bare or self.is_own_signal(keys[0]):
+                name = " + ".join(names.signal_name(unpack.stem(p.name)) for p in self.extra)
+                return Signal(name, self.regions[keys[0]], keys[0], patches=self.extra)
+        signals = self.select(region, signal)
+        regions = {point.region or "" for point in signals}
+        if len(regions) > 1:
+            raise InputError(
+                f"{self.name}: choose one region with --region. {choices_hint(None, regions)}"
+            )
+        if len(signals) > 1:
+            hint = choices_hint(None, (point.name for point in signals))
+            raise InputError(
+                f"{self.name}: choose one signal with --signal, or run them all with "
+                f"pclimits grid. {hint}"
+            )
+        return signals[0]
+
+    def is_own_signal(self, key: str) -> bool:
+        """Whether the caller's patches add a signal, to stand in for those of the source."""
+        spec = self.backgrounds[key].spec() if self.extra else None
+        if spec is None:
+            return False
+        pois = {measurement["config"]["poi"] for measurement in spec["measurements"]}
+        operations = [operation for patch in self.extra for operation in patch.operations()]
+        added = jsonfile.serialise(
+            [op["value"] for op in operations if op["op"] == "add" and "/channels" in op["path"]],
+            self.name,
+        )
+        offered = [point for point in self.signals if point.background == key]
+        return all(point.patches != self.extra for point in offered) and any(
+            jsonfile.serialise(poi, self.name) in added for poi in pois
+        )
+
+
+def _matching(pattern: str, choices: Collection[str]) -> set[str]:
+    if pattern in choices:
+        return {pattern}
+    return {choice for choice in choices if fnmatch.fnmatchcase(choice, pattern)}
+
+
+@collector_paused()
+def open_catalogue(source: Any, *, patch: Any = (), strict: bool = False) -> Catalogue:
+    """List the signals of anything that `load` reads. Patches are not parsed until they are used.
+
+    Plain patches in `patch` apply, in order, to every signal. Patchsets in `patch` take the place
+    of the signals of the source.
+    """
+    wanted = _as_list(patch)
+    if sum(isinstance(item, str) and item == "-" for item in [source, *wanted]) > 1:
+        raise InputError("'-' is given twice, but standard input holds one file. Name the other.")
+    contents = sources.read(source, role="workspace", strict=strict)
+    found = contents.documents
+    _require_workspace(contents)
+    given = [_read_patch(item) for item in wanted]
+
+    if patchsets := [document for document in given if document.kind == "patchset"]:
+        earlier, given = given[: given.index(patchsets[0])], given[given.index(patchsets[0]) :]
+        workspaces = [document for document in found if document.kind == "workspace"]
+        found = [_patched(workspace, earlier) for workspace in workspaces] + patchsets
+    plain = [document for document in given if document.kind == "patch"]
+    extra = tuple(Patch(document.name, document.raw) for document in plain)
+
+    if len(found) == 1:
+        name = " + ".join(names.signal_name(d.stem) for d in plain) or found[0].stem
+        groups = [Group(found[0].folder, found[0], [Point(name, found[0])])]
+    else:
+        groups = pair(found)
+    problems = [point.problem for group in groups for point in group.points]
+    if problems and all(problems):
+        raise InputError(str(problems[0]))
+    return _catalogue(contents, groups, extra)
+
+
+def _catalogue(contents: Contents, groups: list[Group], extra: tuple[Patch, ...]) -> Catalogue:
+    regions = names.region_names(
+        [(g.folder, g.background.stem if g.background else None) for g in groups]
+    )
+    files: dict[str, Document | None] = {}
+    region_of: dict[str, str | None] = {}
+    signals = []
+    for region, group in sorted(
+        zip(regions, groups, strict=True), key=lambda item: natural_key(item[0] or "")
+    ):
+        key = group.background.path if group.background else f"{group.folder}/"
+        if region in region_of.values():  # as for BkgOnly.json beside BkgOnly.json.gz
+            region = key
+        files[key], region_of[key] = group.background, region
+        signals += _signals(group, region, key, extra)
+    return Catalogue(contents.name, tuple(signals), _Backgrounds(contents, files), region_of, extra)
+
+
+def _signals(group: Group, region: str | None, key: str, extra: tuple[Patch, ...]) -> list[Signal]:
+    # A patchset keeps its own order; loose files go by the numbers in their names.
+    points = sorted(group.points, key=lambda p: natural_key(p.name) if p.values is None else [])
+    from_names = coordinates([p.name if p.values is None else "" for p in points])
+    times = Counter(point.name for point in points)
+    patches_named = Counter(point.name for point in points if point.patch)
+    signals = []
+    for point, numbers in zip(points, from_names, strict=True):
+        name = point.name
+        # A patch keeps its name beside the workspace that was made from it.
+        if (patches_named if point.patch else times)[name] > 1:
+            file = posixpath.relpath(point.file.path, group.folder or ".")
+            name = file if point.values is None else f"{file.removesuffix('.json')}/{name}"
+        whole = point.file.kind == "workspace" and point.file is not group.background
+        signals.append(
+            Signal(
+                name=name,
+                region=region,
+                background=key,
+                values=numbers if point.values is None else point.values,
+                labels=point.labels,
+                patches=(point.patch, *extra) if point.patch else extra,
+                whole=point.file.unparsed() if whole else None,
+                problem=point.problem,
+            )
+        )
+    for name, count in Counter(signal.name for signal in signals).items():
+        if count > 1:
+            raise InputError(f"two signals are named {name!r}. Give each patchset once.")
+    return signals
+
+
+def _as_list(patch: Any) -> list[Any]:
+    """One patch or several, as several. A JSON patch is itself a list, of operations."""
+    if patch is None:
+        return []
+    if isinstance(patch, Iterator):
+        patch = list(patch)
+    if isinstance(patch, list | tuple) and not any(
+        isinstance(item, Mapping) and "op" in item for item in patch
+    ):
+        return list(patch)
+    return [patch]
+
+
+def _require_workspace(contents: Contents) -> None:
+    kinds = [document.kind for document in contents.documents]
+    if "workspace" in kinds:
+        return
+    if "unusable" in kinds:
+        raise InputError(contents.documents[kinds.index("unusable")].problem)
+    if not kinds:
+        raise InputError(
+            f"{contents.name}: there is no HistFactory JSON workspace in it. Give the archive "
+            "of likelihoods, a workspace, or the top-level file of HistFactory XML."
+        )
+    what = "holds only patches" if contents.is_collection else f"is a {kinds[0]}"
+    raise InputError(
+        f"{contents.name}: this {what}, not a workspace. Give the background-only workspace as "
+        f"the source, and the {kinds[0]} with --patch."
+    )
+
+
+def _read_patch(item: Any) -> Document:
+    contents = sources.read(item, role="patch", strict=False)
+    if contents.is_collection:
+        raise InputError(
+            f"{contents.name}: this is an archive or a folder, but --patch takes one file. "
+            "Give it as the source, with the background inside, and choose with --signal."
+        )
+    document = contents.documents[0]
+    if document.kind == "workspace":
+        raise InputError(
+            f"{contents.name}: this is a workspace, not a patch. Give it as the source, and a "
+            "JSON patch or a patchset with --patch."
+        )
+    return document
+
+
+def _patched(workspace: Document, earlier: list[Document]) -> Document:
+    """`workspace` as it stands when a patchset is reached: its digest must match that."""
+    if not earlier or workspace.kind == "unusable":
+        return workspace
+    spec = jsonfile.parse(workspace.raw, workspace.name)
+    for document in earlier:
+        operations = Patch(document.name, document.raw).operations()
+        spec = patches.apply(spec, operations, document.name, workspace.name)
+    name = f"{workspace.name} with {' and '.join(document.name for document in earlier)}"
+    raw = jsonfile.serialise(spec, name)
+    parts = jsonfile.outline(raw, name)
+    variants = {key: _patched(variant, earlier) for key, variant in workspace.variants.items()}
+    return Document(
+        "workspace", name, workspace.path, raw, parts, notices=workspace.notices, variants=variants
+    )

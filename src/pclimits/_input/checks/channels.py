@@ -1,0 +1,185 @@
+"""Faults in the channels that the schema allows, and that pyhf mostly builds without a word."""
+
+import reprlib
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass, field
+
+from pclimits._errors import InputError
+from pclimits._input.checks.places import Spec, count, place
+from pclimits._input.checks.structure import MODIFIER_TYPES
+
+# pyhf squares yields and uncertainties, and the squares must stay finite.
+LARGEST = 1e150
+
+
+@dataclass
+class Parameter:
+    """A named set of parameters: the modifier types that use it, and how many values it has."""
+
+    types: set[str] = field(default_factory=set)
+    size: int = 1
+
+
+def check_channels(channels: list[Spec], trusted: Container[int] = ()) -> dict[str, Parameter]:
+    """Raise `InputError` at the first fault, or return the parameters by name.
+
+    Samples whose `id` is in `trusted` have passed `check_sample` before.
+    """
+    if (name := repeated(channel["name"] for channel in channels)) is not None:
+        raise InputError(
+            f"{place(name)} appears more than once, and pyhf would merge the two, losing samples. "
+            "Give each channel its own name."
+        )
+    uses: defaultdict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
+    for channel in channels:
+        _check_sample_list(channel)
+        for sample in channel["samples"]:
+            if id(sample) not in trusted:
+                check_sample(channel["name"], sample)
+            where = (channel["name"], sample["name"])
+            for modifier in sample["modifiers"]:
+                uses[modifier["name"], modifier["type"]].append(where)
+
+    bins = {channel["name"]: len(channel["samples"][0]["data"]) for channel in channels}
+    parameters: defaultdict[str, Parameter] = defaultdict(Parameter)
+    for (name, kind), places in uses.items():
+        parameter = parameters[name]
+        parameter.types.add(kind)
+        if kind in _SIZES:
+            parameter.size = _SIZES[kind](name, places, bins)
+        known = parameter.types.intersection(MODIFIER_TYPES)
+        if len(known) > 1 and known != {"histosys", "normsys"}:
+            other = min(known - {kind})
+            raise InputError(
+                f"{name!r} names both a {kind} ({place(*places[0])}) and a {other} "
+                f"({place(*uses[name, other][0])}). Only a normsys and a histosys can share a "
+                "parameter. Rename one of them."
+            )
+    return dict(parameters)
+
+
+def repeated(names: Iterable[str]) -> str | None:
+    return next((name for name, times in Counter(names).items() if times > 1), None)
+
+
+def first_unusable(values: Sequence[float]) -> int | None:
+    """The index of the first value that is NaN, infinite or absurdly large."""
+    for index, value in enumerate(values):
+        if not -LARGEST < value < LARGEST:
+            return index
+    return None
+
+
+def _check_sample_list(channel: Spec) -> None:
+    samples = channel["samples"]
+    if (name := repeated(sample["name"] for sample in samples)) is not None:
+        raise InputError(
+            f"{place(channel['name'], name)} appears more than once, and pyhf would keep only the "
+            "last. Add the samples together or rename one. If it comes from a patch, apply that "
+            "once, to a background-only workspace."
+        )
+    first = samples[0]
+    for sample in samples:
+        if len(sample["data"]) != len(first["data"]):
+            raise InputError(
+                f"{place(channel['name'], sample['name'])} has {count(len(sample['data']), 'bin')}"
+                f", but sample {first['name']!r} has {len(first['data'])}. "
+                "Give every sample of a channel the same binning."
+            )
+
+
+def check_sample(channel: str, sample: Spec) -> None:
+    """The checks that need nothing but the sample."""
+    name, yields = sample["name"], sample["data"]
+    if (index := first_unusable(yields)) is not None:
+        raise InputError(
+            f"{place(channel, name, index=index)}: the yield is {reprlib.repr(yields[index])}. "
+            "Give a finite number."
+        )
+    seen = set()
+    for modifier in sample["modifiers"]:
+        kind = modifier["type"]
+        if (modifier["name"], kind) in seen:
+            raise InputError(
+                f"{place(channel, name, modifier)} appears more than once on this sample, and "
+                "pyhf would keep only the last. Combine the two, or rename one."
+            )
+        seen.add((modifier["name"], kind))
+        if kind == "normsys":
+            for side, factor in modifier["data"].items():
+                if not 0 < factor < LARGEST:
+                    raise InputError(
+                        f"{place(channel, name, modifier)}: {side!r} is {reprlib.repr(factor)}, "
+                        "but pyhf takes its logarithm. Give a positive, finite factor (0.9 for "
+                        "-10%), or use a histosys for a variation that removes the whole sample."
+                    )
+        elif kind == "histosys":
+            for key, values in modifier["data"].items():
+                _check_per_bin(channel, sample, modifier, key, values)
+        elif kind in ("shapesys", "staterror"):
+            _check_per_bin(channel, sample, modifier, "data", modifier["data"])
+
+
+def _check_per_bin(
+    channel: str, sample: Spec, modifier: Spec, key: str, values: Sequence[float]
+) -> None:
+    if len(values) != len(sample["data"]):
+        raise InputError(
+            f"{place(channel, sample['name'], modifier)}: {key!r} has "
+            f"{count(len(values), 'value')}, but the sample has "
+            f"{count(len(sample['data']), 'bin')}. Give one value for each bin."
+        )
+    if (index := first_unusable(values)) is not None:
+        raise InputError(
+            f"{place(channel, sample['name'], modifier, index)}: {key!r} is "
+            f"{reprlib.repr(values[index])}. Give a finite number."
+        )
+
+
+def _shapesys_size(name: str, places: list[tuple[str, str]], bins: dict[str, int]) -> int:
+    if len(places) > 1:
+        raise InputError(
+            f"shapesys {name!r} is on both {place(*places[0])} and {place(*places[1])}, but a "
+            "shapesys cannot be shared. Give each its own name, or use a staterror."
+        )
+    return bins[places[0][0]]
+
+
+def _shapefactor_size(name: str, places: list[tuple[str, str]], bins: dict[str, int]) -> int:
+    size = bins[places[0][0]]
+    for channel, sample in places:
+        if bins[channel] != size:
+            raise InputError(
+                f"shapefactor {name!r} is shared by {place(*places[0])}, with {count(size, 'bin')}"
+                f", and {place(channel, sample)}, with {bins[channel]}; pyhf would tie the spare "
+                "bins to an unrelated parameter or leave some unused. Rebin, or rename one."
+            )
+    return size
+
+
+def _staterror_size(name: str, places: list[tuple[str, str]], bins: dict[str, int]) -> int:
+    if "/" in name:
+        raise InputError(
+            f"{place(*places[0])}, staterror {name!r}: pyhf cannot build a staterror with '/' in "
+            "its name. Rename it."
+        )
+    channels_of: defaultdict[str, set[str]] = defaultdict(set)
+    for channel, sample in places:
+        channels_of[sample].add(channel)
+    everywhere = {channel for channel, _ in places}
+    for sample, channels in channels_of.items():
+        if channels != everywhere:
+            raise InputError(
+                f"staterror {name!r} is on sample {sample!r} in {place(min(channels))} but not in "
+                f"{place(min(everywhere - channels))}, where other samples have it; pyhf cannot "
+                "build that. Give each channel's staterror its own name."
+            )
+    return sum(bins[channel] for channel in everywhere)
+
+
+_SIZES = {
+    "shapesys": _shapesys_size,
+    "shapefactor": _shapefactor_size,
+    "staterror": _staterror_size,
+}

@@ -1,0 +1,137 @@
+"""What the modifiers say about each bin's uncertainty, and where pyhf does something else."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pclimits._errors import Notice
+from pclimits._input.checks.places import Spec, place, some
+from pclimits._input.checks.samples import Channel, Sample
+
+
+@dataclass(frozen=True)
+class Gamma:
+    """A per-bin parameter for which pyhf finds no width, so that it fixes it by default."""
+
+    index: int
+    where: str
+    has_uncertainty: bool
+    has_yield: bool
+
+
+def widthless_gammas(channels: list[Channel], settings: list[Spec], config: Any) -> list[Gamma]:
+    """`channels` must be in pyhf's order, which is that of a shared staterror's parameters."""
+    own_width = {entry["name"] for entry in settings if "sigmas" in entry or "factors" in entry}
+    offsets: defaultdict[str, int] = defaultdict(int)
+    gammas = []
+    for channel in channels:
+        for name, users in _per_bin_modifiers(channel).items():
+            start = config.par_slice(name).start + offsets[name]
+            offsets[name] += channel.bins
+            if name in own_width:
+                continue
+            for index in range(channel.bins):
+                total = sum(sample.yields[index] for sample, _ in users)
+                sample, modifier = max(users, key=lambda user: abs(user[1]["data"][index]))
+                error = modifier["data"][index]
+                if total <= 0 or error == 0 or (error < 0 and modifier["type"] == "shapesys"):
+                    where = place(channel.name, sample.name, modifier, index)
+                    detail = f"{where}, with {total:.4g} +- {error:.4g} events"
+                    gammas.append(Gamma(start + index, detail, error != 0, total != 0))
+    return gammas
+
+
+def _per_bin_modifiers(channel: Channel) -> dict[str, list[tuple[Sample, Spec]]]:
+    users = defaultdict(list)
+    for sample in channel.samples:
+        for modifier in sample.modifiers("shapesys", "staterror"):
+            users[modifier["name"]].append((sample, modifier))
+    return users
+
+
+def gamma_notices(gammas: list[Gamma], fixed: NDArray[np.bool_]) -> Iterator[Notice]:
+    if dropped := [
+        gamma.where
+        for gamma in gammas
+        if gamma.has_uncertainty and (fixed[gamma.index] or not gamma.has_yield)
+    ]:
+        yield Notice(
+            "dropped-uncertainty",
+            "pyhf ignores a per-bin uncertainty where the yield is not positive, and a negative "
+            f"shapesys, so the limit may be too strong: {some(dropped)}. Merge bins or samples "
+            "until the yield is positive, or give the uncertainty as a histosys.",
+        )
+    if freed := [gamma.where for gamma in gammas if gamma.has_yield and not fixed[gamma.index]]:
+        yield Notice(
+            "invented-uncertainty",
+            "pyhf gives a per-bin parameter with no usable uncertainty a placeholder of 100% and "
+            f"fixes it, but here it has been set free: {some(freed)}. Remove its "
+            '"fixed": false from the measurement, or start fixed_params from '
+            "model.config.suggested_fixed().",
+        )
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The background's uncertainty before any fit: per bin, and by bin and shared parameter."""
+
+    variance: NDArray[np.float64]
+    shifts: NDArray[np.float64]
+
+
+def background_spread(channels: list[Channel]) -> Spread:
+    columns = _numbered([s for c in channels for s in c.backgrounds], "normsys", "histosys")
+    variance = np.zeros(sum(channel.bins for channel in channels))
+    shifts = np.zeros((len(columns), variance.size))
+    start = 0
+    for channel in channels:
+        bins = slice(start, start + channel.bins)
+        start = bins.stop
+        for sample in channel.backgrounds:
+            normsys, histosys = sample.modifiers("normsys"), sample.modifiers("histosys")
+            spans = np.array([m["data"]["hi"] - m["data"]["lo"] for m in normsys], float)
+            nominal = np.array(sample.yields, float)
+            shifts[[columns[m["name"]] for m in normsys], bins] += np.outer(spans / 2, nominal)
+            up, down = sample.variations["hi_data"], sample.variations["lo_data"]
+            shifts[[columns[m["name"]] for m in histosys], bins] += (up - down) / 2
+            for modifier in sample.modifiers("shapesys", "staterror"):
+                variance[bins] += np.array(modifier["data"], float) ** 2
+    return Spread(variance, shifts.T)
+
+
+def _numbered(samples: list[Sample], *types: str) -> dict[str, int]:
+    names = dict.fromkeys([m["name"] for sample in samples for m in sample.modifiers(*types)])
+    return {name: index for index, name in enumerate(names)}
+
+
+def negative_variations(channels: list[Channel]) -> list[Notice]:
+    """Where one histosys, moved by one sigma, takes a bin's whole background below zero."""
+    sides = ("hi_data", "lo_data")
+    found = []
+    for channel in channels:
+        rows = _numbered(channel.backgrounds, "histosys")
+        totals = np.zeros(channel.bins)
+        varied = np.zeros((len(rows), len(sides), channel.bins))
+        for sample in channel.backgrounds:
+            nominal = np.array(sample.yields, float)
+            totals += nominal
+            own = np.array([rows[m["name"]] for m in sample.modifiers("histosys")], int)
+            for column, side in enumerate(sides):
+                varied[own, column] += sample.variations[side] - nominal
+        varied += totals
+        names = list(rows)
+        for row, column, index in np.argwhere(varied < -1e-6 * np.maximum(totals, 1e-3)):
+            where = place(channel.name, None, {"type": "histosys", "name": names[row]}, index)
+            events = varied[row, column, index]
+            found.append(f"{where}, where {sides[column]!r} gives {events:.4g} events")
+    if not found:
+        return []
+    message = (
+        "A variation of one sigma makes the total background of a bin negative, where the "
+        f"likelihood has no meaning: {some(found)}. Merge bins, or limit the variation."
+    )
+    return [Notice("negative-variation", message)]

@@ -1,0 +1,1 @@
+"""A document to pyhf's JSON. Each folder but `shared` is one format, listed in `table.py`."""

@@ -1,0 +1,106 @@
+"""Reading or filling every histogram of a plan."""
+
+import math
+from collections.abc import Iterator
+from functools import reduce
+from typing import TYPE_CHECKING
+
+from pclimits._input.checks.places import naming
+from pclimits._input.formats.config.lookup import Location, locate
+from pclimits._input.formats.config.planned import PlannedChannel
+from pclimits._input.formats.config.source import Source
+from pclimits._input.formats.config.store import Store
+from pclimits._input.formats.notes import Notes
+from pclimits._input.formats.shared.binned import Binned, require_same_bins
+from pclimits._input.size_limits import ALL_HISTOGRAM_BINS
+
+if TYPE_CHECKING:
+    from pclimits._input.formats.config.events import Filling
+
+# By the name of the channel, and the source.
+Gathered = dict[tuple[str, Source], Binned]
+
+
+def gather(channels: list[PlannedChannel], store: Store, notes: Notes) -> Gathered:
+    """The histograms, scaled and in the final bins of their channels."""
+    raw = _read_histograms(channels, store) | _fill_from_trees(channels, store)
+    gathered: Gathered = {}
+    for channel in channels:
+        name, binning = channel.spec.name, channel.spec.binning
+        first = None
+        for source, place in _wanted(channel):
+            with naming(place):
+                found = raw[name, source]
+                if binning.drops_unasked(found):
+                    notes.noted(
+                        "Entries in the underflow or overflow were dropped. Say what you want "
+                        "with `flow` (or --flow): drop, fold, underflow or overflow.",
+                        f"channel {name!r}",
+                    )
+                found = binning.apply(found.scaled(source.scale))
+                first = first or found
+                require_same_bins(first, found)
+                found.contents()
+            gathered[name, source] = found
+    return gathered
+
+
+def _wanted(channel: PlannedChannel) -> Iterator[tuple[Source, str]]:
+    """Each source of a channel, and its place in the config."""
+    for sample in channel.inputs:
+        yield sample.source, f"{sample.spec.place} in channel {channel.spec.name!r}"
+        for modifier in sample.modifiers:
+            place = f"{modifier.spec.place} on {sample.name!r} in channel {channel.spec.name!r}"
+            yield from ((side, place) for side in modifier.sides if isinstance(side, Source))
+
+
+def _read_histograms(channels: list[PlannedChannel], store: Store) -> Gathered:
+    """File by file, since not all files can be open at once."""
+    wanted = []
+    for channel in channels:
+        for source, place in _wanted(channel):
+            if source.histograms:
+                with naming(place):
+                    wanted.append(((channel.spec.name, source), place, locate(source, store)))
+    places: dict[Location, str] = {}
+    for _, place, locations in wanted:
+        for location in locations:
+            places.setdefault(location, place)
+    read = {}
+    for location in sorted(places, key=lambda location: location[0]):
+        with naming(places[location]):
+            read[location] = store.histogram(*location)
+    sums = {}
+    for key, place, locations in wanted:
+        with naming(place):
+            sums[key] = reduce(Binned.plus, (read[location] for location in locations))
+    return sums
+
+
+def _fill_from_trees(channels: list[PlannedChannel], store: Store) -> Gathered:
+    wanted = {
+        (channel.spec.name, source): (channel.spec.binning.bins, place)
+        for channel in channels
+        for source, place in _wanted(channel)
+        if source.trees
+    }
+    if not wanted:
+        return {}
+    from pclimits._input.formats.config import events  # loads awkward, boost-histogram and a parser
+
+    fillings: dict[tuple[str, Source], Filling] = {}
+    by_tree: dict[Location, list[Filling]] = {}
+    cells = 0
+    for key, (bins, place) in wanted.items():
+        ALL_HISTOGRAM_BINS.check(cells := cells + math.prod(map(len, bins)), place)
+        with naming(place):
+            fillings[key] = events.Filling(key[1], bins, place)
+            for location in locate(key[1], store):
+                by_tree.setdefault(location, []).append(fillings[key])
+    for (file, name), group in by_tree.items():
+        with naming(group[0].place):
+            tree = store.tree(file, name)
+        events.fill_all(tree, f"{name!r} in {store.path(file)}", group)
+    return {
+        key: filling.result(f"the tree {key[1].trees[0]!r}") for key, filling in fillings.items()
+    }

@@ -1,0 +1,155 @@
+"""The places that a config reads from, and the matching of names with wildcards in them."""
+
+import bisect
+import glob
+import os
+import re
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Protocol
+
+from pclimits._errors import InputError
+from pclimits._input.formats.shared.binned import Binned, from_uhi
+from pclimits._input.formats.shared.root_files import HISTOGRAM_CLASSES, TREE_CLASSES, RootFiles
+from pclimits._support.suggest import choices_hint
+
+_WILDCARD = re.compile(r"[*?]")
+
+
+def has_wildcard(name: str) -> bool:
+    return "*" in name or "?" in name
+
+
+def as_regex(pattern: str) -> str:
+    """`*` and `?` stay within one level of a path. Brackets are ordinary characters."""
+    parts = re.split(r"(\*+|\?)", pattern)
+    return "".join("[^/]*" if "*" in p else "[^/]" if p == "?" else re.escape(p) for p in parts)
+
+
+@lru_cache(maxsize=4096)
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(as_regex(pattern))
+
+
+def fits(name: str, pattern: str) -> bool:
+    return name == pattern or (has_wildcard(pattern) and bool(_compiled(pattern).fullmatch(name)))
+
+
+class Names:
+    """Names, indexed by both ends so that a pattern is tried on few of them."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.all = sorted(names)
+        self._reversed = sorted(name[::-1] for name in self.all)
+
+    def matching(self, pattern: str) -> list[str]:
+        literals = _WILDCARD.split(pattern)
+        starts = _span(self.all, literals[0])
+        if len(literals) == 1:
+            return [self.all[index] for index in starts[:1] if self.all[index] == pattern]
+        ends = _span(self._reversed, literals[-1][::-1])
+        candidates = (
+            [self.all[index] for index in starts]
+            if len(starts) <= len(ends)
+            else sorted(self._reversed[index][::-1] for index in ends)
+        )
+        return [name for name in candidates if fits(name, pattern)]
+
+
+def _span(names: list[str], start: str) -> range:
+    return range(bisect.bisect_left(names, start), bisect.bisect_left(names, start + "\U0010ffff"))
+
+
+class Store(Protocol):
+    def files(self, pattern: str) -> list[str]:
+        """The files that fit, spelt as the pattern spells them."""
+
+    def path(self, file: str) -> Path:
+        """The file's name in messages."""
+
+    def identity(self, file: str) -> str:
+        """One name for all spellings of a file, and for the links to it."""
+
+    def names(self, file: str, *, trees: bool) -> Names:
+        """The histograms or trees of a file."""
+
+    def histogram(self, file: str, name: str) -> Binned: ...
+
+    def tree(self, file: str, name: str) -> Any: ...
+
+
+class FileStore:
+    """ROOT files, with relative paths taken from `folder`."""
+
+    def __init__(self, folder: Path, files: RootFiles) -> None:
+        self._folder, self._files = folder, files
+        self._names: dict[tuple[Path, bool], Names] = {}
+        self._matches: dict[str, list[str]] = {}
+        self._identities: dict[str, str] = {}
+
+    def files(self, pattern: str) -> list[str]:
+        if not pattern:
+            raise InputError("no `file` is given here or on a level above. Name the ROOT file.")
+        if re.match(r"[A-Za-z][\w+.-]+://", pattern):
+            raise InputError(f"{pattern} is a remote file, and nothing is fetched. Copy it here.")
+        if os.path.isfile(self.path(pattern)):  # noqa: PTH113 (no error for a name that is too long)
+            return [pattern]
+        if pattern not in self._matches:
+            escaped = pattern.replace("[", "[[]")
+            self._matches[pattern] = sorted(glob.glob(escaped, root_dir=self._folder))  # noqa: PTH207
+        return self._matches[pattern]
+
+    def path(self, file: str) -> Path:
+        return self._folder / file
+
+    def identity(self, file: str) -> str:
+        if file not in self._identities:
+            self._identities[file] = os.path.realpath(self.path(file))
+        return self._identities[file]
+
+    def names(self, file: str, *, trees: bool) -> Names:
+        key = (self.path(file), trees)
+        if key not in self._names:
+            wanted = TREE_CLASSES if trees else HISTOGRAM_CLASSES
+            classes = self._files.open(key[0]).classes
+            self._names[key] = Names(name for name, kind in classes.items() if kind in wanted)
+        return self._names[key]
+
+    def histogram(self, file: str, name: str) -> Binned:
+        return self._files.histogram(self.path(file), name)
+
+    def tree(self, file: str, name: str) -> Any:
+        return self._files.open(self.path(file)).tree(name)
+
+
+class MemoryStore:
+    """A mapping of names to histograms, which stands for one file without a name."""
+
+    def __init__(self, histograms: Mapping[str, Any]) -> None:
+        self._histograms = histograms
+        self._names = Names(histograms)
+
+    def files(self, pattern: str) -> list[str]:
+        if pattern:
+            raise InputError("`file` has no meaning for histograms in memory. Leave it out.")
+        return [""]
+
+    def path(self, file: str) -> Path:
+        return Path("the histograms")
+
+    def identity(self, file: str) -> str:
+        return file
+
+    def names(self, file: str, *, trees: bool) -> Names:
+        return Names([]) if trees else self._names
+
+    def histogram(self, file: str, name: str) -> Binned:
+        if name not in self._histograms:
+            raise InputError(
+                f"there is no histogram {name!r}. {choices_hint(name, self._names.all)}"
+            )
+        return from_uhi(self._histograms[name], f"histogram {name!r}")
+
+    def tree(self, file: str, name: str) -> Any:
+        raise InputError("`tree` has no meaning for histograms in memory. Use a config file.")

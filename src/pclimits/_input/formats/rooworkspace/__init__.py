@@ -1,0 +1,1 @@
+"""A ROOT file that holds a RooWorkspace."""

@@ -1,0 +1,199 @@
+"""Opening ROOT files, and finding histograms and trees in them."""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import uproot
+
+from pclimits._errors import InputError, PclimitsError
+from pclimits._input.formats.shared.binned import Axis, Binned, require_modest
+from pclimits._input.size_limits import ALL_HISTOGRAM_BINS, NESTING, OBJECT_BYTES, ROOT_OBJECTS
+from pclimits._input.sources.failed_downloads import refuse_failed_download
+from pclimits._input.sources.jsonfile import opening
+from pclimits._support.suggest import choices_hint
+
+HISTOGRAM_CLASSES = frozenset(f"TH{axes}{cell}" for axes in "123" for cell in "CSILFD")
+TREE_CLASSES = frozenset({"TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple"})
+_OPEN_AT_ONCE = 64
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Report damage. uproot and its decompressors signal it with exceptions of every kind."""
+    try:
+        yield
+    except PclimitsError:
+        raise
+    except Exception as error:
+        cause = (str(error).strip() or type(error).__name__).splitlines()[0][:200]
+        raise InputError(
+            f"{what} cannot be read ({cause}). The file may be damaged: copy or write it again."
+        ) from error
+
+
+class RootFile:
+    """One open file. `classes` maps the path of each object, without a cycle, to its class."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            # Given a name, uproot would take a colon for an object path or a protocol.
+            self._stream = path.open("rb")
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot be read ({error.strerror}). Check the name and the permissions."
+            ) from None
+        self.classes: dict[str, str] = {}
+        self._keys: dict[str, Any] = {}
+        try:
+            self._require_whole()
+            with reading(f"{path}: the list of contents"):
+                self._index(uproot.open(self._stream, object_cache=None, array_cache=None), "")
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def histogram(self, name: str) -> Binned:
+        key = self._key(name, HISTOGRAM_CLASSES, "histogram")
+        origin = f"{name!r} in {self.path}"
+        with reading(origin):
+            found = key.get()
+            require_modest(tuple(len(axis) for axis in found.axes), origin)
+            buffer = found.member("fBuffer", none_if_missing=True)
+            if buffer is not None and len(buffer) and buffer[0] > 0:
+                raise InputError(
+                    f"{origin} was written with its entries still in a buffer, and not in its "
+                    "bins. Call BufferEmpty(1) before writing it."
+                )
+            values = np.array(found.values(flow=True), dtype=float)
+            # uproot's own `variances` turns a NaN into 0. In the file, x runs fastest.
+            squares = np.array(found.member("fSumw2"), dtype=float)
+            stored = squares.size == values.size
+            variances = np.array(
+                squares.reshape(values.shape, order="F") if stored else abs(values), dtype=float
+            )
+            axes = tuple(_axis(axis) for axis in found.axes)
+        return Binned(origin, axes, values, variances, assumed=not stored)
+
+    def tree(self, name: str) -> Any:
+        key = self._key(name, TREE_CLASSES, "tree")
+        with reading(f"{name!r} in {self.path}"):
+            return key.get()
+
+    def _require_whole(self) -> None:
+        header = self._stream.read(20)
+        size = self.path.stat().st_size
+        if not header.startswith(b"root"):
+            refuse_failed_download(opening(header + self._stream.read(4096)), str(self.path))
+            problem = (
+                "this is not a ROOT file. Check the name."
+                if header
+                else "the file is empty. Copy it again, or wait for the job that writes it."
+            )
+            raise InputError(f"{self.path}: {problem}")
+        # Files past 2 GB add a million to the version, and store their length in eight bytes.
+        large = int.from_bytes(header[4:8], signed=True) >= 1_000_000
+        length = int.from_bytes(header[12 : 20 if large else 16])
+        if len(header) < 20 or size < length:
+            whole = f" of its {length:,}" if len(header) == 20 else ""
+            raise InputError(
+                f"{self.path}: this ROOT file is truncated: it has only {size:,}{whole} bytes. "
+                "Copy it again, or wait for the job that writes it."
+            )
+        self._stream.seek(0)
+
+    def _index(self, directory: Any, prefix: str) -> None:
+        ROOT_OBJECTS.check(len(self.classes), str(self.path))
+        if prefix.count("/") > NESTING:
+            raise InputError(
+                f"{self.path}: more than {NESTING} levels of directories. Copy what the model "
+                "needs to a flatter file."
+            )
+        for name in directory.iterkeys(recursive=False):
+            if "/" in name:  # uproot would look for a directory of that name
+                continue
+            key = directory.key(name)
+            plain = name.rpartition(";")[0]
+            self._keys[prefix + name] = key
+            if prefix + plain in self._keys:
+                continue
+            latest = self._keys[prefix + plain] = directory.key(plain)
+            if latest.fClassName in ("TDirectory", "TDirectoryFile"):
+                self._index(latest.get(), f"{prefix}{plain}/")
+            else:
+                self.classes[prefix + plain] = latest.fClassName
+
+    def _key(self, name: str, classes: frozenset[str], kind: str) -> Any:
+        key = self._keys.get(normal_name(name))
+        if key is None:
+            if not self._keys:
+                raise InputError(
+                    f"{self.path}: this ROOT file lists no objects, so it has no {kind} {name!r}. "
+                    "Was it closed by the job that wrote it?"
+                )
+            others = [other for other, found in self.classes.items() if found in classes]
+            raise InputError(f"{self.path} has no {kind} {name!r}. {choices_hint(name, others)}")
+        if key.fClassName not in classes:
+            wanted = "TH1, TH2 or TH3" if kind == "histogram" else "TTree or RNTuple"
+            events = " Events need a config with `tree` and `variable`."
+            raise InputError(
+                f"{name!r} in {self.path} is a {key.fClassName}. Name a {wanted}."
+                + (events if key.fClassName in TREE_CLASSES else "")
+            )
+        OBJECT_BYTES.check(key.data_uncompressed_bytes, f"{name!r} in {self.path}")
+        return key
+
+
+class RootFiles:
+    """The files of one conversion. Nothing outlives it, so a rewritten file is read afresh."""
+
+    def __init__(self) -> None:
+        self._open: OrderedDict[Path, RootFile] = OrderedDict()
+        self._histograms: dict[tuple[Path, str], Binned] = {}
+        self._cells = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for file in self._open.values():
+            file.close()
+
+    def open(self, path: Path) -> RootFile:
+        if path not in self._open:
+            if len(self._open) >= _OPEN_AT_ONCE:
+                self._open.popitem(last=False)[1].close()
+            self._open[path] = RootFile(path)
+        self._open.move_to_end(path)
+        return self._open[path]
+
+    def histogram(self, path: Path, name: str) -> Binned:
+        if (path, name) not in self._histograms:
+            found = self._histograms[path, name] = self.open(path).histogram(name)
+            self._cells += found.values.size
+            ALL_HISTOGRAM_BINS.check(self._cells, found.origin)
+        return self._histograms[path, name]
+
+
+def normal_name(name: str) -> str:
+    """An object's path without leading, trailing or doubled slashes."""
+    return "/".join(part for part in name.split("/") if part not in ("", "."))
+
+
+def _axis(axis: Any) -> Axis:
+    edges = np.array(axis.edges(), dtype=float)
+    # uproot's own `labels` lists them as they were set, not by bin, and none if a bin has none.
+    stored = axis.member("fLabels", none_if_missing=True) or ()
+    by_bin = {
+        label.member("@fUniqueID") or position: str(label)
+        for position, label in enumerate(stored, start=1)
+    }
+    labels = tuple(by_bin.get(number, "") for number in range(1, len(edges)))
+    return Axis(edges, labels if any(labels) else None)

@@ -1,0 +1,1 @@
+"""Results to files, figures and reports. Nothing here computes a statistic."""

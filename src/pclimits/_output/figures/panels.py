@@ -1,0 +1,139 @@
+"""From a result, and whatever was asked for, to the plots that suit it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from pclimits._errors import InputError, Notice
+from pclimits._output.figures import coordinates
+from pclimits._output.figures.coverage import draw_coverage
+from pclimits._output.figures.exclusion import draw_exclusion
+from pclimits._output.figures.limits import Row, arrange, by_name, draw_limits, with_gaps_noted
+from pclimits._output.figures.plane import Plane, make_plane
+from pclimits._output.figures.power import draw_power, draw_toy_limits
+from pclimits._output.figures.scan import draw_scan
+from pclimits._output.figures.selection import Selection, has_best, select
+from pclimits._results.coverage import CoverageResult
+from pclimits._results.grid import GridResult
+from pclimits._results.limit import LimitResult
+from pclimits._results.survey import regions_of
+
+_SLICING = ("x", "y", "where", "region", "bands", "xscale", "yscale")
+# For each kind of plot, the result that it draws and the options that it takes.
+KINDS: dict[str, tuple[type, tuple[str, ...]]] = {
+    "scan": (LimitResult, ("bands", "yscale")),
+    "power": (LimitResult, ()),
+    "toy_limits": (LimitResult, ()),
+    "coverage": (CoverageResult, ("rate",)),
+    "limits": (GridResult, (*(name for name in _SLICING if name != "y"), "cross_section")),
+    "exclusion": (GridResult, _SLICING),
+}
+_SIMPLE: dict[str, Callable[..., Axes]] = {
+    "scan": draw_scan,
+    "power": draw_power,
+    "toy_limits": draw_toy_limits,
+    "coverage": draw_coverage,
+}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One plot, ready to be drawn. `names` tell the region and the slice of a grid."""
+
+    kind: str
+    draw: Callable[[Axes], Axes]
+    notices: tuple[Notice, ...] = ()
+    names: tuple[str, ...] = ()
+    plane: Plane | None = None
+
+
+def check_kind(result: object, kind: str | None) -> str:
+    """Refuse a plot that is not for this result. Returns `kind`, or else the first that is."""
+    suited = [name for name, (wanted, _) in KINDS.items() if isinstance(result, wanted)]
+    if not suited:
+        raise InputError(
+            f"There is nothing to draw for a {type(result).__name__}. Give the result of a "
+            "limit, an interval, a grid or a coverage study."
+        )
+    if kind is not None and kind not in suited:
+        raise InputError(
+            f"The plot {kind!r} is not for a {type(result).__name__}. "
+            f"Choose from {', '.join(suited)}."
+        )
+    return kind or suited[0]
+
+
+def panel(result: Any, kind: str, options: Mapping[str, Any]) -> Panel:
+    """Exactly the plot that is asked for."""
+    check_kind(result, kind)
+    if kind in _SIMPLE:
+        _check_options(kind, options)
+        return Panel(kind, lambda ax: _SIMPLE[kind](ax, result, **options))
+    selection = select(result, options.get("region"), options.get("where", ()))
+    return _grid_panel(selection, kind, options)
+
+
+def panels(
+    result: Any, kind: str | None = None, options: Mapping[str, Any] | None = None
+) -> list[Panel]:
+    """With no `kind`, the default: for a grid that is not flat, its largest slices."""
+    options = options or {}
+    first = check_kind(result, kind)
+    if kind or not isinstance(result, GridResult):
+        return [panel(result, first, options)]
+    named = options.get("region")
+    regions = [named] if named is not None or has_best(result) else list(regions_of(result))
+    selections = [select(result, region, options.get("where", ())) for region in regions]
+    return [found for selection in selections for found in _automatic(selection, options)]
+
+
+def _automatic(selection: Selection, options: Mapping[str, Any]) -> list[Panel]:
+    count = coordinates.dimensions(selection)
+    if "y" in options or coordinates.is_flat(selection, 2):
+        return [_grid_panel(selection, "exclusion", options)]
+    if count < 2 or "x" in options:
+        return [_grid_panel(selection, "limits" if count < 2 else "exclusion", options)]
+    parts, kind = coordinates.slices(selection, 2), "exclusion"
+    if not parts:
+        parts, kind = coordinates.slices(selection, 1), "limits"
+    if not parts:
+        _check_options("limits", options)
+        return [_limits_panel(by_name(selection), options)]
+    found = [_grid_panel(part, kind, options) for part in parts]
+    total = len(selection.points)
+    if left := total - len({point.name for part in parts for point in part.points}):
+        message = f"The slices shown leave out {left} of the {total} signals."
+        found[-1] = replace(found[-1], notices=(*found[-1].notices, Notice("sliced", message)))
+    return found
+
+
+def _grid_panel(selection: Selection, kind: str, options: Mapping[str, Any]) -> Panel:
+    _check_options(kind, options)
+    if kind == "limits":
+        return _limits_panel(arrange(selection, options.get("x")), options)
+    plane = make_plane(selection, **_only(options, "x", "y", "xscale", "yscale"))
+    draw = partial(draw_exclusion, plane=plane, **_only(options, "bands"))
+    return Panel(kind, draw, plane.selection.notices, tuple(selection.names), plane)
+
+
+def _limits_panel(row: Row, options: Mapping[str, Any]) -> Panel:
+    row = with_gaps_noted(row, options.get("cross_section"))
+    looks = _only(options, "bands", "cross_section", "xscale", "yscale")
+    draw = partial(draw_limits, row=row, **looks)
+    return Panel("limits", draw, row.selection.notices, tuple(row.selection.names))
+
+
+def _only(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    return {name: options[name] for name in names if name in options}
+
+
+def _check_options(kind: str, options: Mapping[str, Any]) -> None:
+    for name in options:
+        if name not in KINDS[kind][1]:
+            raise InputError(
+                f"--{name.replace('_', '-')} has no meaning for the plot {kind!r}. "
+                "Leave it out, or choose another plot with --kind."
+            )

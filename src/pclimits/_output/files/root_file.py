@@ -1,0 +1,122 @@
+"""Results as ROOT files. Keys and branch names are ours; users' text is only ever a value."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import awkward
+import numpy as np
+import uproot
+
+from pclimits._errors import InputError
+from pclimits._output.files.json_file import to_json
+from pclimits._output.files.rows import result_rows
+from pclimits._results.base import BAND_NAMES, Result
+from pclimits._results.coverage import CoverageResult
+from pclimits._results.grid import GridResult
+from pclimits._results.hypotest import HypotestResult
+from pclimits._results.limit import LimitResult
+
+_JSON_KEY = "json"
+_TEXT_COLUMNS = ("name", "region", "warnings", "error")
+_FLAG_COLUMNS = re.compile("constrained|empty|best|excluded_.*")
+_AUTOMATIC_RANGE = -1111  # ROOT's own marker
+_TOY_BINS = 50
+
+
+def write_root(result: Result, path: Path) -> None:
+    tree = {CoverageResult: "coverage", HypotestResult: "hypotest"}.get(type(result), "limits")
+    # An open file, since uproot reads a colon in a name as the start of a key.
+    with path.open("w+b") as handle, uproot.recreate(handle) as file:
+        file[_JSON_KEY] = to_json(result)
+        _write_tree(file, tree, _columns(result_rows(result)))
+        if isinstance(result, LimitResult):
+            _write_scan(file, result)
+            if result.toys and result.toys.limits:
+                _write_toys(file, np.array(result.toys.limits))
+        elif isinstance(result, CoverageResult):
+            for method in ("unconstrained", "pcl", "cls"):
+                _write_graph(file, method, result.mu, getattr(result, method).coverage, "coverage")
+        elif isinstance(result, GridResult):
+            _write_grid_toys(file, result)
+
+
+def read_json_text(path: Path) -> str:
+    try:
+        with path.open("rb") as handle, uproot.open(handle) as file:
+            text = file.get(_JSON_KEY)
+    except Exception as error:  # uproot reports damage in many ways
+        raise InputError(
+            f"{path}: this ROOT file is truncated or damaged ({type(error).__name__}). "
+            "Copy or compute it again."
+        ) from None
+    if not isinstance(text, str):
+        raise InputError(
+            f"{path}: this ROOT file has no {_JSON_KEY!r} string, so it is not a pclimits result. "
+            "Give a file that pclimits wrote with -o or save()."
+        )
+    return str(text)
+
+
+def _columns(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """A missing number is NaN, a missing flag false, and missing text empty."""
+    columns: dict[str, Any] = {}
+    for key in rows[0]:
+        values = [row[key] for row in rows]
+        branch = re.sub(r"^(?=\d|$)", "_", re.sub(r"[^A-Za-z0-9_]", "_", key))
+        while branch in columns or (branch != key and branch in rows[0]):
+            branch += "_"
+        if key in _TEXT_COLUMNS or any(isinstance(value, str) for value in values):
+            columns[branch] = awkward.Array(["" if v is None else str(v) for v in values])
+        else:
+            columns[branch] = np.array(
+                values, dtype=bool if _FLAG_COLUMNS.fullmatch(key) else float
+            )
+    return columns
+
+
+def _write_tree(file: Any, name: str, columns: dict[str, Any]) -> None:
+    # Plain assignment would write an RNTuple.
+    types = {k: v.dtype if isinstance(v, np.ndarray) else "string" for k, v in columns.items()}
+    file.mktree(name, types).extend(columns)
+
+
+def _write_graph(file: Any, key: str, mu: Sequence[float], values: Any, label: str) -> None:
+    y = np.array(values, dtype=float)
+    known = np.isfinite(y)
+    if known.any():
+        file[key] = uproot.as_TGraph(
+            {"x": np.array(mu)[known], "y": y[known]},
+            title=key.rpartition("/")[2],
+            xAxisLabel="#mu",
+            yAxisLabel=label,
+            minY=_AUTOMATIC_RANGE,
+            maxY=_AUTOMATIC_RANGE,
+        )
+
+
+def _write_scan(file: Any, result: LimitResult) -> None:
+    scan = result.scan
+    for name in ("p_mu", "cls", "power"):
+        _write_graph(file, f"scan/{name}", scan.mu, getattr(scan, name) or (), name)
+        for edge, curve in zip(
+            BAND_NAMES, getattr(scan, f"expected_{name}", None) or (), strict=False
+        ):
+            _write_graph(file, f"scan/expected_{name}_{edge}", scan.mu, curve, name)
+
+
+def _write_toys(file: Any, limits: Any) -> None:
+    _write_tree(file, "toys", {"unconstrained": limits, "empty": limits == 0})
+    finite = limits[np.isfinite(limits)]
+    top = 1.001 * finite.max() if finite.any() else 1.0
+    counts, edges = np.histogram(finite, bins=_TOY_BINS, range=(0, top))
+    file["toy_limits"] = counts.astype(float), edges
+
+
+def _write_grid_toys(file: Any, grid: GridResult) -> None:
+    limits = [p.result.toys.limits if p.result and p.result.toys else () for p in grid.points]
+    if any(limits):
+        point = np.repeat(np.arange(len(limits), dtype=np.int32), [len(part) for part in limits])
+        values = np.concatenate(limits)
+        _write_tree(file, "toys", {"point": point, "unconstrained": values, "empty": values == 0})

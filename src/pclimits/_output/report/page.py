@@ -1,0 +1,98 @@
+"""The page: verdict, warnings, plots, tables, settings and references."""
+
+import math
+from collections.abc import Mapping
+
+from pclimits._errors import InputError
+from pclimits._output.report import grid, markup
+from pclimits._output.report.gallery import gallery
+from pclimits._output.report.references import references
+from pclimits._results.base import Result
+from pclimits._results.coverage import CoverageResult
+from pclimits._results.grid import GridResult
+from pclimits._results.limit import IntervalResult, LimitResult
+from pclimits._results.survey import has_intervals, verdict
+from pclimits._results.view import Table, number, percent
+
+Reported = LimitResult | GridResult | CoverageResult
+
+
+def to_html(result: Result) -> str:
+    """A page that needs no other file, no network and no script."""
+    if not isinstance(result, Reported):
+        raise InputError("A report needs a limit, an interval, a grid or a coverage study.")
+    view = result._view()
+    warnings = [markup.bullets(map(str, result.warnings))] if result.warnings else []
+    if isinstance(result, GridResult):
+        (headline, *sentences), tables = verdict(result), grid.tables(result)
+        warnings += grid.problems(result)
+        two_sided = has_intervals(result)
+    else:
+        headline = _limits(result) if isinstance(result, LimitResult) else _coverage(result)
+        sentences, tables = view.sentences, [markup.table(table) for table in view.tables]
+        two_sided = isinstance(result, IntervalResult)
+    cited = references(result.settings, result.provenance, two_sided=two_sided)
+    return markup.document(
+        view.title,
+        markup.element("p", view.subtitle, "method"),
+        markup.section(
+            "Verdict",
+            markup.element("p", headline, "verdict"),
+            markup.element("p", " ".join(sentences)),
+        ),
+        markup.section("Warnings", *(warnings or [markup.element("p", "None.")])),
+        markup.section("Plots", gallery(result)),
+        markup.section("Tables", *tables),
+        markup.section("Settings", markup.table(_settings(result))),
+        markup.section("References", markup.table(Table((), list(cited), "<<"))),
+    )
+
+
+def _limits(result: LimitResult) -> str:
+    pcl, cls, poi, level = result.pcl, result.cls, result.poi, f"{percent(result.settings.cl)} CL"
+
+    def bound(limit: float | None, error: float | None) -> str:
+        return (
+            f"no upper limit on {poi}" if limit == math.inf else f"{poi} < {number(limit, error)}"
+        )
+
+    by_cls = f"CLs gives {bound(cls.limit, cls.limit_error)}"
+    if pcl.mu_min is None:
+        return f"Diagnostic only: the chi-square {by_cls} at {level}."
+    if pcl.limit is None:
+        median = number(cls.expected[2] if cls.expected else None)
+        mu_min = number(pcl.mu_min, pcl.mu_min_error)
+        return f"Blind: mu_min is {mu_min}, and the median expected CLs limit {median}, at {level}."
+    lower = f"{number(pcl.lower, pcl.lower_error)} < " if pcl.lower else ""
+    by_pcl = lower + bound(pcl.limit, pcl.limit_error)
+    if pcl.unbounded:
+        by_pcl = lower + poi if lower else f"There is {by_pcl}"
+    applied = "applied" if pcl.constrained else "not applied"
+    other = "The toys give no CLs limit" if cls.limit is None else by_cls
+    return f"{by_pcl} at {level} (PCL, constraint {applied}). {other}."
+
+
+def _coverage(result: CoverageResult) -> str:
+    rate, error, mu = min(
+        zip(result.pcl.coverage, result.pcl.coverage_error, result.mu, strict=True)
+    )
+    return (
+        f"The lowest measured coverage of the PCL is ({100 * rate:.2f} +- {100 * error:.2f})%, "
+        f"at {result.poi} = {number(mu)}; the nominal level is {percent(result.settings.cl)}."
+    )
+
+
+def _settings(result: Reported) -> Table:
+    settings, provenance = dict(vars(result.settings)), dict(vars(result.provenance))
+    if result.settings.power != "toys" and not isinstance(result, CoverageResult):
+        settings |= {"toys": None, "seed": None, "mid_p": None}  # they played no part
+    toys = None if isinstance(result, GridResult) else result.toys
+    counts = {"toys drawn": toys.drawn, "toys that failed": toys.failed} if toys else {}
+    provenance["engine used"] = provenance.pop("engine")
+    rows: list[tuple[str, ...]] = []
+    for name, value in (settings | counts | provenance).items():
+        if isinstance(value, Mapping):
+            value = ", ".join(f"{key} {item}" for key, item in value.items()) or None
+        if value is not None:
+            rows.append((name, f"{value:.10g}" if isinstance(value, float) else str(value)))
+    return Table((), rows, "<<")

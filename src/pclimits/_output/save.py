@@ -1,0 +1,57 @@
+"""Saving a result in the format that a file's suffix names."""
+
+import os
+from pathlib import Path
+
+from pclimits._errors import InputError
+from pclimits._results.base import Result
+from pclimits._support.atomic import check_writable, replacing, write_text
+
+_FIGURES = (".png", ".pdf", ".svg")
+_SUBMISSIONS = (".zip", ".tar.gz")
+_SUFFIXES = (".json", ".root", ".csv", ".html", *_FIGURES, *_SUBMISSIONS)
+
+
+def check_output(path: str | os.PathLike[str], kind: str) -> str:
+    """Refuse a path before any work is done. Returns its suffix; `kind` is a result's format."""
+    suffix = next((s for s in _SUFFIXES if Path(path).name.lower().endswith(s)), None)
+    if suffix is None:
+        raise InputError(
+            f"{path}: the suffix names the format, and this one is unknown. "
+            f"Use one of {', '.join(_SUFFIXES)}."
+        )
+    if suffix in _SUBMISSIONS and kind != "pclimits.grid":
+        raise InputError(f"{path}: a HEPData submission is made from a grid. Use .json or .csv.")
+    if suffix in (".html", *_FIGURES) and kind == "pclimits.hypotest":
+        raise InputError(f"{path}: a test of one mu has nothing to draw. Use .json, .root or .csv.")
+    check_writable(path)
+    return suffix
+
+
+def save(result: Result, path: str | os.PathLike[str]) -> None:
+    suffix = check_output(path, result.format)
+    if suffix == ".json":
+        from pclimits._output.files.json_file import to_json
+
+        write_text(path, to_json(result))
+    elif suffix == ".csv":
+        from pclimits._output.files.csv_file import to_csv
+
+        write_text(path, to_csv(result))
+    elif suffix == ".root":
+        from pclimits._output.files.root_file import write_root
+
+        with replacing(path) as scratch:
+            write_root(result, scratch)
+    elif suffix == ".html":
+        from pclimits._output.report.page import to_html
+
+        write_text(path, to_html(result))
+    elif suffix in _SUBMISSIONS:
+        from pclimits._output.files.hepdata import write_submission
+
+        write_submission(result, Path(path))
+    else:
+        from pclimits._output.figures.files import save_figure
+
+        save_figure(result, Path(path))

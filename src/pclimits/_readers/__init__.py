@@ -1,1 +1,0 @@
-"""Files to a checked `pyhf.Workspace`. No statistics."""

@@ -1,0 +1,1 @@
+"""The same computation on every signal of a source."""

@@ -1,0 +1,157 @@
+"""The caller's model, data and parameter settings, checked and as arrays."""
+
+import hashlib
+import json
+import weakref
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyhf
+
+from pclimits._errors import InputError, Notice
+from pclimits._input.checks.model import check_model
+from pclimits._likelihood.backend import to_numpy
+from pclimits._likelihood.parameters import Parameters, describe
+from pclimits._likelihood.protocol import Floats
+from pclimits._settings import Settings
+from pclimits._support.suggest import choices_hint
+
+_SPEC_DIGESTS: "weakref.WeakKeyDictionary[Any, str]" = weakref.WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """What pyhf's own inference functions take."""
+
+    data: Any
+    model: Any
+    init_pars: Any = None
+    par_bounds: Any = None
+    fixed_params: Any = None
+
+
+@dataclass(frozen=True)
+class Inputs:
+    model: Any
+    data: Floats
+    parameters: Parameters
+    ranges: dict[int, tuple[float, float]]
+    notices: list[Notice]
+
+
+def prepare(arguments: Arguments, settings: Settings) -> Inputs:
+    model = arguments.model
+    _check_model_type(arguments)
+    config = model.config
+    blind = settings.expected == "apriori"
+    data = _data(arguments.data, config, blind)
+    init, bounds, fixed = (
+        _array(name, suggested() if given is None else given, shape)
+        for name, given, suggested, shape in (
+            ("init_pars", arguments.init_pars, config.suggested_init, (config.npars,)),
+            ("par_bounds", arguments.par_bounds, config.suggested_bounds, (config.npars, 2)),
+            ("fixed_params", arguments.fixed_params, config.suggested_fixed, (config.npars,)),
+        )
+    )
+    held = fixed.astype(bool)
+    notices = check_model(
+        model, data, init_pars=init, par_bounds=bounds, fixed_params=held, blind=blind
+    )
+    parameters = describe(config, init, bounds, held)
+    ranges = _ranges(settings.power_ranges, config, parameters)
+    return Inputs(model, data, parameters, ranges, notices)
+
+
+def _check_model_type(arguments: Arguments) -> None:
+    model = arguments.model
+    if not isinstance(model, pyhf.Model):
+        swapped = isinstance(arguments.data, pyhf.Model)
+        raise InputError(
+            f"The model is a {type(model).__name__}, not a pyhf.Model. "
+            + ("Give the data first, as in pyhf." if swapped else "Pass workspace.model().")
+        )
+    if model.batch_size is not None:
+        raise InputError("The model is batched. Build it without batch_size.")
+    if model.config.poi_index is None:
+        raise InputError("The model has no parameter of interest. Build it with poi_name=NAME.")
+
+
+def _array(name: str, values: Any, shape: tuple[int, ...], remedy: str = "") -> Floats:
+    try:
+        array = to_numpy(values)
+    except (TypeError, ValueError):
+        array = None
+    if array is None or array.shape != shape:
+        found = "is not an array of numbers" if array is None else f"has the shape {array.shape}"
+        remedy = remedy or "Start from the model's suggested values, in model.config."
+        raise InputError(f"{name} {found}, but the model needs the shape {shape}. {remedy}")
+    return array
+
+
+def _data(values: Any, config: Any, blind: bool) -> Floats:
+    if values is None and blind:
+        values = [0.0] * config.nmaindata + list(config.auxdata)
+    remedy = "Pass workspace.data(model), or the observations followed by model.config.auxdata."
+    data = _array("data", values, (config.nmaindata + config.nauxdata,), remedy)
+    if blind:
+        data[: config.nmaindata] = 0.0  # so that nothing can depend on them, not even a digest
+    return data
+
+
+def _ranges(
+    named: Mapping[str, tuple[float, float]], config: Any, parameters: Parameters
+) -> dict[int, tuple[float, float]]:
+    """A name is that of one parameter, such as `stat[2]`, or of a whole set."""
+    ranges = {}
+    for name, (low, high) in named.items():
+        if name in parameters.names:
+            indices = [parameters.names.index(name)]
+        elif name in config.par_order:
+            indices = list(range(config.npars)[config.par_slice(name)])
+        else:
+            hint = choices_hint(name, parameters.names)
+            raise InputError(f"power_ranges: the model has no parameter {name!r}. {hint}")
+        for index in indices:
+            lower, upper = parameters.lower[index], parameters.upper[index]
+            if index == parameters.poi or parameters.fixed[index]:
+                raise InputError(
+                    f"power_ranges: {parameters.names[index]!r} is fixed, or is the parameter of "
+                    "interest. Name nuisance parameters that float."
+                )
+            if low < lower or high > upper:
+                raise InputError(
+                    f"power_ranges: {name!r} from {low:g} to {high:g} leaves its bounds, "
+                    f"{lower:g} to {upper:g}. Narrow the range, or widen the bounds."
+                )
+            ranges[index] = (low, high)
+    return ranges
+
+
+def _digest(document: Any) -> str:
+    text = json.dumps(document, sort_keys=True, default=lambda item: to_numpy(item).tolist())
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def data_digest(inputs: Inputs) -> str:
+    """Of the specification and the data."""
+    if inputs.model not in _SPEC_DIGESTS:
+        _SPEC_DIGESTS[inputs.model] = _digest(inputs.model.spec)
+    return _digest([_SPEC_DIGESTS[inputs.model], inputs.data])
+
+
+def likelihood_digest(inputs: Inputs, probe: Floats) -> str:
+    """Of all that decides the fits. `probe` is a prediction, which shows custom code too."""
+    parameters, model = inputs.parameters, inputs.model
+    init = np.delete(parameters.init, parameters.poi)
+    clipping = [model.main_model.clip_sample_data, model.main_model.clip_bin_data]
+    return _digest(
+        [
+            data_digest(inputs),
+            parameters.poi,
+            [init, parameters.lower, parameters.upper],
+            clipping,
+            [f"{value:.5g}" for value in probe],
+        ]
+    )

@@ -1,0 +1,216 @@
+"""Conversions held against ROOT itself, which runs in a process of its own."""
+
+import importlib.util
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyhf
+import pytest
+from input.formats.support import APPROXIMATED, messages, modifiers_of, quietly, sample_of
+
+import pclimits
+from pclimits._errors import InputError
+from pclimits._input.formats.config.build import convert_config
+from pclimits._input.formats.table import convert_file
+
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not importlib.util.find_spec("ROOT"), reason="needs ROOT: install [root]"),
+]
+
+SHAPES = {"two_axes": (2, 3), "empty_bin_in_two_axes": (2, 3), "three_axes": (2, 3, 2)}
+EXACT = [
+    "gaussian_stat", "poisson_stat_on_one_sample", "poisson_stat_shared", "shape_modifiers",
+    "functions", "no_constraint", *SHAPES,
+]  # fmt: skip
+ROUTES = {"xml": "config/m.xml", "hs3": "hs3.json"}
+
+
+def run_root(script, *arguments):
+    command = [sys.executable, str(Path(__file__).with_name(script)), *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr[-3000:]
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("root")
+    run_root("root_models.py", folder)
+    return folder
+
+
+def converted(built, name, file, **options):
+    conversion = convert_file(built / name / file, **options)
+    reference = json.loads((built / name / "reference.json").read_text())
+    return conversion, pyhf.Workspace(conversion.workspace), reference
+
+
+def root_names(model, shape):
+    """ROOT's name for each parameter that floats in pyhf, by its index."""
+    kinds = dict(model.config.modifiers)
+    bounds, fixed = model.config.suggested_bounds(), model.config.suggested_fixed()
+    names = {}
+    for name in model.config.par_order:
+        where = model.config.par_slice(name)
+        cells = np.ndindex(shape or (where.stop - where.start,))
+        stem = "gamma_" + name.replace("staterror_", "stat_")
+        for index, cell in zip(range(where.start, where.stop), cells, strict=False):
+            if fixed[index] or bounds[index][0] == bounds[index][1]:
+                continue
+            names[index] = {
+                "lumi": "Lumi",
+                "normfactor": name,
+                "normsys": f"alpha_{name}",
+                "histosys": stem if "_bin_" in name else f"alpha_{name}",
+            }.get(kinds[name], f"{stem}_bin_{'_'.join(map(str, cell))}")
+    return names
+
+
+def to_ours(model, index, root_name, value, reference):
+    """A gamma that became a histosys is measured in units of its width."""
+    if model.config.suggested_init()[index] == 0 and root_name.startswith("gamma_"):
+        return (value - 1) / ((reference["ranges"][root_name][1] - 1) / 5)
+    return value
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("name", EXACT)
+def test_the_likelihood_is_roots(built, name, route):
+    _, workspace, reference = converted(built, name, ROUTES[route], strict=True, auxiliary=True)
+    model = workspace.model()
+    names = root_names(model, SHAPES.get(name))
+    assert sorted(names.values()) == sorted(reference["ranges"])
+    for index, root_name in names.items():
+        ends = [
+            to_ours(model, index, root_name, x, reference) for x in reference["ranges"][root_name]
+        ]
+        assert list(model.config.suggested_bounds()[index]) == pytest.approx(ends, abs=1e-6)
+
+    offsets = []
+    for point in reference["points"]:
+        pars = np.array(model.config.suggested_init())
+        for index, root_name in names.items():
+            pars[index] = to_ours(model, index, root_name, point["values"][root_name], reference)
+        ours = model.expected_actualdata(pars)
+        for channel, theirs in point["yields"].items():
+            assert ours[model.config.channel_slices[channel]] == pytest.approx(theirs, rel=1e-9)
+        offsets.append(-model.logpdf(pars, workspace.data(model))[0] - point["nll"])
+    # HS3 holds statistical errors to seven digits.
+    assert np.ptp(offsets) < (1e-8 if route == "xml" else 1e-4)
+
+
+def limits(workspace):
+    model = workspace.model()
+    result = quietly(pclimits.upper_limit, workspace.data(model), model)
+    return [result.cls.limit, result.cls.expected[2]]
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("name", [*EXACT, "uniform"])
+def test_the_cls_limit_is_roots(built, name, route):
+    _, workspace, reference = converted(built, name, ROUTES[route], strict=False, auxiliary=True)
+    assert limits(workspace) == pytest.approx(
+        [reference["observed"], reference["expected"]], rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "setting"),
+    [("gamma", "Gamma"), ("lognormal", "LogNormal"), ("poisson_stat_shared", "Poisson")],
+)
+def test_an_approximation_is_named_and_stays_near_roots_limit(built, name, setting):
+    conversion, workspace, reference = converted(built, name, ROUTES["xml"], strict=False)
+    assert f'Type="{setting}"' in messages(conversion, APPROXIMATED)
+    assert limits(workspace) == pytest.approx(
+        [reference["observed"], reference["expected"]], rel=0.1
+    )
+
+
+def test_a_rooworkspace_is_converted_through_hs3(built):
+    direct = convert_file(built / "gaussian_stat/workspace.root", strict=True)
+    assert direct == convert_file(built / "gaussian_stat/hs3.json", strict=True)
+
+
+def test_an_interpolation_that_the_export_drops_is_named(built):
+    conversion = convert_file(built / "gaussian_stat/linear.root", strict=False)
+    assert "histosys interpolation code 0" in messages(conversion, APPROXIMATED)
+
+
+def test_a_rooworkspace_that_root_cannot_export_gives_the_cause(built):
+    with pytest.raises(InputError, match=r"could not export.*alphaOfBeta_term"):
+        convert_file(built / "gamma/workspace.root", strict=False)
+
+
+def test_an_old_rooworkspace_gives_the_limit_of_its_xml(shared):
+    folder = shared / "histfactory-xml"
+    old = convert_file(folder / "rooworkspace.root", strict=True)
+    xml = convert_file(folder / "xmlimport_input/config/example.xml", strict=True)
+    assert limits(pyhf.Workspace(old.workspace)) == pytest.approx(
+        limits(pyhf.Workspace(xml.workspace)), rel=1e-4
+    )
+
+
+FORMULAS = [
+    ("met", "n >= 2 && tight", "w"),
+    ("pt", "abs(eta) < 2.5 || met > 80", "w * pt / 40"),
+    ("pt[1]", "!tight", "w"),
+    ("met", "pt[0] > 50 || met > 30", "1"),
+    ("pt[n-1]", "n > 0", "w^2"),
+    ("Sum$(pt * (eta > 0))", "Sum$(pt > 20) >= 1", "w"),
+    ("Max$(pt)", "Length$(pt) != 1", "2"),
+    ("Min$(pt) + 5", "1", "TMath::Exp(-n / 2)"),
+    ("sqrt(met**2 + 3) * TMath::Pi() / 3", "n % 2 == 1", "max(w, 0.5)"),
+    ("10 * (tight + (n > 1)) + 1 / 2", "-n < -1", "1"),
+    ("met", "Sum$(pt > pt[0]) == 0", "1"),
+]
+
+
+@pytest.fixture(scope="module")
+def drawn(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("events")
+    run_root("root_events.py", folder, json.dumps(FORMULAS))
+    return folder
+
+
+def fill(drawn, file, sample):
+    config = {
+        "file": file, "tree": "events", "variable": "met", "flow": "drop", "asimov": True,
+        "bins": {"count": 10, "low": 0, "high": 100},
+        "backgrounds": [{"name": "b", **sample}], "signals": [{"name": "s", "cut": "met > 1"}],
+    }  # fmt: skip
+    return convert_config(config, drawn / "config", strict=True)
+
+
+@pytest.mark.parametrize("file", ["tree.root", "ntuple.root"])
+@pytest.mark.parametrize("index", range(len(FORMULAS)))
+def test_events_fill_as_ttree_draw_fills(drawn, file, index):
+    sample = dict(zip(("variable", "cut", "weight"), FORMULAS[index], strict=True))
+    conversion = fill(drawn, file, sample)
+    contents, errors = json.loads((drawn / "drawn.json").read_text())[index]
+    assert sum(contents) > 0
+    assert sample_of(conversion, "b")["data"] == pytest.approx(contents, rel=1e-12)
+    assert modifiers_of(conversion, "b")["staterror", "staterror_channel"] == pytest.approx(errors)
+
+
+def test_the_weight_of_a_whole_tree_is_applied(drawn):
+    plain, weighted = (sample_of(fill(drawn, f, {}), "b") for f in ("tree.root", "unusual.root"))
+    assert weighted["data"] == [count / 4 for count in plain["data"]]
+
+
+def test_entries_left_in_a_buffer_are_not_taken_for_none(drawn):
+    with pytest.raises(InputError, match="BufferEmpty"):
+        fill(drawn, "unusual.root", {"histogram": "buffered"})
+
+
+def test_labels_are_compared_bin_by_bin(tmp_path):
+    run_root("root_labels.py", tmp_path / "h.root")
+    config = {"file": "h.root", "data": "plain", "signals": "set_backwards", "stat": "none"}
+    conversion = convert_config(config | {"backgrounds": "partial"}, tmp_path / "c", strict=True)
+    assert sample_of(conversion, "set_backwards")["data"] == [1, 2, 3]
+    with pytest.raises(InputError, match=r"'swapped'.* bin 1 'mumu'.* 'ee'"):
+        convert_config(
+            config | {"backgrounds": ["partial", "swapped"]}, tmp_path / "c", strict=True
+        )
