@@ -3,11 +3,12 @@
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal, get_args
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, get_args, get_origin
 
 from pclimits._errors import InputError
 from pclimits._frozen import FrozenDict
+from pclimits._support.declaring import option, pick
 
 Calculator = Literal["asymptotic", "toys", "chi2"]
 Power = Literal["asimov", "toys"]
@@ -22,7 +23,7 @@ DEFAULT_INNER_TOYS = 1_000
 DEFAULT_SEED = 11053166
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """The options that a result was computed with, with the defaults filled in.
 
@@ -30,36 +31,41 @@ class Settings:
     `mid_p`, `power_ranges` and `engine`; see `upper_limit` for their meaning.
     """
 
-    cl: float = DEFAULT_CL
-    min_power: float = DEFAULT_MIN_POWER
-    calculator: Calculator = "asymptotic"
+    cl: float = option(DEFAULT_CL, "Confidence level.")
+    min_power: float = option(
+        DEFAULT_MIN_POWER,
+        "Exclude a signal only if it would be excluded at least this often when there is "
+        "none. This sets mu_min, the floor of the PCL.  [default: 0.1587]",
+    )
+    calculator: Calculator = option(
+        "asymptotic", "Source of p-values: toys for few events; chi2 is a CLs diagnostic."
+    )
     power: Power = "asimov"
-    test_stat: Statistic = "qtilde"
-    expected: Expected = "aposteriori"
-    toys: int = DEFAULT_TOYS
-    seed: int = DEFAULT_SEED
-    mid_p: bool = False
+    test_stat: Statistic = option(
+        "qtilde",
+        "qtilde holds the best fit at mu >= 0, q lets it go negative; lep needs --calculator toys.",
+    )
+    expected: Expected = option("aposteriori", "apriori is blind: observations are not used.")
+    toys: int = option(DEFAULT_TOYS, "Toys in each ensemble, where any are drawn.")
+    seed: int = option(DEFAULT_SEED, "For the toys.")
+    mid_p: bool = option(False, "Count half of the tied toys. It can undercover.")
     power_ranges: Mapping[str, tuple[float, float]] = field(default_factory=FrozenDict)
-    engine: EngineName = "auto"
+    engine: EngineName = option("auto", "auto is compiled, if that reproduces the model.")
 
 
 def settings_from(given: Mapping[str, Any]) -> Settings:
-    """Pick the settings out of a call's arguments, check them, and fill in those that are None."""
-    defaults = vars(Settings())
-    options = {name: given[name] for name in defaults if given.get(name) is not None}
-    values = defaults | options
-    kinds = {
-        "calculator": Calculator,
-        "power": Power,
-        "test_stat": Statistic,
-        "expected": Expected,
-        "engine": EngineName,
-    }
-    for name, kind in kinds.items():
-        if values[name] not in get_args(kind):
+    """Pick the settings out of a call's options, check them, and fill in those that are None."""
+    values = vars(pick(Settings, given)).copy()
+    for setting in fields(Settings):
+        name, kind, value = setting.name, setting.type, values[setting.name]
+        if get_origin(kind) is Literal and value not in get_args(kind):
             raise InputError(
-                f"{name} cannot be {values[name]!r}. Choose from {', '.join(get_args(kind))}."
+                f"{name} cannot be {value!r}. Choose from {', '.join(get_args(kind))}."
             )
+        if kind is bool:
+            if value not in (True, False):  # "false" would count as true
+                raise InputError(f"{name} is {value!r}. Give True or False.")
+            values[name] = bool(value)
     values["cl"] = real_number("cl", values["cl"])
     if not 0.5 < values["cl"] < 1:
         raise InputError(
@@ -73,12 +79,9 @@ def settings_from(given: Mapping[str, Any]) -> Settings:
         )
     values["toys"] = whole_number("toys", values["toys"], 1, 10**9)
     values["seed"] = whole_number("seed", values["seed"], 0, 2**63 - 1)
-    if values["mid_p"] not in (True, False):  # "false" would count as true
-        raise InputError(f"mid_p is {values['mid_p']!r}. Give True or False.")
-    values["mid_p"] = bool(values["mid_p"])
     values["power_ranges"] = _ranges(values["power_ranges"])
-    if values["calculator"] == "toys":
-        values["power"] = options.get("power", "toys")
+    if values["calculator"] == "toys" and given.get("power") is None:
+        values["power"] = "toys"
     settings = Settings(**values)
     _check_combination(settings)
     return settings

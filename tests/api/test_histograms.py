@@ -10,12 +10,11 @@ import pytest
 import uproot
 from hypothesis import given
 from hypothesis import strategies as st
-from input.formats.support import filled, write_root
+from input.formats.support import convert_config, filled, write_root
 from uhi.numpy_plottable import ensure_plottable_histogram
 
 from pclimits._api.histograms import from_histograms
 from pclimits._errors import InputError, PclimitsWarning
-from pclimits._input.formats.config.build import convert_config
 
 NAMES = {"data": "obs", "signal": "sig", "background": "bkg"}
 

@@ -14,7 +14,8 @@ from input.specs import add_signal, background, modifier, patchset, signal, work
 
 from pclimits._api.load import load
 from pclimits._errors import InputError, Notice, PclimitsWarning
-from pclimits._input.formats import table as dispatch
+from pclimits._input.formats.config import doors
+from pclimits._input.formats.conversion import Conversion
 from pclimits._origin import origin_of
 
 BARE = workspace(background())
@@ -191,17 +192,18 @@ def test_conversion_brings_its_notices_and_variants(tmp_path, monkeypatch):
     other = workspace(signal([1.0, 1.0]), background())
     other["measurements"][0]["name"] = "other"
     variants = {
-        "search": dispatch.Conversion(workspace()),
-        "other": dispatch.Conversion(other, notices=(notice,)),
+        "search": Conversion(workspace()),
+        "other": Conversion(other, notices=(notice,)),
     }
-    conversion = dispatch.Conversion(workspace(), measurement_variants=variants)
-    monkeypatch.setattr(dispatch, "convert_file", lambda path, strict: conversion)
+    conversion = Conversion(workspace(), measurement_variants=variants)
+    monkeypatch.setattr(doors, "read", lambda document, options: conversion)
     path = write(tmp_path / "config.yaml", b"channels: []")
     with pytest.raises(InputError, match="'other', 'search'"):
         load(path)
     assert dict(load(path, measurement="search")) == workspace()
-    with pytest.warns(PclimitsWarning, match="became Gaussian"):
+    with pytest.warns(PclimitsWarning, match="became Gaussian") as caught:
         loaded = load(path, measurement="other")
+    assert caught[0].filename == __file__
     assert dict(loaded) == other
     assert origin_of(loaded.model()).notices == (notice,)
 

@@ -137,9 +137,10 @@ def test_few_toys_fail(shared, name, toys):
 @pytest.mark.parametrize(("archive", "count"), [("sbottom", 650), ("1Lbb", 125)])
 def test_every_point_of_a_record(shared, archive, count):
     from pclimits._input.catalogue.listing import open_catalogue
+    from pclimits._options import ModelOptions, SourceOptions
 
     source = shared / f"hepdata/{archive}.tar.gz"
-    grid, catalogue = pclimits.grid(source), open_catalogue(source)
+    grid, catalogue = pclimits.grid(source), open_catalogue(SourceOptions(source))
     assert len(grid.points) == count
     failed = [(point.region, point.name) for point in grid.points if point.error]
     assert failed == ([("RegionB", "sbottom_1500_1495_60")] if archive == "sbottom" else [])
@@ -147,7 +148,7 @@ def test_every_point_of_a_record(shared, archive, count):
     for point, signal in zip(grid.points, catalogue.select(), strict=True):
         if point.error:
             continue
-        workspace = catalogue.backgrounds[signal.background].workspace(signal)
+        workspace = catalogue.background(signal.background).workspace(signal, ModelOptions())
         model = workspace.model()
         data, pcl, cls = workspace.data(model), point.result.pcl, point.result.cls
         assert pclimits.upper_limit(data, model) == point.result

@@ -125,8 +125,8 @@ def test_limit_on_the_xml_is_that_on_its_json_and_keeps_the_warning(cli, tmp_pat
 
 def test_recognising_a_file_loads_nothing_heavy(hists):
     code = (
-        "import sys, pathlib, pclimits._cli.convert, pclimits._input.formats.table as d;"
-        "assert d.is_convertible(pathlib.Path(sys.argv[1]));"
+        "import sys, pathlib, pclimits._cli.convert as command;"
+        "assert command.recognise(pathlib.Path(sys.argv[1]))[1].folder == 'rooworkspace';"
         "print(sorted({'numpy', 'uproot', 'pyhf', 'yaml'} & set(sys.modules)))"
     )
     done = subprocess.run(

@@ -2,7 +2,9 @@
 
 import pyhf
 
+from pclimits._input.checks.counts import low_count_notices
 from pclimits._input.checks.model import check_model
+from pclimits._settings import Settings
 
 
 def modifier(name, kind, data=None):
@@ -73,7 +75,8 @@ def check(model, data, **changes):
         "fixed_params": config.suggested_fixed(),
         "blind": False,
     }
-    notices = check_model(model, data, **(arguments | changes))
+    notices, sparse = check_model(model, data, **(arguments | changes))
+    notices += low_count_notices(sparse, Settings())
     assert len({notice.code for notice in notices}) == len(notices)
     return {notice.code: notice.message for notice in notices}
 

@@ -72,7 +72,7 @@ def test_docstrings(clone):
 
 
 def test_every_warning_code_is_documented():
-    source = "".join(path.read_text() for path in ROOT.glob("src/pclimits/_[acfi]*/*.py"))
+    source = "".join(path.read_text() for path in ROOT.glob("src/pclimits/**/*.py"))
     manual = "".join(page.read_text() for page in PAGES)
     found = set(re.findall(r'(?:Notice|noting)\(\s*"([a-z-]+)"', source))
     assert len(found) > 15

@@ -1,69 +1,43 @@
 """`upper_limit`, `hypotest`, `interval` and `coverage`."""
 
-import os
-from collections.abc import Iterable, Mapping
-from dataclasses import fields
-from typing import Any, cast
+from dataclasses import dataclass
+from typing import cast
 
-import pyhf
-from numpy.typing import ArrayLike
-
+from pclimits._api.calling import announce, taking
+from pclimits._options import CoverageOptions, IntervalOptions, LimitOptions
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import IntervalResult, LimitResult
-from pclimits._run.driver import (
-    announce,
-    compute,
-    coverage_procedure,
-    hypotest_procedure,
-    limit_procedure,
-)
+from pclimits._run.driver import compute
 from pclimits._run.inputs import Arguments
+from pclimits._run.procedures import coverage_procedure, hypotest_procedure, limit_procedure
 from pclimits._run.toys import Execution
-from pclimits._settings import (
-    DEFAULT_CL,
-    DEFAULT_INNER_TOYS,
-    DEFAULT_MIN_POWER,
-    DEFAULT_SEED,
-    DEFAULT_TOYS,
-    Calculator,
-    EngineName,
-    Expected,
-    Power,
-    Settings,
-    Statistic,
-    settings_from,
-)
 
 
-def _sorted_out(given: dict[str, Any]) -> tuple[Arguments, Settings, Execution]:
-    arguments = Arguments(*(given[field.name] for field in fields(Arguments)))
-    execution = Execution(given["jobs"], given["executor"], given["toy_file"])
-    return arguments, settings_from(given), execution
+@dataclass(frozen=True)
+class _Tested:
+    mu: float
 
 
-def upper_limit(
-    data: ArrayLike | None,
-    model: pyhf.Model,
-    *,
-    init_pars: ArrayLike | None = None,
-    par_bounds: ArrayLike | None = None,
-    fixed_params: ArrayLike | None = None,
-    cl: float = DEFAULT_CL,
-    min_power: float = DEFAULT_MIN_POWER,
-    calculator: Calculator = "asymptotic",
-    power: Power | None = None,
-    test_stat: Statistic = "qtilde",
-    expected: Expected = "aposteriori",
-    toys: int = DEFAULT_TOYS,
-    seed: int = DEFAULT_SEED,
-    mid_p: bool = False,
-    power_ranges: Mapping[str, tuple[float, float]] | None = None,
-    engine: EngineName = "auto",
-    toy_file: str | os.PathLike[str] | None = None,
-    jobs: int | None = None,
-    executor: Any = None,
-) -> LimitResult:
+# A dataclass takes the fields of its last base first.
+@dataclass(frozen=True)
+class _LimitCall(LimitOptions, Arguments): ...
+
+
+@dataclass(frozen=True)
+class _HypotestCall(LimitOptions, Arguments, _Tested): ...
+
+
+@dataclass(frozen=True)
+class _IntervalCall(IntervalOptions, Arguments): ...
+
+
+@dataclass(frozen=True)
+class _CoverageCall(CoverageOptions, Arguments): ...
+
+
+@taking(_LimitCall)
+def upper_limit(call: _LimitCall) -> LimitResult:
     """Set a power-constrained and a CLs upper limit on the parameter of interest, mu.
 
     The PCL is the larger of the plain limit, where p_mu = 1 - CL, and mu_min, the smallest mu
@@ -113,35 +87,14 @@ def upper_limit(
         >>> result.pcl.constrained, result.pcl.limit == result.pcl.mu_min
         (True, True)
     """
-    arguments, settings, execution = _sorted_out(locals())
-    result = compute(limit_procedure(settings, two_sided=False), arguments, settings, execution)
-    announce(result.warnings, model)
+    settings = call.settings()
+    result = compute(limit_procedure(settings, two_sided=False), call, settings, Execution.of(call))
+    announce(result.warnings, call.model)
     return result
 
 
-def hypotest(
-    mu: float,
-    data: ArrayLike | None,
-    model: pyhf.Model,
-    *,
-    init_pars: ArrayLike | None = None,
-    par_bounds: ArrayLike | None = None,
-    fixed_params: ArrayLike | None = None,
-    cl: float = DEFAULT_CL,
-    min_power: float = DEFAULT_MIN_POWER,
-    calculator: Calculator = "asymptotic",
-    power: Power | None = None,
-    test_stat: Statistic = "qtilde",
-    expected: Expected = "aposteriori",
-    toys: int = DEFAULT_TOYS,
-    seed: int = DEFAULT_SEED,
-    mid_p: bool = False,
-    power_ranges: Mapping[str, tuple[float, float]] | None = None,
-    engine: EngineName = "auto",
-    toy_file: str | os.PathLike[str] | None = None,
-    jobs: int | None = None,
-    executor: Any = None,
-) -> HypotestResult:
+@taking(_HypotestCall)
+def hypotest(call: _HypotestCall) -> HypotestResult:
     """Test one signal strength `mu` > 0: p_mu, CLs, the power, and each method's verdict.
 
     The other arguments are those of `upper_limit`.
@@ -152,33 +105,14 @@ def hypotest(
         >>> pclimits.hypotest(1.0, [39] + model.config.auxdata, model).excluded
         Verdicts(unconstrained=True, pcl=True, cls=False)
     """
-    arguments, settings, execution = _sorted_out(locals())
-    result = compute(hypotest_procedure(mu), arguments, settings, execution)
-    announce(result.warnings, model)
+    settings = call.settings()
+    result = compute(hypotest_procedure(call.mu), call, settings, Execution.of(call))
+    announce(result.warnings, call.model)
     return result
 
 
-def interval(
-    data: ArrayLike | None,
-    model: pyhf.Model,
-    *,
-    init_pars: ArrayLike | None = None,
-    par_bounds: ArrayLike | None = None,
-    fixed_params: ArrayLike | None = None,
-    cl: float = DEFAULT_CL,
-    min_power: float = DEFAULT_MIN_POWER,
-    calculator: Calculator = "asymptotic",
-    power: Power | None = None,
-    expected: Expected = "aposteriori",
-    toys: int = DEFAULT_TOYS,
-    seed: int = DEFAULT_SEED,
-    mid_p: bool = False,
-    power_ranges: Mapping[str, tuple[float, float]] | None = None,
-    engine: EngineName = "auto",
-    toy_file: str | os.PathLike[str] | None = None,
-    jobs: int | None = None,
-    executor: Any = None,
-) -> IntervalResult:
+@taking(_IntervalCall)
+def interval(call: _IntervalCall) -> IntervalResult:
     """Set a Feldman-Cousins interval on mu, with the power constraint on its upper edge.
 
     The interval runs from `pcl.lower` to `pcl.limit`. It comes from the two-sided statistic
@@ -192,36 +126,14 @@ def interval(
         >>> 0 < result.pcl.lower < result.mu_hat < result.pcl.limit
         True
     """
-    arguments, settings, execution = _sorted_out(locals())
-    result = compute(limit_procedure(settings, two_sided=True), arguments, settings, execution)
-    announce(result.warnings, model)
+    settings = call.settings()
+    result = compute(limit_procedure(settings, two_sided=True), call, settings, Execution.of(call))
+    announce(result.warnings, call.model)
     return cast(IntervalResult, result)
 
 
-def coverage(
-    data: ArrayLike | None,
-    model: pyhf.Model,
-    *,
-    mu: float | Iterable[float] | None = None,
-    inner_toys: int = DEFAULT_INNER_TOYS,
-    init_pars: ArrayLike | None = None,
-    par_bounds: ArrayLike | None = None,
-    fixed_params: ArrayLike | None = None,
-    cl: float = DEFAULT_CL,
-    min_power: float = DEFAULT_MIN_POWER,
-    calculator: Calculator = "asymptotic",
-    power: Power | None = None,
-    test_stat: Statistic = "qtilde",
-    expected: Expected = "aposteriori",
-    toys: int = DEFAULT_TOYS,
-    seed: int = DEFAULT_SEED,
-    mid_p: bool = False,
-    power_ranges: Mapping[str, tuple[float, float]] | None = None,
-    engine: EngineName = "auto",
-    toy_file: str | os.PathLike[str] | None = None,
-    jobs: int | None = None,
-    executor: Any = None,
-) -> CoverageResult:
+@taking(_CoverageCall)
+def coverage(call: _CoverageCall) -> CoverageResult:
     """Measure how often the unconstrained limit, the PCL and CLs cover the true mu.
 
     `toys` toys are drawn at each true mu, with the nuisance parameters fitted to the data at that
@@ -240,7 +152,8 @@ def coverage(
         >>> pclimits.coverage(data, model, mu=[0.1], toys=500).pcl.coverage
         (1.0,)
     """
-    arguments, settings, execution = _sorted_out(locals())
-    result = compute(coverage_procedure(settings, mu, inner_toys), arguments, settings, execution)
-    announce(result.warnings, model)
+    settings = call.settings()
+    procedure = coverage_procedure(settings, call.mu, call.inner_toys)
+    result = compute(procedure, call, settings, Execution.of(call))
+    announce(result.warnings, call.model)
     return result

@@ -1,56 +1,14 @@
 """`grid`."""
 
-import os
-from collections.abc import Mapping, Sequence
-from typing import Any
-
+from pclimits._api.calling import announce, taking
+from pclimits._options import GridOptions
 from pclimits._results.grid import GridResult
-from pclimits._run.driver import announce
-from pclimits._run.grid.points import GridRequest, run_grid
+from pclimits._run.grid.points import run_grid
 from pclimits._run.toys import Execution
-from pclimits._settings import (
-    DEFAULT_CL,
-    DEFAULT_MIN_POWER,
-    DEFAULT_SEED,
-    DEFAULT_TOYS,
-    Calculator,
-    EngineName,
-    Expected,
-    Power,
-    Statistic,
-    settings_from,
-)
 
 
-def grid(
-    source: str | os.PathLike[str] | Mapping[str, Any],
-    *,
-    patch: Any = (),
-    region: str | None = None,
-    signal: str | None = None,
-    measurement: str | None = None,
-    poi: str | None = None,
-    strict: bool = False,
-    labels: str | Sequence[str] | None = None,
-    interval: bool = False,
-    cross_sections: str | os.PathLike[str] | Mapping[str, float] | None = None,
-    cross_section_unit: str = "pb",
-    checkpoint: str | os.PathLike[str] | None = None,
-    cl: float = DEFAULT_CL,
-    min_power: float = DEFAULT_MIN_POWER,
-    calculator: Calculator = "asymptotic",
-    power: Power | None = None,
-    test_stat: Statistic = "qtilde",
-    expected: Expected = "aposteriori",
-    toys: int = DEFAULT_TOYS,
-    seed: int = DEFAULT_SEED,
-    mid_p: bool = False,
-    power_ranges: Mapping[str, tuple[float, float]] | None = None,
-    engine: EngineName = "auto",
-    toy_file: str | os.PathLike[str] | None = None,
-    jobs: int | None = None,
-    executor: Any = None,
-) -> GridResult:
+@taking(GridOptions)
+def grid(options: GridOptions) -> GridResult:
     """Set limits on every signal of an archive, a patchset or a folder.
 
     A point that fails is recorded with its reason, and the others go on. The arguments that are
@@ -78,8 +36,6 @@ def grid(
         >>> all(point.result.pcl.limit > 0 for point in result.points)
         True
     """
-    given = locals()
-    execution = Execution(jobs, executor, toy_file)
-    result = run_grid(GridRequest.of(given), settings_from(given), execution)
+    result = run_grid(options, Execution.of(options))
     announce(result.warnings)
     return result

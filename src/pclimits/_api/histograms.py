@@ -60,6 +60,7 @@ def from_histograms(
     """
     import pyhf
 
+    from pclimits._input.convert import check_conversion
     from pclimits._input.formats.config.build import build
     from pclimits._input.formats.config.store import MemoryStore
     from pclimits._output.files.workspace import check_output, write_conversion
@@ -77,6 +78,7 @@ def from_histograms(
     if output is not None:
         check_output(Path(output))
     conversion = build(content, "from_histograms", MemoryStore(histograms), strict=False)
+    check_conversion(conversion, "from_histograms")
     if output is not None:
         write_conversion(conversion, Path(output))
     elif conversion.patchset is not None:

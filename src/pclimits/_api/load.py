@@ -1,28 +1,18 @@
 """`pclimits.load`."""
 
-import os
-import warnings
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from pclimits._errors import PclimitsWarning
-from pclimits._input.catalogue.listing import open_catalogue
+from pclimits._api.calling import announce, taking
+from pclimits._input.load import load_workspace
+from pclimits._options import SourceOptions
 from pclimits._origin import load_notices
 
 if TYPE_CHECKING:
     import pyhf
 
 
-def load(
-    source: str | os.PathLike[str] | Mapping[str, Any],
-    *,
-    patch: Any = (),
-    region: str | None = None,
-    signal: str | None = None,
-    measurement: str | None = None,
-    poi: str | None = None,
-    strict: bool = False,
-) -> "pyhf.Workspace":
+@taking(SourceOptions)
+def load(options: SourceOptions) -> "pyhf.Workspace":
     """Read one model, check it, and return it as a workspace.
 
     Prefer this to `pyhf.Workspace(json.load(...))`: it refuses the faults from which pyhf would
@@ -59,10 +49,6 @@ def load(
         >>> workspace.model().config.poi_name
         'mu'
     """
-    catalogue = open_catalogue(source, patch=patch, strict=strict)
-    chosen = catalogue.select_one(region, signal)
-    background = catalogue.backgrounds[chosen.background]
-    workspace = background.workspace(chosen, measurement=measurement, poi=poi)
-    for notice in load_notices(workspace):
-        warnings.warn(str(notice), PclimitsWarning, stacklevel=2)
+    workspace = load_workspace(options)
+    announce(load_notices(workspace))
     return workspace

@@ -2,82 +2,63 @@
 
 import os
 import shlex
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
 
-from pclimits._cli.source import single_option
+from pclimits._cli.options import declared
 from pclimits._errors import InputError
-from pclimits._input.checks.places import count, some
+from pclimits._input.convert import check_conversion, choose_measurement, recognise
 from pclimits._input.formats.conversion import Conversion
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.table import convert_file, kind_of
+from pclimits._input.formats.table import Format
 from pclimits._input.sources.textfile import missing_file
+from pclimits._options import FormatOptions
 from pclimits._output.files.workspace import as_text, check_output, patchset_path, write_conversion
-from pclimits._support.suggest import choices_hint
+from pclimits._support.declaring import one_name, option
+from pclimits._support.wording import count, some
 
-_FILE = click.Path(path_type=Path)
+
+@dataclass(frozen=True, kw_only=True)
+class _Targets:
+    output: Path | None = option(
+        None,
+        "The workspace to write.  [default: standard output]",
+        "FILE",
+        names=("-o", "--output"),
+    )
+    patchset: Path | None = option(
+        None, "Where several signals go.  [default: OUTPUT_patchset.json]", "FILE"
+    )
+    measurement: str | None = one_name("Convert only this measurement.")
+
+
+def _patterns(kind: str) -> tuple[str, ...]:
+    text = f"A {kind} histogram. Repeatable; * and ? are wildcards."
+    return option((), text, "NAME", names=(f"--{kind}",), collect=tuple)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Histograms:
+    """For a ROOT file of histograms. The fields are keys of a config."""
+
+    data: str | None = one_name("The observed histogram.")
+    asimov: bool = option(False, "Use the expected background in place of --data.")
+    signals: tuple[str, ...] = _patterns("signal")
+    backgrounds: tuple[str, ...] = _patterns("background")
+    flow: Literal["drop", "fold", "underflow", "overflow"] | None = option(
+        None, "Drop underflow and overflow, or fold both or one into the end bins."
+    )
+    stat: Literal["shared", "separate", "poisson", "none"] | None = option(
+        None, "How MC statistical errors enter.  [default: shared]"
+    )
 
 
 @click.command("convert")
-@click.argument("source", metavar="INPUT", type=_FILE)
-@click.option(
-    "-o",
-    "--output",
-    type=_FILE,
-    metavar="FILE",
-    help="The workspace to write.  [default: standard output]",
-)
-@click.option(
-    "--patchset",
-    type=_FILE,
-    metavar="FILE",
-    help="Where several signals go.  [default: OUTPUT_patchset.json]",
-)
-@single_option("--data", "The observed histogram.")
-@click.option("--asimov", is_flag=True, help="Use the expected background in place of --data.")
-@click.option(
-    "--signal",
-    "signals",
-    metavar="NAME",
-    multiple=True,
-    help="A signal histogram. Repeatable; * and ? are wildcards.",
-)
-@click.option(
-    "--background",
-    "backgrounds",
-    metavar="NAME",
-    multiple=True,
-    help="A background histogram. Repeatable; * and ? are wildcards.",
-)
-@click.option(
-    "--flow",
-    type=click.Choice(["drop", "fold", "underflow", "overflow"]),
-    help="Drop underflow and overflow, or fold both or one into the end bins.",
-)
-@click.option(
-    "--stat",
-    type=click.Choice(["shared", "separate", "poisson", "none"]),
-    help="How MC statistical errors enter.  [default: shared]",
-)
-@single_option("--measurement", "Convert only this measurement.")
-@click.option(
-    "--auxiliary-channels",
-    is_flag=True,
-    help="Keep Poisson constraints that samples share exact, as extra channels.",
-)
-@click.option("--strict", is_flag=True, help="Fail if anything would be approximated.")
-def command(
-    source: Path,
-    output: Path | None,
-    patchset: Path | None,
-    measurement: str | None,
-    auxiliary_channels: bool,
-    strict: bool,
-    **histograms: Any,
-) -> None:
+@click.argument("source", metavar="INPUT", type=click.Path(path_type=Path))
+@declared(_Targets, _Histograms, FormatOptions)
+def command(targets: _Targets, named: _Histograms, options: FormatOptions, source: Path) -> None:
     """Turn ROOT inputs into a HistFactory JSON workspace.
 
     INPUT is a ROOT file of histograms, a YAML or TOML config, a top-level HistFactory XML file,
@@ -89,17 +70,20 @@ def command(
       pclimits convert analysis.yaml -o ws.json
       pclimits convert config/example.xml --strict -o ws.json
     """
-    output = None if output == Path("-") else output
+    output, patchset = None if targets.output == Path("-") else targets.output, targets.patchset
     _check_paths(source, output, patchset)
-    if auxiliary_channels and (kind_of(source) == "config" or any(histograms.values())):
+    document, entry = recognise(source)
+    histograms = {key: value for key, value in vars(named).items() if value}
+    if options.auxiliary_channels and (entry.folder == "config" or histograms):
         raise InputError(
             f"{source}: --auxiliary-channels is for XML, HS3 and a RooWorkspace. Leave it out."
         )
-    if options := {key: value for key, value in histograms.items() if value}:
-        conversion = _from_options(source, options, strict)
+    if histograms:
+        conversion = _from_options(source, entry, histograms, options.strict)
     else:
-        conversion = convert_file(source, strict=strict, auxiliary=auxiliary_channels)
-    conversion = _choose(conversion, measurement, Notes(str(source)), strict)
+        conversion = entry.doors.read(document, options)
+    conversion = choose_measurement(conversion, targets.measurement, str(source), options.strict)
+    check_conversion(conversion, str(source))
     if conversion.patchset is None and patchset is not None:
         raise InputError(f"{source} has one signal, so there is no patchset. Leave --patchset out.")
     if conversion.patchset is not None and output is None:
@@ -127,10 +111,10 @@ def _check_paths(source: Path, output: Path | None, patchset: Path | None) -> No
         raise InputError(f"{targets[-1]}: one file would overwrite another. Choose another name.")
 
 
-def _from_options(source: Path, options: dict[str, Any], strict: bool) -> Conversion:
+def _from_options(source: Path, entry: Format, options: dict[str, Any], strict: bool) -> Conversion:
     from pclimits._input.formats.config.build import convert_config
 
-    if kind_of(source) != "root":
+    if entry.folder != "rooworkspace":
         flag = next(iter(options)).removesuffix("s")
         raise InputError(f"{source}: --{flag} is for a ROOT file of histograms. Leave it out.")
     if not ("signals" in options and "backgrounds" in options) or ("data" in options) == (
@@ -140,27 +124,6 @@ def _from_options(source: Path, options: dict[str, Any], strict: bool) -> Conver
             f"{source}: histograms need --signal, --background, and one of --data and --asimov."
         )
     return convert_config({"file": source.name, **options}, source, strict=strict)
-
-
-def _choose(conversion: Conversion, wanted: str | None, notes: Notes, strict: bool) -> Conversion:
-    held = {item["name"]: item for item in conversion.workspace["measurements"]}
-    variants = conversion.measurement_variants
-    if wanted is None:
-        for name in variants:
-            if name not in held:
-                notes.approximated(
-                    f"The workspace holds the measurements that match {next(iter(held))!r}. The "
-                    "others need one of their own: convert each with --measurement NAME.",
-                    repr(name),
-                )
-        return replace(conversion, notices=conversion.notices + notes.notices(strict=strict))
-    if wanted in variants:
-        return variants[wanted]
-    if wanted not in held:
-        raise notes.refusal(
-            f"no measurement is named {wanted!r}. {choices_hint(wanted, variants or held)}"
-        )
-    return replace(conversion, workspace={**conversion.workspace, "measurements": [held[wanted]]})
 
 
 def _summary(conversion: Conversion, output: Path, patchset: Path) -> str:

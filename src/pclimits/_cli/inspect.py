@@ -9,35 +9,33 @@ from typing import Any
 import click
 
 from pclimits._cli.console import say
-from pclimits._cli.source import source_options
-from pclimits._input.checks.places import count
+from pclimits._cli.options import declared
 from pclimits._input.coordinates import default_labels
+from pclimits._options import SourceOptions
 from pclimits._results.view import printable
+from pclimits._support.wording import count
 
 _LISTED_SIGNALS = 40
 _LISTED_FINDINGS = 10
 
 
 @click.command("inspect")
-@source_options
+@declared(SourceOptions)
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON document, with every signal.")
-def command(
-    source: str, patch: tuple[str, ...], strict: bool, as_json: bool, **choice: Any
-) -> None:
+def command(options: SourceOptions, as_json: bool) -> None:
     """List what a source holds, and what is wrong or risky in it.
 
     These are the checks that run before every limit. Where there are more than 40 signals, only
     the backgrounds are checked, unless --signal chooses some ('*' for all).
     The exit status is 2 if there are errors.
     """
-    from pclimits._input.catalogue.listing import open_catalogue
-    from pclimits._input.inspection import survey
+    from pclimits._input.inspection import inspect_source
 
-    report = survey(open_catalogue(source, patch=patch, strict=strict), **choice)
+    report = inspect_source(options)
     if as_json:
         click.echo(json.dumps(report, indent=1, allow_nan=False))
     else:
-        for line in _lines(report, everything=choice["signal"] is not None):
+        for line in _lines(report, everything=options.signal is not None):
             say(line)
     errors = list(dict.fromkeys(_errors(report)))
     for error in errors[:_LISTED_FINDINGS]:

@@ -7,7 +7,6 @@ from typing import Any
 import click
 
 from pclimits._errors import InputError, PclimitsError, PclimitsWarning
-from pclimits._process import claim_process
 from pclimits._version import __version__
 
 # Each is a module of this package that defines `command`.
@@ -49,5 +48,4 @@ def main() -> None:
 
 def run() -> None:
     """The console script."""
-    claim_process()
     main(prog_name="pclimits")

@@ -1,15 +1,18 @@
-"""The options that the computing commands share, under the names of the Python keywords."""
+"""click's options, made from the declarations that the Python functions use too."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from types import UnionType
+from typing import Any, Literal, Union, get_args, get_origin
 
 import click
 
-from pclimits import _settings as settings
+from pclimits._support.declaring import option, pick
 
-_Command = TypeVar("_Command", bound=Callable[..., Any])
-
+_Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+_TYPES = {int: int, float: float, Path: click.Path(path_type=Path)}
 
 SOURCES = (
     "SOURCE is a workspace, an archive or folder of them, HistFactory XML, HS3, a config for ROOT "
@@ -17,123 +20,89 @@ SOURCES = (
 )
 
 
-def _choice(
-    name: str, kind: Any, text: str, *, default: bool = True
-) -> Callable[[_Command], _Command]:
-    choices = get_args(kind)
-    first: dict[str, Any] = {"default": choices[0], "show_default": True} if default else {}
-    return click.option(name, type=click.Choice(choices), help=text, **first)
+def declared(*kinds: type[Any]) -> _Decorator:
+    """Give a command the flags of these dataclasses, and call it with one object of each first."""
+    options = [item for kind in kinds for item in fields(kind) if item.init]
+    names = {item.name for item in options}
 
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def call(**given: Any) -> Any:
+            others = {name: value for name, value in given.items() if name not in names}
+            return command(*(pick(kind, given) for kind in kinds), **others)
 
-def _ranges(_context: Any, _option: Any, given: tuple[str, ...]) -> dict[str, tuple[float, float]]:
-    ranges = {}
-    for text in given:
-        name, _, ends = text.rpartition("=")
-        try:
-            low, high = map(float, ends.split(":"))
-        except ValueError:
-            name = ""
-        if not name or name in ranges:
-            raise click.BadParameter(f"{text!r}. Give NAME=LOW:HIGH once a name, such as jes=-1:1.")
-        ranges[name] = (low, high)
-    return ranges
-
-
-def _stack(*options: Any) -> Callable[[_Command], _Command]:
-    def decorate(command: _Command) -> _Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
+        for item in reversed(options):
+            if item.metadata:
+                _click_option(item.name, item.type, item.default, item.metadata)(call)
+            elif not item.kw_only:
+                click.argument(item.name)(call)
+        return call
 
     return decorate
 
 
-test_stat_option = _choice(
-    "--test-stat",
-    settings.Statistic,
-    "qtilde holds the best fit at mu >= 0, q lets it go negative; lep needs --calculator toys.",
-)
-
-statistics_options = _stack(
-    click.option(
-        "--cl", type=float, default=settings.DEFAULT_CL, show_default=True, help="Confidence level."
-    ),
-    click.option(
-        "--min-power",
-        type=float,
-        help="Exclude a signal only if it would be excluded at least this often when there is "
-        "none. This sets mu_min, the floor of the PCL.  [default: 0.1587]",
-    ),
-    _choice(
-        "--calculator",
-        settings.Calculator,
-        "Source of p-values: toys for few events; chi2 is a CLs diagnostic.",
-    ),
-    _choice(
-        "--power",
-        settings.Power,
-        "Source of the power, mu_min and the unconstrained bands.  "
-        "[default: asimov, or toys with --calculator toys]",
-        default=False,
-    ),
-    _choice("--expected", settings.Expected, "apriori is blind: observations are not used."),
-    click.option(
-        "--power-range",
-        "power_ranges",
-        multiple=True,
-        metavar="NAME=LOW:HIGH",
-        callback=_ranges,
-        help="Take the lowest power over this range of a nuisance parameter. Repeatable.",
-    ),
-    click.option(
-        "--toys",
-        type=int,
-        default=settings.DEFAULT_TOYS,
-        show_default=True,
-        help="Toys in each ensemble, where any are drawn.",
-    ),
-    click.option(
-        "--seed", type=int, default=settings.DEFAULT_SEED, show_default=True, help="For the toys."
-    ),
-    click.option("--mid-p", is_flag=True, help="Count half of the tied toys. It can undercover."),
-    _choice("--engine", settings.EngineName, "auto is compiled, if that reproduces the model."),
-)
+def _click_option(name: str, hint: Any, default: Any, flag: Mapping[str, Any]) -> _Decorator:
+    kind = get_args(hint)[0] if get_origin(hint) in (Union, UnionType) else hint
+    dashed = name.replace("_", "-")
+    spellings = flag["names"] or (f"--{dashed}",)
+    traits: dict[str, Any] = {"help": flag["help"], "metavar": flag["metavar"]}
+    if flag["collect"]:
+        traits |= {"multiple": True, "callback": _callback(flag["collect"])}
+    elif kind is bool:
+        traits |= {"is_flag": True, "default": default}
+        if default is not False:
+            spellings = (f"--{dashed}/--no-{dashed}",)
+    else:
+        choices = get_origin(kind) is Literal and click.Choice(get_args(kind))
+        traits["type"] = choices or _TYPES.get(kind, str)
+        if default is not None and "[default: " not in flag["help"]:
+            traits |= {"default": default, "show_default": True}
+    return click.option(name, *spellings, **traits)
 
 
-def execution_options(place: str, toy_file: str, shard: str) -> Callable[[_Command], _Command]:
-    return _stack(
-        click.option("--toy-file", metavar=place, help=toy_file),
-        click.option("--shard", metavar="I/N", help=shard),
-        click.option("-j", "--jobs", type=int, help="Cores to use.  [default: all usable]"),
-        click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
+def _callback(collect: Callable[[tuple[str, ...]], Any]) -> Callable[..., Any]:
+    @functools.wraps(collect, updated=())
+    def callback(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> Any:
+        try:
+            return collect(texts)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return callback
+
+
+def _outputs(more: str = "") -> tuple[Path, ...]:
+    text = f"Write .json, .root, .csv, .html, .png, .pdf or .svg{more}. Repeatable."
+    return option((), text, "FILE", names=("-o", "--output"), collect=lambda t: tuple(map(Path, t)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delivery:
+    """What only the computing commands have: where the work goes, and where the result does."""
+
+    shard: str | None = option(
+        None, "Compute part I of N of the toys into --toy-file, for `pclimits merge`.", "I/N"
     )
+    scheduler: str | None = option(None, "Run on this Dask scheduler.", "ADDRESS")
+    output: tuple[Path, ...] = _outputs()
+    as_json: bool = option(False, "Print JSON in place of the table.", names=("--json",))
 
 
-toy_options = execution_options(
-    "FILE",
-    "Save toys here as they finish, and reuse those that it holds.",
-    "Compute part I of N of the toys into --toy-file, for `pclimits merge`.",
-)
+@dataclass(frozen=True, kw_only=True)
+class GridDelivery(Delivery):
+    shard: str | None = option(None, "Run part I of N of the points, for `pclimits merge`.", "I/N")
+    output: tuple[Path, ...] = _outputs(", or a HEPData submission, .zip or .tar.gz")
 
 
-def output_option(text: str, *, required: bool = True) -> Callable[[_Command], _Command]:
+def output_option(text: str) -> _Decorator:
     return click.option(
         "-o",
         "--output",
         multiple=True,
-        required=required,
+        required=True,
         metavar="FILE",
         type=click.Path(path_type=Path),
         help=f"{text} Repeatable.",
-    )
-
-
-def result_options(more: str = "") -> Callable[[_Command], _Command]:
-    return _stack(
-        output_option(
-            f"Write .json, .root, .csv, .html, .png, .pdf or .svg{more}.", required=False
-        ),
-        click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table."),
     )
 
 

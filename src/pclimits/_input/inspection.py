@@ -1,31 +1,29 @@
 """What `pclimits inspect` reports: the contents of a source, and the outcome of the checks."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from pclimits._errors import InputError
-from pclimits._input.catalogue.background import no_such_measurement
-from pclimits._input.catalogue.listing import Background, Catalogue, Signal
-from pclimits._input.checks.places import Spec, naming
+from pclimits._input.catalogue.background import Background, Signal
+from pclimits._input.catalogue.edits import no_such_measurement
+from pclimits._input.catalogue.listing import open_catalogue
+from pclimits._input.checks.places import Spec
 from pclimits._input.checks.workspace import check_contents
+from pclimits._options import ModelOptions, SourceOptions
 from pclimits._origin import load_notices
-from pclimits._quick_start import import_pyhf
+from pclimits._settings import Settings
 from pclimits._support.progress import progress_bar
+from pclimits._support.wording import naming
 
 # Checking a signal means building its model, so more than this are checked only on request.
 CHECKED_UNASKED = 40
 
 
-def survey(
-    catalogue: Catalogue,
-    *,
-    region: str | None = None,
-    signal: str | None = None,
-    measurement: str | None = None,
-    poi: str | None = None,
-) -> dict[str, Any]:
+def inspect_source(options: SourceOptions) -> dict[str, Any]:
     """A document of plain JSON types. Faults in the models are listed in it, not raised."""
+    catalogue = open_catalogue(options)
+    region, signal, poi = options.region, options.signal, options.poi
     keys = catalogue.select_backgrounds(region)
     if signal is None:
         signals = [point for point in catalogue.signals if point.background in keys]
@@ -44,14 +42,14 @@ def survey(
             entry |= {"measurements": [], "channels": [], "signals": [_listed(p) for p in points]}
             regions.append(entry)
             try:
-                background = catalogue.backgrounds[key]
+                background = catalogue.background(key)
                 entry |= _outline_background(background, poi)
-                _check_background(background, points, measurement, alone=not (check and points))
+                _check_background(background, points, options, alone=not (check and points))
             except InputError as error:
                 entry["errors"].append(str(error))
                 continue
             for point, found in zip(points, entry["signals"], strict=True):
-                patched = _check(background, point, measurement, poi, found) if check else None
+                patched = _check(background, point, options, found) if check else None
                 if patched is not None and len(points) == 1:
                     outline = _outline(patched, poi)
                     entry["channels"] = outline["channels"]
@@ -83,10 +81,10 @@ def _outline_background(background: Background, poi: str | None) -> dict[str, An
 
 
 def _check_background(
-    background: Background, points: list[Signal], measurement: str | None, *, alone: bool
+    background: Background, points: list[Signal], options: ModelOptions, *, alone: bool
 ) -> None:
     """Faults that all `points` would share. If they are checked too, a patch may mend others."""
-    spec = background.spec()
+    spec, measurement = background.spec(), options.measurement
     if spec is None:
         return
     names = list(background.variants) or [m["name"] for m in spec["measurements"]]
@@ -113,26 +111,22 @@ def _listed(signal: Signal) -> dict[str, Any]:
 
 
 def _check(
-    background: Background,
-    signal: Signal,
-    measurement: str | None,
-    poi: str | None,
-    found: dict[str, Any],
+    background: Background, signal: Signal, options: ModelOptions, found: dict[str, Any]
 ) -> Spec | None:
     """Record in `found` what the checks say, for each measurement. Returns a patched workspace."""
-    import_pyhf()
+    from pclimits._input.checks.counts import low_count_notices
     from pclimits._input.checks.model import check_model
 
     found["checked"] = True
-    patched = None
+    patched, measurement = None, options.measurement
     for name in [measurement] if measurement is not None else _measurements(background, signal):
         try:
-            workspace = background.workspace(signal, measurement=name, poi=poi)
+            workspace = background.workspace(signal, replace(options, measurement=name))
             patched = patched or workspace
             model = workspace.model()
             config = model.config
             found["parameters"] = found["parameters"] or config.npars
-            notices = check_model(
+            notices, sparse = check_model(
                 model,
                 workspace.data(model),
                 init_pars=config.suggested_init(),
@@ -144,6 +138,7 @@ def _check(
             if str(error) not in found["errors"]:
                 found["errors"].append(str(error))
             continue
+        notices += low_count_notices(sparse, Settings())
         for notice in map(asdict, (*load_notices(workspace), *notices)):
             if notice not in found["warnings"]:
                 found["warnings"].append(notice)

@@ -5,7 +5,6 @@ import os
 from dataclasses import dataclass
 
 from pclimits._errors import InputError
-from pclimits._input.checks.places import Spec
 
 FACTOR_VARIABLE = "PCLIMITS_SIZE_FACTOR"
 
@@ -59,23 +58,3 @@ FORMULA_TERMS = Limit(64, "terms in a product of functions")
 # Depths do not grow with the factor: Python's stack does not.
 NESTING = 32
 FORMULA_DEPTH = 200
-
-_PER_BIN = ("shapefactor", "shapesys", "staterror")
-
-
-def check_size(channels: list[Spec]) -> None:
-    """Refuse a model that pyhf would run out of memory building."""
-    bins = 0
-    samples: set[str] = set()
-    modifiers: set[tuple[str, str]] = set()
-    per_bin_parameters = 0
-    for channel in channels:
-        width = len(channel["samples"][0]["data"])
-        bins += width
-        samples.update(sample["name"] for sample in channel["samples"])
-        here = {(m["name"], m["type"]) for s in channel["samples"] for m in s["modifiers"]}
-        per_bin_parameters += width * sum(kind in _PER_BIN for _, kind in here)
-        modifiers |= here
-    BINS.check(bins)
-    PARAMETERS.check(per_bin_parameters + len({n for n, kind in modifiers if kind not in _PER_BIN}))
-    CELLS.check(max(len(modifiers), 1) * len(samples) * bins)

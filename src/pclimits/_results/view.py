@@ -15,12 +15,12 @@ def number(value: float | None, error: float | None = None) -> str:
         return MISSING
     if math.isinf(value):
         return "unbounded"
-    plain = 1e-4 <= abs(value) < 1e6
-    decimals = max(2 - math.floor(math.log10(float(f"{abs(value):.2e}"))), 0) if plain else 0
-    text = f"{value:.{decimals}f}" if plain or value == 0 else f"{value:.2e}"
+    fixed_point = 1e-4 <= abs(value) < 1e6
+    decimals = max(2 - math.floor(math.log10(float(f"{abs(value):.2e}"))), 0) if fixed_point else 0
+    text = f"{value:.{decimals}f}" if fixed_point or value == 0 else f"{value:.2e}"
     if not error:
         return text
-    if plain and error >= 0.5 * 10.0**-decimals:
+    if fixed_point and error >= 0.5 * 10.0**-decimals:
         return f"{text} +- {error:.{decimals}f}"
     return f"{text} +- {error:.1g}"
 

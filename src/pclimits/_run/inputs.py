@@ -4,13 +4,15 @@ import hashlib
 import json
 import weakref
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 import pyhf
+from numpy.typing import ArrayLike
 
 from pclimits._errors import InputError, Notice
+from pclimits._input.checks.counts import SparseBins
 from pclimits._input.checks.model import check_model
 from pclimits._likelihood.backend import to_numpy
 from pclimits._likelihood.parameters import Parameters, describe
@@ -25,11 +27,12 @@ _SPEC_DIGESTS: "weakref.WeakKeyDictionary[Any, str]" = weakref.WeakKeyDictionary
 class Arguments:
     """What pyhf's own inference functions take."""
 
-    data: Any
-    model: Any
-    init_pars: Any = None
-    par_bounds: Any = None
-    fixed_params: Any = None
+    data: ArrayLike | None
+    model: pyhf.Model
+    _: KW_ONLY
+    init_pars: ArrayLike | None = None
+    par_bounds: ArrayLike | None = None
+    fixed_params: ArrayLike | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Inputs:
     parameters: Parameters
     ranges: dict[int, tuple[float, float]]
     notices: list[Notice]
+    sparse: SparseBins | None
 
 
 def prepare(arguments: Arguments, settings: Settings) -> Inputs:
@@ -56,12 +60,12 @@ def prepare(arguments: Arguments, settings: Settings) -> Inputs:
         )
     )
     held = fixed.astype(bool)
-    notices = check_model(
+    notices, sparse = check_model(
         model, data, init_pars=init, par_bounds=bounds, fixed_params=held, blind=blind
     )
     parameters = describe(config, init, bounds, held)
     ranges = _ranges(settings.power_ranges, config, parameters)
-    return Inputs(model, data, parameters, ranges, notices)
+    return Inputs(model, data, parameters, ranges, notices, sparse)
 
 
 def _check_model_type(arguments: Arguments) -> None:

@@ -17,8 +17,6 @@ from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
 from pclimits._errors import ComputationError, InputError
-from pclimits._process import claim_process
-from pclimits._quick_start import import_pyhf
 from pclimits._run.cluster import KEPT, DaskBackend
 from pclimits._settings import whole_number
 from pclimits._version import __version__
@@ -158,8 +156,6 @@ def _start_worker(token: str, payload: bytes, parent: int) -> None:
             time.sleep(1)
         os._exit(1)
 
-    claim_process()
-    import_pyhf()
     threading.Thread(target=leave_with_parent, daemon=True).start()
     _receive(token, payload)
 

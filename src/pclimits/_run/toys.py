@@ -1,18 +1,19 @@
 """Running ensembles of toys: only those that are not at hand, in batches of a good size."""
 
-import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from pclimits._inference.ensembles import Ensemble
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.protocol import Floats
+from pclimits._options import ExecutionOptions
 from pclimits._run.pools import Pool, job_count, open_pool
 from pclimits._run.shards import Shard
 from pclimits._run.toyfile import ToyStore
+from pclimits._support.declaring import pick
 from pclimits._support.progress import progress_bar
 
 _SECONDS_A_BATCH = 0.5
@@ -20,15 +21,16 @@ _MOST_NUMBERS = 400_000  # toys times parameters in a batch, which bounds the me
 _MOST_TOYS = 8192
 
 
-@dataclass(frozen=True)
-class Execution:
-    """Options that change where and how fast work is done, and never its result."""
+@dataclass(frozen=True, kw_only=True)
+class Execution(ExecutionOptions):
+    """The caller's options, and two that only the commands and grids set."""
 
-    jobs: int | None = None
-    executor: Any = None
-    toy_file: str | os.PathLike[str] | None = None
     shard: Shard | None = None
     progress: bool = True
+
+    @classmethod
+    def of(cls, options: ExecutionOptions, **changes: Any) -> Self:
+        return pick(cls, vars(options) | changes)
 
 
 class ShardFinished(Exception):

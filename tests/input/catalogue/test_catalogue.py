@@ -8,6 +8,7 @@ from pclimits._api.load import load
 from pclimits._errors import InputError
 from pclimits._input.catalogue.listing import open_catalogue
 from pclimits._input.coordinates import coordinates
+from pclimits._options import ModelOptions, SourceOptions
 from pclimits._origin import origin_of
 
 A, B = workspace(background([10.0, 10.0])), workspace(background([20.0, 20.0]))
@@ -25,12 +26,12 @@ REGIONS = {
 
 def contents(source, **options):
     """(region, name): the first yield of the signal and of the background, or the error."""
-    catalogue = open_catalogue(source, **options)
+    catalogue = open_catalogue(SourceOptions(source, **options))
     found = {}
     for point in catalogue.select():
-        base, sent = pickle.loads(pickle.dumps((catalogue.backgrounds[point.background], point)))
+        base, sent = pickle.loads(pickle.dumps((catalogue.background(point.background), point)))
         try:
-            samples = base.workspace(sent)["channels"][0]["samples"]
+            samples = base.workspace(sent, ModelOptions())["channels"][0]["samples"]
             found[point.region, point.name] = tuple(sample["data"][0] for sample in samples)
         except InputError as error:
             found[point.region, point.name] = str(error)
@@ -61,7 +62,7 @@ def test_regions_with_patch_files(tmp_path, pack):
 
 def test_selection(tmp_path):
     source = folder(tmp_path, REGIONS | {"record/RegionB/patch.x[1].json": add_signal()})
-    catalogue = open_catalogue(source)
+    catalogue = open_catalogue(SourceOptions(source))
     assert [point.values for point in catalogue.select("*A")] == [(900, 60), (1000, 1.5)]
     assert [point.region for point in catalogue.select(signal="*_60")] == ["RegionA", "RegionB"]
     assert [point.name for point in catalogue.select(signal="x[1]")] == ["x[1]"]
@@ -168,7 +169,11 @@ def test_complete_workspaces_are_a_signal_each(tmp_path):
     found = contents(folder(tmp_path, files))
     assert "empty" in found.pop((None, "m110"))
     assert found == {(None, "m90"): (90, 41), (None, "m100"): (100, 41)}
-    assert [point.values for point in open_catalogue(tmp_path).select()] == [(90,), (100,), (110,)]
+    assert [point.values for point in open_catalogue(SourceOptions(tmp_path)).select()] == [
+        (90,),
+        (100,),
+        (110,),
+    ]
 
 
 def test_damaged_patch_fails_alone_but_a_damaged_background_fails_all(tmp_path):
@@ -178,7 +183,7 @@ def test_damaged_patch_fails_alone_but_a_damaged_background_fails_all(tmp_path):
     assert found["RegionB", "stop_900_60"] == (3, 20)
     write(tmp_path / "record/RegionB/BkgOnly.json", as_bytes(B)[:-9])
     with pytest.raises(InputError, match=r"RegionB/BkgOnly\.json, line 1"):
-        open_catalogue(tmp_path)
+        open_catalogue(SourceOptions(tmp_path))
 
 
 def test_own_patches_on_an_archive(tmp_path):
@@ -192,9 +197,9 @@ def test_own_patches_on_an_archive(tmp_path):
 
 def test_fingerprints_follow_the_content(tmp_path):
     def fingerprints(source):
-        catalogue = open_catalogue(source)
+        catalogue = open_catalogue(SourceOptions(source))
         points = catalogue.select()
-        return [(catalogue.backgrounds[p.background].fingerprint, p.fingerprint) for p in points]
+        return [(catalogue.background(p.background).fingerprint, p.fingerprint) for p in points]
 
     before = fingerprints(folder(tmp_path / "a", REGIONS))
     assert len(set(before)) == 3

@@ -20,6 +20,8 @@ from input.specs import (
 )
 
 from pclimits._errors import InputError
+from pclimits._input.checks.counts import SparseBins, low_count_notices
+from pclimits._settings import settings_from
 
 SCALE = modifier("scale", "normfactor")
 NEGATIVE_BIN = workspace(signal(), background([41, 0.3]), sample("weighted", [2, -0.5]))
@@ -52,8 +54,6 @@ ERRORS = {
         ),
         r"'scale' starts at 11.*\[0, 10\]",
     ),
-    "repeated sample": (workspace(signal(), background(), background()), "'known'"),
-    "repeated modifier": (workspace(signal([4, 6], normsys(), normsys()), background()), "'rate'"),
 }
 
 
@@ -61,6 +61,19 @@ ERRORS = {
 def test_error_in_a_model_that_pyhf_builds(spec, message):
     with pytest.raises(InputError, match=message):
         check_spec(spec)
+
+
+def test_repeated_names_in_a_model_are_refused():
+    """pyhf 0.7.6 builds such a model and its main branch does not, so they are added afterwards."""
+    built = pyhf.Workspace(workspace(signal([4, 6], normsys()), background()))
+    model = built.model()
+    samples = model.spec["channels"][0]["samples"]
+    samples[0]["modifiers"].append(normsys())
+    with pytest.raises(InputError, match="'rate' appears more than once"):
+        check(model, built.data(model))
+    samples.append(background())
+    with pytest.raises(InputError, match="'known' appears more than once"):
+        check(model, built.data(model))
 
 
 def known(kind, errors, yields=(41.0, 17.0)):
@@ -262,3 +275,17 @@ def test_each_call_sees_its_own_arguments_and_the_model_is_not_kept():
     del model
     gc.collect()
     assert reference() is None
+
+
+@pytest.mark.parametrize(
+    ("options", "measured", "words"),
+    [
+        ({}, False, "only 3 events, in bin 0"),
+        ({"power": "toys"}, False, "mu_min comes from toys"),
+        ({"calculator": "toys"}, False, None),
+        ({}, True, None),
+    ],
+)
+def test_low_counts_speaks_of_what_still_relies_on_the_formulae(options, measured, words):
+    found = low_count_notices(SparseBins(3.0, "bin 0"), settings_from(options), measured=measured)
+    assert [words in notice.message for notice in found] == ([True] if words else [])

@@ -10,6 +10,7 @@ from input.specs import check
 from pclimits._api.load import load
 from pclimits._errors import InputError
 from pclimits._input.catalogue.listing import open_catalogue
+from pclimits._options import ModelOptions, SourceOptions
 
 
 def codes(workspace):
@@ -18,11 +19,11 @@ def codes(workspace):
 
 
 def every_point(source):
-    catalogue = open_catalogue(source)
+    catalogue = open_catalogue(SourceOptions(source))
     outcomes = {}
     for point in catalogue.select():
         try:
-            found = codes(catalogue.backgrounds[point.background].workspace(point))
+            found = codes(catalogue.background(point.background).workspace(point, ModelOptions()))
         except InputError as error:
             found = str(error)
         outcomes[point.region, point.name] = found

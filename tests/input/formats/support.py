@@ -7,10 +7,26 @@ import numpy as np
 import pyhf
 import uproot
 
-from pclimits._input.formats.table import convert_file
+from pclimits._input.convert import check_conversion, recognise
+from pclimits._input.formats.config import build
+from pclimits._options import FormatOptions
 
 APPROXIMATED = "approximated-on-import"
 NOTED = "noted-on-import"
+
+
+def convert_file(path, **options):
+    """As `pclimits convert` does it, but with every measurement kept."""
+    document, entry = recognise(path)
+    conversion = entry.doors.read(document, FormatOptions(**options))
+    check_conversion(conversion, str(path))
+    return conversion
+
+
+def convert_config(content, path, *, strict):
+    conversion = build.convert_config(content, path, strict=strict)
+    check_conversion(conversion, str(path))
+    return conversion
 
 
 def filled(values, errors=None, edges=None, flow=None):

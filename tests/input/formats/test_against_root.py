@@ -9,12 +9,18 @@ from pathlib import Path
 import numpy as np
 import pyhf
 import pytest
-from input.formats.support import APPROXIMATED, messages, modifiers_of, quietly, sample_of
+from input.formats.support import (
+    APPROXIMATED,
+    convert_config,
+    convert_file,
+    messages,
+    modifiers_of,
+    quietly,
+    sample_of,
+)
 
 import pclimits
 from pclimits._errors import InputError
-from pclimits._input.formats.config.build import convert_config
-from pclimits._input.formats.table import convert_file
 
 pytestmark = [
     pytest.mark.slow,
@@ -79,7 +85,9 @@ def to_ours(model, index, root_name, value, reference):
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("name", EXACT)
 def test_the_likelihood_is_roots(built, name, route):
-    _, workspace, reference = converted(built, name, ROUTES[route], strict=True, auxiliary=True)
+    _, workspace, reference = converted(
+        built, name, ROUTES[route], strict=True, auxiliary_channels=True
+    )
     model = workspace.model()
     names = root_names(model, SHAPES.get(name))
     assert sorted(names.values()) == sorted(reference["ranges"])
@@ -111,7 +119,9 @@ def limits(workspace):
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("name", [*EXACT, "uniform"])
 def test_the_cls_limit_is_roots(built, name, route):
-    _, workspace, reference = converted(built, name, ROUTES[route], strict=False, auxiliary=True)
+    _, workspace, reference = converted(
+        built, name, ROUTES[route], strict=False, auxiliary_channels=True
+    )
     assert limits(workspace) == pytest.approx(
         [reference["observed"], reference["expected"]], rel=0.01
     )

@@ -16,6 +16,7 @@ from input.specs import add_signal, background, patchset, sample, signal, worksp
 from pclimits._api.load import load
 from pclimits._errors import InputError
 from pclimits._input.catalogue.listing import open_catalogue
+from pclimits._options import SourceOptions
 
 BARE = workspace(sample("tt̄ é", [41.0, 17.0]))
 SIGNALS = patchset(BARE, {100: [4.0, 6.0]})
@@ -166,7 +167,10 @@ def test_archive_writes_nothing_and_its_links_stay_inside(tmp_path):
             archive.addfile(link)
         return write(tmp_path / "in/record.tar", buffer.getvalue())
 
-    assert [point.name for point in open_catalogue(linked("a_1.json")).select()] == ["a_1", "a_2"]
+    assert [point.name for point in open_catalogue(SourceOptions(linked("a_1.json"))).select()] == [
+        "a_1",
+        "a_2",
+    ]
     assert [path.name for path in tmp_path.rglob("*")] == ["in", "record.tar"]
     with pytest.raises(InputError, match="link to a file that is not in the archive"):
-        open_catalogue(linked(str(write(tmp_path / "outside.json", add_signal()))))
+        open_catalogue(SourceOptions(linked(str(write(tmp_path / "outside.json", add_signal())))))

@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any
 from pclimits._errors import InputError, Notice
 from pclimits._input.catalogue import patches
 from pclimits._input.catalogue.cycle_collector import collector_paused
+from pclimits._input.catalogue.edits import edit, no_such_measurement, require_poi
 from pclimits._input.catalogue.patches import Patch
 from pclimits._input.checks.channels import check_sample
-from pclimits._input.checks.places import Spec, naming
+from pclimits._input.checks.places import Spec
 from pclimits._input.checks.structure import check_structure
 from pclimits._input.checks.workspace import check_contents
 from pclimits._input.digests import canonical, digest_reusing
-from pclimits._input.formats.pyhf_json import Document
+from pclimits._input.formats.pyhf_json import PyhfDocument
+from pclimits._options import ModelOptions
 from pclimits._origin import Origin
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import naming
 
 if TYPE_CHECKING:
     import pyhf
@@ -35,7 +37,7 @@ class Signal:
     labels: tuple[str, ...] = ()
     patches: tuple[Patch, ...] = field(default=(), repr=False)
     # One of several complete workspaces brings its own file, in place of a shared background.
-    whole: Document | None = field(default=None, repr=False, compare=False)
+    whole: PyhfDocument | None = field(default=None, repr=False, compare=False)
     # Why this point cannot be built, where that is known already.
     problem: str | None = None
 
@@ -61,7 +63,7 @@ class Background:
 
     @classmethod
     @collector_paused()
-    def of(cls, document: Document, source: str | None) -> "Background":
+    def of(cls, document: PyhfDocument, source: str | None) -> "Background":
         if document.kind == "unusable":
             return cls(document.name, source, fingerprint="", problem=document.problem)
         spec = document.spec
@@ -100,36 +102,30 @@ class Background:
         """Each sample as it enters a digest. Writing out the numbers is most of a digest's cost."""
         return [canonical(sample) for sample in _samples(self.spec())]
 
-    def workspace(
-        self, signal: Signal, *, measurement: str | None = None, poi: str | None = None
-    ) -> "pyhf.Workspace":
+    def workspace(self, signal: Signal, options: ModelOptions) -> "pyhf.Workspace":
         """The checked workspace of `signal`, holding only the chosen measurement."""
         from pclimits._input.catalogue.workspace import adopt
 
-        return adopt(*self.assemble(signal, measurement=measurement, poi=poi))
+        return adopt(*self.assemble(signal, options))
 
     @collector_paused()
-    def assemble(
-        self, signal: Signal, *, measurement: str | None = None, poi: str | None = None
-    ) -> tuple[Spec, Origin]:
+    def assemble(self, signal: Signal, options: ModelOptions) -> tuple[Spec, Origin]:
         """What `workspace` is made of."""
         if signal.problem is not None:
             raise InputError(signal.problem)
         if signal.whole is None:
-            return self._patch(signal, measurement, poi)
+            return self._patch(signal, options)
         # Parsed afresh, so that a catalogue does not fill with hundreds of workspaces.
-        return Background.of(signal.whole.unparsed(), self.source)._patch(signal, measurement, poi)
+        return Background.of(signal.whole.unparsed(), self.source)._patch(signal, options)
 
-    def _patch(
-        self, signal: Signal, measurement: str | None, poi: str | None
-    ) -> tuple[Spec, Origin]:
+    def _patch(self, signal: Signal, options: ModelOptions) -> tuple[Spec, Origin]:
         if self.problem is not None:
             raise InputError(self.problem)
         if self.variants:
             with naming(self.name):
-                if measurement is None or measurement not in self.variants:
-                    raise no_such_measurement(measurement, self.variants)
-            return self.variants[measurement]._patch(signal, measurement, poi)
+                if (wanted := options.measurement) is None or wanted not in self.variants:
+                    raise no_such_measurement(wanted, self.variants)
+            return self.variants[wanted]._patch(signal, options)
 
         spec: Any = self.spec()
         # The list keeps removed samples alive, so that no new object can take one's id.
@@ -144,17 +140,8 @@ class Background:
         applied = " and ".join(patch.name for patch in signal.patches)
         with naming(f"{self.name} with {applied}" if applied else self.name):
             check_structure(spec, trusted)
-            chosen = _choose(spec["measurements"], measurement)
-            spec["measurements"] = [chosen]
-            parameters = check_contents(spec, trusted)
-            if poi is not None:
-                if poi not in parameters:
-                    factors = [name for name, p in parameters.items() if "normfactor" in p.types]
-                    raise InputError(
-                        f"there is no parameter {poi!r} to be the parameter of interest. "
-                        + choices_hint(poi, factors or parameters)
-                    )
-                chosen["config"]["poi"] = poi
+            edit(spec, options)
+            require_poi(options.poi, check_contents(spec, trusted))
         texts = {
             id(s): text for s, text in zip(samples, self._texts, strict=True) if id(s) in trusted
         }
@@ -164,7 +151,7 @@ class Background:
             self.source,
             signal.region,
             named,
-            chosen["name"],
+            spec["measurements"][0]["name"],
             self.notices,
         )
         return spec, origin
@@ -172,23 +159,6 @@ class Background:
 
 def _samples(spec: Any) -> list[Spec]:
     return [sample for channel in spec["channels"] for sample in channel["samples"]]
-
-
-def _choose(measurements: list[Spec], wanted: str | None) -> Spec:
-    matching = [m for m in measurements if wanted in (None, m["name"])]
-    # Measurements that differ in nothing but their names leave nothing to choose.
-    if matching and all(m["config"] == matching[0]["config"] for m in matching):
-        return matching[0]
-    if len({m["name"] for m in matching}) == 1:
-        raise InputError(
-            f"several different measurements are named {matching[0]['name']!r}. Rename them."
-        )
-    raise no_such_measurement(wanted, [m["name"] for m in measurements])
-
-
-def no_such_measurement(wanted: str | None, names: Iterable[str]) -> InputError:
-    fault = "there are several measurements" if wanted is None else f"no measurement is {wanted!r}"
-    return InputError(f"{fault}. Choose one with --measurement. {choices_hint(wanted, names)}")
 
 
 def _hash(pieces: Iterable[bytes]) -> str:

@@ -4,7 +4,7 @@ import fnmatch
 import posixpath
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pclimits._errors import InputError
@@ -14,48 +14,34 @@ from pclimits._input.catalogue.cycle_collector import collector_paused
 from pclimits._input.catalogue.pairing import Group, Point, pair
 from pclimits._input.catalogue.patches import Patch
 from pclimits._input.coordinates import coordinates
-from pclimits._input.formats.pyhf_json import Document
+from pclimits._input.formats.pyhf_json import PyhfDocument
+from pclimits._input.formats.table import read_documents
 from pclimits._input.sources import jsonfile, unpack
-from pclimits._input.sources import locate as sources
-from pclimits._input.sources.locate import Contents
+from pclimits._input.sources.documents import Source
+from pclimits._input.sources.locate import open_source
+from pclimits._options import FormatOptions, SourceOptions
 from pclimits._support.suggest import choices_hint, natural_key
-
-__all__ = ["Background", "Catalogue", "Signal", "open_catalogue"]
-
-
-class _Backgrounds(Mapping[str, Background]):
-    """Parses each background when it is first asked for."""
-
-    def __init__(self, contents: Contents, files: dict[str, Document | None]) -> None:
-        self._name, self._label, self._files = contents.name, contents.label, files
-        self._ready: dict[str, Background] = {}
-
-    def __getitem__(self, key: str) -> Background:
-        if key not in self._ready:
-            file = self._files[key]
-            self._ready[key] = (
-                Background(self._name, self._label, fingerprint="")
-                if file is None
-                else Background.of(file, self._label)
-            )
-        return self._ready[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._files)
-
-    def __len__(self) -> int:
-        return len(self._files)
 
 
 @dataclass(frozen=True)
 class Catalogue:
-    """`regions` maps each key of `backgrounds` to its region. `extra` is in every signal."""
+    """`files` and `regions` are by the key of each background. `extra` is in every signal."""
 
     name: str
+    label: str | None
     signals: tuple[Signal, ...]
-    backgrounds: Mapping[str, Background]
+    files: Mapping[str, PyhfDocument | None]
     regions: Mapping[str, str | None]
     extra: tuple[Patch, ...] = ()
+    _parsed: dict[str, Background] = field(default_factory=dict)
+
+    def background(self, key: str) -> Background:
+        """Parsed when it is first asked for."""
+        if (file := self.files[key]) is None:
+            return Background(self.name, self.label, fingerprint="")
+        if key not in self._parsed:
+            self._parsed[key] = Background.of(file, self.label)
+        return self._parsed[key]
 
     def select_backgrounds(self, region: str | None = None) -> list[str]:
         """The keys of the backgrounds whose region matches."""
@@ -115,7 +101,7 @@ class Catalogue:
 
     def is_own_signal(self, key: str) -> bool:
         """Whether the caller's patches add a signal, to stand in for those of the source."""
-        spec = self.backgrounds[key].spec() if self.extra else None
+        spec = self.background(key).spec() if self.extra else None
         if spec is None:
             return False
         pois = {measurement["config"]["poi"] for measurement in spec["measurements"]}
@@ -137,43 +123,43 @@ def _matching(pattern: str, choices: Collection[str]) -> set[str]:
 
 
 @collector_paused()
-def open_catalogue(source: Any, *, patch: Any = (), strict: bool = False) -> Catalogue:
+def open_catalogue(options: SourceOptions) -> Catalogue:
     """List the signals of anything that `load` reads. Patches are not parsed until they are used.
 
-    Plain patches in `patch` apply, in order, to every signal. Patchsets in `patch` take the place
+    JSON patches in `patch` apply, in order, to every signal. Patchsets in `patch` take the place
     of the signals of the source.
     """
-    wanted = _as_list(patch)
-    if sum(isinstance(item, str) and item == "-" for item in [source, *wanted]) > 1:
+    wanted = _as_list(options.patch)
+    if sum(isinstance(item, str) and item == "-" for item in [options.source, *wanted]) > 1:
         raise InputError("'-' is given twice, but standard input holds one file. Name the other.")
-    contents = sources.read(source, role="workspace", strict=strict)
-    found = contents.documents
-    _require_workspace(contents)
+    source = open_source(options.source)
+    found = read_documents(source, options)
+    _require_workspace(source, found)
     given = [_read_patch(item) for item in wanted]
 
     if patchsets := [document for document in given if document.kind == "patchset"]:
         earlier, given = given[: given.index(patchsets[0])], given[given.index(patchsets[0]) :]
         workspaces = [document for document in found if document.kind == "workspace"]
         found = [_patched(workspace, earlier) for workspace in workspaces] + patchsets
-    plain = [document for document in given if document.kind == "patch"]
-    extra = tuple(Patch(document.name, document.raw) for document in plain)
+    patch_files = [document for document in given if document.kind == "patch"]
+    extra = tuple(Patch(document.name, document.raw) for document in patch_files)
 
     if len(found) == 1:
-        name = " + ".join(names.signal_name(d.stem) for d in plain) or found[0].stem
+        name = " + ".join(names.signal_name(d.stem) for d in patch_files) or found[0].stem
         groups = [Group(found[0].folder, found[0], [Point(name, found[0])])]
     else:
         groups = pair(found)
     problems = [point.problem for group in groups for point in group.points]
     if problems and all(problems):
         raise InputError(str(problems[0]))
-    return _catalogue(contents, groups, extra)
+    return _catalogue(source, groups, extra)
 
 
-def _catalogue(contents: Contents, groups: list[Group], extra: tuple[Patch, ...]) -> Catalogue:
+def _catalogue(source: Source, groups: list[Group], extra: tuple[Patch, ...]) -> Catalogue:
     regions = names.region_names(
         [(g.folder, g.background.stem if g.background else None) for g in groups]
     )
-    files: dict[str, Document | None] = {}
+    files: dict[str, PyhfDocument | None] = {}
     region_of: dict[str, str | None] = {}
     signals = []
     for region, group in sorted(
@@ -184,7 +170,7 @@ def _catalogue(contents: Contents, groups: list[Group], extra: tuple[Patch, ...]
             region = key
         files[key], region_of[key] = group.background, region
         signals += _signals(group, region, key, extra)
-    return Catalogue(contents.name, tuple(signals), _Backgrounds(contents, files), region_of, extra)
+    return Catalogue(source.name, source.label, tuple(signals), files, region_of, extra)
 
 
 def _signals(group: Group, region: str | None, key: str, extra: tuple[Patch, ...]) -> list[Signal]:
@@ -232,41 +218,41 @@ def _as_list(patch: Any) -> list[Any]:
     return [patch]
 
 
-def _require_workspace(contents: Contents) -> None:
-    kinds = [document.kind for document in contents.documents]
+def _require_workspace(source: Source, documents: list[PyhfDocument]) -> None:
+    kinds = [document.kind for document in documents]
     if "workspace" in kinds:
         return
     if "unusable" in kinds:
-        raise InputError(contents.documents[kinds.index("unusable")].problem)
+        raise InputError(documents[kinds.index("unusable")].problem)
     if not kinds:
         raise InputError(
-            f"{contents.name}: there is no HistFactory JSON workspace in it. Give the archive "
+            f"{source.name}: there is no HistFactory JSON workspace in it. Give the archive "
             "of likelihoods, a workspace, or the top-level file of HistFactory XML."
         )
-    what = "holds only patches" if contents.is_collection else f"is a {kinds[0]}"
+    what = "holds only patches" if source.is_collection else f"is a {kinds[0]}"
     raise InputError(
-        f"{contents.name}: this {what}, not a workspace. Give the background-only workspace as "
+        f"{source.name}: this {what}, not a workspace. Give the background-only workspace as "
         f"the source, and the {kinds[0]} with --patch."
     )
 
 
-def _read_patch(item: Any) -> Document:
-    contents = sources.read(item, role="patch", strict=False)
-    if contents.is_collection:
+def _read_patch(item: Any) -> PyhfDocument:
+    source = open_source(item, role="patch")
+    if source.is_collection:
         raise InputError(
-            f"{contents.name}: this is an archive or a folder, but --patch takes one file. "
+            f"{source.name}: this is an archive or a folder, but --patch takes one file. "
             "Give it as the source, with the background inside, and choose with --signal."
         )
-    document = contents.documents[0]
+    document = read_documents(source, FormatOptions())[0]
     if document.kind == "workspace":
         raise InputError(
-            f"{contents.name}: this is a workspace, not a patch. Give it as the source, and a "
+            f"{source.name}: this is a workspace, not a patch. Give it as the source, and a "
             "JSON patch or a patchset with --patch."
         )
     return document
 
 
-def _patched(workspace: Document, earlier: list[Document]) -> Document:
+def _patched(workspace: PyhfDocument, earlier: list[PyhfDocument]) -> PyhfDocument:
     """`workspace` as it stands when a patchset is reached: its digest must match that."""
     if not earlier or workspace.kind == "unusable":
         return workspace
@@ -278,6 +264,6 @@ def _patched(workspace: Document, earlier: list[Document]) -> Document:
     raw = jsonfile.serialise(spec, name)
     parts = jsonfile.outline(raw, name)
     variants = {key: _patched(variant, earlier) for key, variant in workspace.variants.items()}
-    return Document(
+    return PyhfDocument(
         "workspace", name, workspace.path, raw, parts, notices=workspace.notices, variants=variants
     )

@@ -7,7 +7,9 @@ from pclimits._errors import InputError
 from pclimits._input.catalogue import names, patches
 from pclimits._input.catalogue.background import Background, Signal
 from pclimits._input.catalogue.patches import Patch
-from pclimits._input.formats.pyhf_json import Document
+from pclimits._input.formats.pyhf_json import PyhfDocument
+from pclimits._input.sources.jsonfile import opening
+from pclimits._options import ModelOptions
 
 
 @dataclass(frozen=True)
@@ -15,7 +17,7 @@ class Point:
     """A signal that has no region yet. `values` is None if they are to come from the name."""
 
     name: str
-    file: Document
+    file: PyhfDocument
     patch: Patch | None = None
     values: tuple[float | str, ...] | None = None
     labels: tuple[str, ...] = ()
@@ -27,22 +29,22 @@ class Group:
     """A background with its signals, or (with no background) a folder's complete workspaces."""
 
     folder: str
-    background: Document | None
+    background: PyhfDocument | None
     points: list[Point] = field(default_factory=list)
 
 
-def pair(documents: list[Document]) -> list[Group]:
+def pair(documents: list[PyhfDocument]) -> list[Group]:
     """`documents` holds at least one workspace."""
     workspaces = [document for document in documents if document.kind == "workspace"]
     has_patches = any(document.kind in ("patch", "patchset") for document in documents)
-    points: dict[Document, list[Point]] = {}
-    plain, loose = [], []
+    points: dict[PyhfDocument, list[Point]] = {}
+    patch_files, loose = [], []
     for document in documents:
         if document.kind == "patchset":
             background, found = _pair_patchset(document, workspaces)
             points.setdefault(background, []).extend(found)
         elif document.kind == "patch" or (has_patches and _is_damaged_patch(document)):
-            plain.append(document)
+            patch_files.append(document)
         elif document.kind == "unusable":
             # Unless it is one of several complete workspaces, it may be a patchset, or a
             # background whose patches would then go to the wrong one.
@@ -51,9 +53,9 @@ def pair(documents: list[Document]) -> list[Group]:
             loose.append(document)
 
     # A workspace named after a patch was made from it, and is not its background.
-    products = {names.signal_name(document.stem) for document in plain}
+    products = {names.signal_name(document.stem) for document in patch_files}
     sources = [w for w in workspaces if not (w.stem in products and w.has_signal)] or workspaces
-    for document in plain:
+    for document in patch_files:
         background, point = _pair_patch(document, sources)
         points.setdefault(background, []).append(point)
 
@@ -81,7 +83,7 @@ def _group_for(folder: str, groups: list[Group]) -> Group:
     return groups[-1]
 
 
-def _refuse_strays(background: Document, points: list[Point]) -> list[Point]:
+def _refuse_strays(background: PyhfDocument, points: list[Point]) -> list[Point]:
     """Patches from another folder, whose own background is missing, must not borrow this one."""
     strays = {p.file for p in points if p.values is None and not _closeness(p.file, background)[1]}
     if len(strays) == len(points):
@@ -99,7 +101,7 @@ def _refuse_strays(background: Document, points: list[Point]) -> list[Point]:
     ]
 
 
-def _refuse_misnamed(background: Document, points: list[Point]) -> list[Point]:
+def _refuse_misnamed(background: PyhfDocument, points: list[Point]) -> list[Point]:
     """With SRB_bkgonly.json missing, SRB_500.json must not go to SRA_bkgonly.json."""
     own = names.marks(background.stem)
     marks = {
@@ -128,25 +130,27 @@ def _refuse_misnamed(background: Document, points: list[Point]) -> list[Point]:
     ]
 
 
-def _is_damaged_patch(document: Document) -> bool:
+def _is_damaged_patch(document: PyhfDocument) -> bool:
     if document.kind != "unusable":
         return False
     stem = document.stem.casefold()
-    return document.raw.lstrip()[:1] == b"[" or ("patch" in stem and "patchset" not in stem)
+    return opening(document.raw).startswith("[") or ("patch" in stem and "patchset" not in stem)
 
 
-def _closeness(document: Document, workspace: Document) -> tuple[int, bool]:
+def _closeness(document: PyhfDocument, workspace: PyhfDocument) -> tuple[int, bool]:
     """How many folders two files share, and whether the workspace is beside or above."""
     ours, theirs = (d.folder.split("/") if d.folder else [] for d in (document, workspace))
     shared = len(posixpath.commonprefix([ours, theirs]))
     return shared, shared == len(theirs)
 
 
-def _words(document: Document) -> set[str]:
+def _words(document: PyhfDocument) -> set[str]:
     return names.words(f"{document.folder}/{document.stem}")
 
 
-def _pair_patchset(document: Document, workspaces: list[Document]) -> tuple[Document, list[Point]]:
+def _pair_patchset(
+    document: PyhfDocument, workspaces: list[PyhfDocument]
+) -> tuple[PyhfDocument, list[Point]]:
     patchset = patches.read_patchset(document)
     ranked = sorted(
         workspaces,
@@ -177,7 +181,9 @@ def _pair_patchset(document: Document, workspaces: list[Document]) -> tuple[Docu
     ]
 
 
-def _pair_patch(document: Document, workspaces: list[Document]) -> tuple[Document, Point]:
+def _pair_patch(
+    document: PyhfDocument, workspaces: list[PyhfDocument]
+) -> tuple[PyhfDocument, Point]:
     name, patch = names.signal_name(document.stem), Patch(document.name, document.raw)
     nearest = max(_closeness(document, workspace) for workspace in workspaces)
     candidates = [w for w in workspaces if _closeness(document, w) == nearest]
@@ -198,7 +204,7 @@ def _pair_patch(document: Document, workspaces: list[Document]) -> tuple[Documen
     return candidates[0], Point(name, document, patch, problem=problem)
 
 
-def _named_in(document: Document, workspaces: list[Document]) -> list[Document]:
+def _named_in(document: PyhfDocument, workspaces: list[PyhfDocument]) -> list[PyhfDocument]:
     """Those whose distinguishing words are all in the path of `document`; failing that, all."""
     common = set.intersection(*map(_words, workspaces))
     named = [w for w in workspaces if _words(w) - common <= _words(document)]
@@ -206,11 +212,13 @@ def _named_in(document: Document, workspaces: list[Document]) -> list[Document]:
     return [workspace for workspace in named if len(_words(workspace)) == most] or workspaces
 
 
-def _fits(patch: Patch, workspace: Document) -> bool:
+def _fits(patch: Patch, workspace: PyhfDocument) -> bool:
     try:
         first = Background.of(workspace, None)
         measurement = workspace.spec["measurements"][0]["name"]
-        first.assemble(Signal("", None, "", patches=(patch,)), measurement=measurement)
+        first.assemble(
+            Signal("", None, "", patches=(patch,)), ModelOptions(measurement=measurement)
+        )
     except InputError:
         return False
     return True

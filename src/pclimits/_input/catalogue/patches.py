@@ -9,10 +9,11 @@ import jsonpatch
 import jsonpointer
 
 from pclimits._errors import InputError
-from pclimits._input.checks.channels import LARGEST, repeated
-from pclimits._input.formats.pyhf_json import Document
+from pclimits._input.checks.channels import LARGEST
+from pclimits._input.formats.pyhf_json import PyhfDocument
 from pclimits._input.size_limits import COPIED_BYTES
 from pclimits._input.sources import jsonfile
+from pclimits._support.wording import repeated
 
 _NEEDS = {
     "add": "value", "replace": "value", "test": "value",
@@ -105,11 +106,11 @@ class Patchset:
     digests: dict[str, str]
     entries: list[Entry]
 
-    def fits(self, workspace: Document) -> bool:
+    def fits(self, workspace: PyhfDocument) -> bool:
         return all(workspace.digest(key) == value for key, value in self.digests.items())
 
 
-def read_patchset(document: Document) -> Patchset:
+def read_patchset(document: PyhfDocument) -> Patchset:
     """Read the metadata of a patchset, and leave its patches unparsed.
 
     Unlike pyhf, this takes any characters in a name, and needs no description or references.

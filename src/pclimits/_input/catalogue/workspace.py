@@ -10,12 +10,13 @@ from pclimits._errors import InputError
 from pclimits._input.catalogue.cycle_collector import collector_paused
 from pclimits._input.checks.channels import check_channels
 from pclimits._input.checks.model import vouch_for
-from pclimits._input.checks.places import Spec, describe, naming
+from pclimits._input.checks.places import Spec, describe
 from pclimits._input.checks.settings import check_poi
 from pclimits._input.checks.workspace import check_workspace
 from pclimits._input.digests import digest
 from pclimits._input.sources import jsonfile
 from pclimits._origin import Origin, attach_origin, origin_of
+from pclimits._support.wording import naming
 
 
 class _Surrendered(dict[str, Any]):

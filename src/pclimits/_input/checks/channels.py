@@ -1,13 +1,14 @@
 """Faults in the channels that the schema allows, and that pyhf mostly builds without a word."""
 
 import reprlib
-from collections import Counter, defaultdict
-from collections.abc import Container, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 from pclimits._errors import InputError
-from pclimits._input.checks.places import Spec, count, place
+from pclimits._input.checks.places import Spec, place
 from pclimits._input.checks.structure import MODIFIER_TYPES
+from pclimits._support.wording import count, repeated
 
 # pyhf squares yields and uncertainties, and the squares must stay finite.
 LARGEST = 1e150
@@ -27,10 +28,7 @@ def check_channels(channels: list[Spec], trusted: Container[int] = ()) -> dict[s
     Samples whose `id` is in `trusted` have passed `check_sample` before.
     """
     if (name := repeated(channel["name"] for channel in channels)) is not None:
-        raise InputError(
-            f"{place(name)} appears more than once, and pyhf would merge the two, losing samples. "
-            "Give each channel its own name."
-        )
+        raise InputError(f"{place(name)} appears more than once. Give each channel its own name.")
     uses: defaultdict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
     for channel in channels:
         _check_sample_list(channel)
@@ -59,10 +57,6 @@ def check_channels(channels: list[Spec], trusted: Container[int] = ()) -> dict[s
     return dict(parameters)
 
 
-def repeated(names: Iterable[str]) -> str | None:
-    return next((name for name, times in Counter(names).items() if times > 1), None)
-
-
 def first_unusable(values: Sequence[float]) -> int | None:
     """The index of the first value that is NaN, infinite or absurdly large."""
     for index, value in enumerate(values):
@@ -75,9 +69,8 @@ def _check_sample_list(channel: Spec) -> None:
     samples = channel["samples"]
     if (name := repeated(sample["name"] for sample in samples)) is not None:
         raise InputError(
-            f"{place(channel['name'], name)} appears more than once, and pyhf would keep only the "
-            "last. Add the samples together or rename one. If it comes from a patch, apply that "
-            "once, to a background-only workspace."
+            f"{place(channel['name'], name)} appears more than once. Add the samples together or "
+            "rename one. If it comes from a patch, apply that once, to a background-only workspace."
         )
     first = samples[0]
     for sample in samples:
@@ -102,8 +95,8 @@ def check_sample(channel: str, sample: Spec) -> None:
         kind = modifier["type"]
         if (modifier["name"], kind) in seen:
             raise InputError(
-                f"{place(channel, name, modifier)} appears more than once on this sample, and "
-                "pyhf would keep only the last. Combine the two, or rename one."
+                f"{place(channel, name, modifier)} appears more than once on this sample. "
+                "Combine the two, or rename one."
             )
         seen.add((modifier["name"], kind))
         if kind == "normsys":

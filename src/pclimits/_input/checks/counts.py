@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pclimits._errors import Notice
 from pclimits._input.checks.uncertainties import Spread
 from pclimits._input.checks.yields import Array, Yields, poisson_statistic
+from pclimits._settings import Settings
 
 # Asymptotics are doubted when bins with fewer background events than this between them
 # account for more than this share of the sensitivity.
@@ -40,13 +41,21 @@ class FreeFactor:
         return span / 2 if span < 1 else _FREE_WIDTH
 
 
-def low_counts(
+@dataclass(frozen=True)
+class SparseBins:
+    """The bins that a limit rests on, and the few background events that they hold in all."""
+
+    events: float
+    where: str
+
+
+def sparse_bins(
     yields: Yields,
     by_sample: Array,
     spread: Spread,
     factors: Sequence[FreeFactor],
     counts: Array | None,
-) -> list[Notice]:
+) -> SparseBins | None:
     """`counts` is None in a blind analysis, which has only the file's normalisations to go by."""
     rates = by_sample if counts is None else _normalised(by_sample, factors, counts)
     before = by_sample.sum(axis=0)
@@ -54,7 +63,7 @@ def low_counts(
     background = np.maximum(yields.background * ratio, 1e-12)
     signal = np.maximum(yields.signal, 0)
     if not signal.any() or background.min() >= _FEW_EVENTS:
-        return []
+        return None
 
     free = [(rates * factor.mask).sum(axis=0) * factor.width for factor in factors]
     shifts = np.column_stack([spread.shifts * ratio[:, None], *free])
@@ -82,20 +91,35 @@ def low_counts(
     whole = _profiled(signal, kept, shifts)
     kept[sparse] = 0.0
     if not _profiled(signal, kept, shifts) < (1 - _SHARE) * whole:
+        return None
+    return SparseBins(events, yields.summary(sparse))
+
+
+def low_count_notices(
+    sparse: SparseBins | None, settings: Settings, *, measured: bool = False
+) -> list[Notice]:
+    """The warning, for whatever still relies on the formulae. `measured`: toys will test them."""
+    if sparse is None or measured or settings.calculator == "toys":
         return []
-    message = (
-        f"The limit rests on a background of only {round(events, 6):.2g} events, in "
-        f"{yields.summary(sparse)}. The asymptotic formulae can be far off, most of all for "
-        "mu_min. Use --calculator toys; --power toys is quicker, but corrects only the power."
-    )
+    if settings.power == "toys":
+        message = (
+            "Few events are expected where the signal is. mu_min comes from toys, but the "
+            "p-values still rely on asymptotic formulae; --calculator toys calibrates those too."
+        )
+    else:
+        message = (
+            f"The limit rests on a background of only {round(sparse.events, 6):.2g} events, in "
+            f"{sparse.where}. The asymptotic formulae can be far off, most of all for mu_min. "
+            "Use --calculator toys; --power toys is quicker, but corrects only the power."
+        )
     return [Notice("low-counts", message)]
 
 
 def _profiled(signal: Array, weights: Array, shifts: Array) -> float:
     """The least chi-square that is left when the nuisance parameters imitate the signal."""
-    roots = np.sqrt(weights)
-    design = np.vstack([shifts * roots[:, None], np.eye(shifts.shape[1])])
-    target = np.concatenate([signal * roots, np.zeros(shifts.shape[1])])
+    sqrt_weights = np.sqrt(weights)
+    design = np.vstack([shifts * sqrt_weights[:, None], np.eye(shifts.shape[1])])
+    target = np.concatenate([signal * sqrt_weights, np.zeros(shifts.shape[1])])
     basis = np.linalg.qr(design)[0]
     residuals = target - basis @ (basis.T @ target)
     return max(float(residuals @ residuals), 1e-300)

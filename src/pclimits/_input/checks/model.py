@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 from pclimits._errors import InputError, Notice
 from pclimits._input.checks import signal, uncertainties
 from pclimits._input.checks.channels import check_channels
-from pclimits._input.checks.counts import FreeFactor, low_counts
-from pclimits._input.checks.places import describe, naming
+from pclimits._input.checks.counts import FreeFactor, SparseBins, sparse_bins
+from pclimits._input.checks.places import describe
 from pclimits._input.checks.samples import Channel, sort_modifiers
 from pclimits._input.checks.settings import check_poi, check_settings, unused_settings
 from pclimits._input.checks.tensor_free import tensor_free_channels, tensor_free_settings
 from pclimits._input.checks.yields import Array, Yields, check_counts, check_yields, yield_notices
 from pclimits._origin import origin_of
+from pclimits._support.wording import naming
 
 
 @dataclass
@@ -28,7 +29,7 @@ class _Start:
     yields: Yields
     by_sample: Array
     notices: list[Notice]
-    scarcity: tuple[bytes, list[Notice]] | None = None
+    scarcity: tuple[bytes, SparseBins | None] | None = None
 
 
 @dataclass
@@ -64,8 +65,8 @@ def check_model(
     par_bounds: ArrayLike,
     fixed_params: ArrayLike,
     blind: bool,
-) -> list[Notice]:
-    """Raise `InputError` if no sound limit can be set; otherwise return what is risky.
+) -> tuple[list[Notice], SparseBins | None]:
+    """Raise `InputError` if no sound limit can be set; else return its risks and its sparse bins.
 
     The arrays have their full lengths. The start, bounds and fixed flag of the parameter of
     interest play no part, nor do the main observations if `blind`.
@@ -105,9 +106,9 @@ def check_model(
     scarcity = latest.scarcity
     if scarcity is None or scarcity[0] != key:
         with np.errstate(all="ignore"):
-            found = low_counts(latest.yields, latest.by_sample, findings.spread, factors, seen)
+            found = sparse_bins(latest.yields, latest.by_sample, findings.spread, factors, seen)
         scarcity = latest.scarcity = (key, found)
-    return [*latest.notices, *scarcity[1]]
+    return list(latest.notices), scarcity[1]
 
 
 def _examine_spec(model: pyhf.Model) -> _Findings:

@@ -1,14 +1,8 @@
-"""Finding a place in a spec, and naming it in a message."""
+"""Naming a place in a workspace, for a message."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
-from pclimits._errors import InputError
-
 Spec = dict[str, Any]
-
-_LISTED = 3
 
 
 def place(
@@ -32,24 +26,3 @@ def describe(source: str | None, region: str | None, signal: str | None) -> str:
     if signal is not None:
         parts.append(f"signal {signal!r}")
     return ", ".join(parts)
-
-
-def some(items: Sequence[str]) -> str:
-    """The first few of `items`, and how many more there are."""
-    more = f"; and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
-    return "; ".join(items[:_LISTED]) + more
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-@contextmanager
-def naming(name: str | None) -> Iterator[None]:
-    """Put the name of the file before the message of any `InputError` in the block."""
-    try:
-        yield
-    except InputError as error:
-        if name is None:
-            raise
-        raise InputError(f"{name}: {error}") from None

@@ -5,9 +5,10 @@ import sys
 from collections.abc import Collection, Mapping
 
 from pclimits._errors import InputError, Notice
-from pclimits._input.checks.channels import Parameter, first_unusable, repeated
-from pclimits._input.checks.places import Spec, count, naming, some
+from pclimits._input.checks.channels import Parameter, first_unusable
+from pclimits._input.checks.places import Spec
 from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import count, naming, repeated, some
 
 # Every type also takes inits, bounds and fixed.
 _CONSTRAINT_SETTINGS = {

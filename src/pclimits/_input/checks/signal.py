@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pclimits._errors import Notice
-from pclimits._input.checks.places import place, some
+from pclimits._input.checks.places import place
 from pclimits._input.checks.samples import Channel
+from pclimits._support.wording import some
 
 
 def unscaled_signal(channels: list[Channel], poi: str) -> list[Notice]:

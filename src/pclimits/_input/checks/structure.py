@@ -5,8 +5,9 @@ from collections.abc import Callable, Container
 from typing import Any, NoReturn
 
 from pclimits._errors import InputError
-from pclimits._input.checks.places import Spec, naming
+from pclimits._input.checks.places import Spec
 from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import naming
 
 MODIFIER_TYPES = (
     "histosys",

@@ -19,33 +19,33 @@ def tensor_free_channels(spec: Spec) -> list[Spec]:
 
 
 def tensor_free_settings(spec: Spec) -> list[Spec]:
-    return [_plain(entry) for entry in spec.get("parameters", [])]
+    return [_as_lists(entry) for entry in spec.get("parameters", [])]
 
 
 def _sample(sample: Spec) -> Spec:
     modifiers = [
         # The data of a custom modifier can be anything, and are not looked at.
-        {**modifier, "data": _plain(modifier.get("data"))}
-        if modifier["type"] in MODIFIER_TYPES and not _is_plain(modifier.get("data"))
+        {**modifier, "data": _as_lists(modifier.get("data"))}
+        if modifier["type"] in MODIFIER_TYPES and not _has_no_tensors(modifier.get("data"))
         else modifier
         for modifier in sample["modifiers"]
     ]
-    return {"name": sample["name"], "data": _plain(sample["data"]), "modifiers": modifiers}
+    return {"name": sample["name"], "data": _as_lists(sample["data"]), "modifiers": modifiers}
 
 
-def _is_plain(value: Any) -> bool:
+def _has_no_tensors(value: Any) -> bool:
     if type(value) is dict:
-        return all(map(_is_plain, value.values()))
+        return all(map(_has_no_tensors, value.values()))
     if type(value) is list:
         return _NUMBER.issuperset(map(type, value))
     return value is None or type(value) in _NUMBER
 
 
-def _plain(value: Any) -> Any:
+def _as_lists(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _as_lists(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_lists(item) for item in value]
     if hasattr(value, "tolist"):
         return value.tolist()
     # TensorFlow's tensors have no tolist.

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pclimits._errors import Notice
-from pclimits._input.checks.places import Spec, place, some
+from pclimits._input.checks.places import Spec, place
 from pclimits._input.checks.samples import Channel, Sample
+from pclimits._support.wording import some
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,14 @@ from collections.abc import Container
 
 from pclimits._errors import InputError
 from pclimits._input.checks.channels import Parameter, check_channels, first_unusable
-from pclimits._input.checks.places import Spec, count, naming, place
+from pclimits._input.checks.places import Spec, place
 from pclimits._input.checks.settings import check_settings
 from pclimits._input.checks.structure import check_structure
-from pclimits._input.size_limits import check_size
+from pclimits._input.size_limits import BINS, CELLS, PARAMETERS
 from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import count, naming
+
+_PER_BIN = ("shapefactor", "shapesys", "staterror")
 
 
 def check_workspace(spec: Spec, name: str) -> None:
@@ -24,13 +27,31 @@ def check_workspace(spec: Spec, name: str) -> None:
 
 def check_contents(spec: Spec, trusted: Container[int] = ()) -> dict[str, Parameter]:
     """What `check_workspace` does after `check_structure`. Returns the parameters by name."""
-    check_size(spec["channels"])
+    _check_size(spec["channels"])
     parameters = check_channels(spec["channels"], trusted)
     _check_observations(spec)
     for measurement in spec["measurements"]:
         with naming(f"measurement {measurement['name']!r}"):
             check_settings(measurement["config"]["parameters"], parameters)
     return parameters
+
+
+def _check_size(channels: list[Spec]) -> None:
+    """Refuse a model that pyhf would run out of memory building."""
+    bins = 0
+    samples: set[str] = set()
+    modifiers: set[tuple[str, str]] = set()
+    per_bin_parameters = 0
+    for channel in channels:
+        width = len(channel["samples"][0]["data"])
+        bins += width
+        samples.update(sample["name"] for sample in channel["samples"])
+        here = {(m["name"], m["type"]) for s in channel["samples"] for m in s["modifiers"]}
+        per_bin_parameters += width * sum(kind in _PER_BIN for _, kind in here)
+        modifiers |= here
+    BINS.check(bins)
+    PARAMETERS.check(per_bin_parameters + len({n for n, kind in modifiers if kind not in _PER_BIN}))
+    CELLS.check(max(len(modifiers), 1) * len(samples) * bins)
 
 
 def _check_observations(spec: Spec) -> None:

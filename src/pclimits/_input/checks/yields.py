@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pclimits._errors import InputError, Notice
-from pclimits._input.checks.places import place, some
+from pclimits._input.checks.places import place
+from pclimits._support.wording import some
 
 Array = NDArray[np.float64]
 

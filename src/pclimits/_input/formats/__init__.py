@@ -1,1 +1,1 @@
-"""A document to pyhf's JSON. Each folder but `shared` is one format, listed in `table.py`."""
+"""A document to pyhf's JSON. Each folder is one format, and has one line in `table.py`."""

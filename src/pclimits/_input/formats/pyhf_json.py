@@ -1,4 +1,4 @@
-"""Telling workspaces, patches and patchsets apart by their content."""
+"""pyhf's own JSON, in which every format ends: workspaces, patches and patchsets."""
 
 import json
 import posixpath
@@ -10,16 +10,17 @@ from typing import Any, Literal
 
 from pclimits._errors import InputError, Notice
 from pclimits._input.digests import digest
-from pclimits._input.formats import table as dispatch
+from pclimits._input.formats.conversion import Conversion
 from pclimits._input.sources import jsonfile, unpack
+from pclimits._input.sources.documents import Document
 from pclimits._input.sources.failed_downloads import refuse_failed_download
 
 Kind = Literal["workspace", "patch", "patchset", "unusable"]
 
 
 @dataclass(eq=False)
-class Document:
-    """A JSON file. `name` is for messages; `path` is its place within the source."""
+class PyhfDocument:
+    """As read, or as converted. `name` is for messages; `path` is its place within the source."""
 
     kind: Kind
     name: str
@@ -30,7 +31,7 @@ class Document:
     problem: str = ""
     foreign: bool = False
     notices: tuple[Notice, ...] = ()
-    variants: Mapping[str, "Document"] = field(default_factory=dict)
+    variants: Mapping[str, "PyhfDocument"] = field(default_factory=dict)
     _digests: dict[str, str] = field(default_factory=dict)
 
     @cached_property
@@ -45,9 +46,9 @@ class Document:
     def spec(self) -> Any:
         return jsonfile.parse(self.raw, self.name)
 
-    def unparsed(self) -> "Document":
+    def unparsed(self) -> "PyhfDocument":
         """A light copy, without what has been parsed and kept."""
-        return Document(
+        return PyhfDocument(
             self.kind, self.name, self.path, self.raw, notices=self.notices, variants=self.variants
         )
 
@@ -70,34 +71,24 @@ class Document:
         return any(spelling in channels for spelling in spellings)
 
 
-def identify(raw: bytes, name: str, path: str, strict: bool) -> list[Document]:
-    """The one document that `raw` is, or those into which it converts."""
-    start = jsonfile.opening(raw)
-    try:
-        if start[:1] not in ("{", "[") and (start or not raw.strip()):
-            refuse_failed_download(start, name)
-            raise InputError(f"{name}: {_why_not_json(raw, start)}")
-        raw = jsonfile.as_utf8(raw, name)
-        if start[:1] == "[":
-            if re.search(rb'"(op|path)"\s*:', raw) or re.fullmatch(rb"\s*\[\s*\]\s*", raw):
-                return [Document("patch", name, path, raw)]
-            jsonfile.parse(raw, name)
-            parts = {}
-        else:
-            parts = jsonfile.outline(raw, name)
-        if "channels" in parts:
-            return [Document("workspace", name, path, raw, parts)]
-        if "patches" in parts:
-            return [Document("patchset", name, path, raw, parts)]
-        if "patch" in parts and "metadata" in parts:  # one entry, cut from a patchset
-            return [Document("patch", name, path, bytes(parts["patch"]))]
-        if parts.keys() & {"distributions", "metadata"} and dispatch.is_hs3(
-            parsed := jsonfile.parse(raw, name)
-        ):
-            conversion = dispatch.convert_hs3(parsed, name, strict=strict)
-            return converted(conversion, name, path)
-    except InputError as error:
-        return [Document("unusable", name, path, raw, problem=str(error))]
+def identify(document: Document) -> PyhfDocument:
+    """Tell the kinds apart by their content."""
+    name, path, start = document.name, document.path, document.opening
+    if not document.is_json and (start or not document.raw.strip()):
+        refuse_failed_download(start, name)
+        raise InputError(f"{name}: {_why_not_json(document.raw, start)}")
+    raw = document.utf8
+    if start.startswith("["):
+        if re.search(rb'"(op|path)"\s*:', raw) or re.fullmatch(rb"\s*\[\s*\]\s*", raw):
+            return PyhfDocument("patch", name, path, raw)
+        jsonfile.parse(raw, name)  # damaged JSON is reported as that, not as of an unknown kind
+    parts = document.parts
+    if "channels" in parts:
+        return PyhfDocument("workspace", name, path, raw, parts)
+    if "patches" in parts:
+        return PyhfDocument("patchset", name, path, raw, parts)
+    if "patch" in parts and "metadata" in parts:  # one entry, cut from a patchset
+        return PyhfDocument("patch", name, path, bytes(parts["patch"]))
 
     if bytes(parts.get("format", b"")).startswith(b'"pclimits.'):
         problem = "this is a saved result, not a model. Open it with pclimits plot or report."
@@ -109,7 +100,7 @@ def identify(raw: bytes, name: str, path: str, strict: bool) -> list[Document]:
             "'patches'), a JSON patch (a list of operations) or an HS3 model. Check the file name."
         )
     foreign = not parts.keys() & {"op", "observations", "measurements"}
-    return [Document("unusable", name, path, raw, problem=f"{name}: {problem}", foreign=foreign)]
+    return PyhfDocument("unusable", name, path, raw, problem=f"{name}: {problem}", foreign=foreign)
 
 
 def _why_not_json(raw: bytes, start: str) -> str:
@@ -128,20 +119,19 @@ def _why_not_json(raw: bytes, start: str) -> str:
     )
 
 
-def converted(conversion: dispatch.Conversion, name: str, path: str) -> list[Document]:
-    def document(kind: Kind, content: Any) -> Document:
+def converted(conversion: Conversion, name: str, path: str) -> list[PyhfDocument]:
+    def document(kind: Kind, content: Any) -> PyhfDocument:
         raw = jsonfile.serialise(content, name)
-        return Document(kind, name, path, raw, jsonfile.outline(raw, name))
+        return PyhfDocument(kind, name, path, raw, jsonfile.outline(raw, name))
 
-    def variant(measurement: str) -> Document:
-        try:
-            return converted(conversion.measurement_variants[measurement], name, path)[0]
-        except InputError as error:  # a fault only for whoever chooses this measurement
-            return Document("unusable", name, path, b"", problem=str(error))
+    def variant(outcome: Conversion | InputError) -> PyhfDocument:
+        if isinstance(outcome, InputError):  # a fault only for whoever chooses this measurement
+            return PyhfDocument("unusable", name, path, b"", problem=str(outcome))
+        return converted(outcome, name, path)[0]
 
     workspace = document("workspace", conversion.workspace)
     workspace.notices = tuple(conversion.notices)
-    workspace.variants = {key: variant(key) for key in conversion.measurement_variants}
+    workspace.variants = {key: variant(own) for key, own in conversion.measurement_variants.items()}
     if conversion.patchset is None:
         return [workspace]
     return [workspace, document("patchset", conversion.patchset)]

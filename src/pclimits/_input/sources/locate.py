@@ -4,62 +4,39 @@ import os
 import re
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pclimits._errors import InputError
-from pclimits._input.formats import table as dispatch
-from pclimits._input.formats.pyhf_json import Document, converted, identify
 from pclimits._input.sources import hepdata, jsonfile, unpack
+from pclimits._input.sources.documents import Document, Source
 from pclimits._input.sources.textfile import missing_file
 
 
-@dataclass(frozen=True)
-class Contents:
-    """The documents of one input. `label` is its name without folders."""
-
-    name: str
-    label: str | None
-    documents: list[Document]
-    is_collection: bool = False
-
-
-def read(source: Any, *, role: str, strict: bool) -> Contents:
-    """Read a path, "-", a DOI or an object in memory; `role` names the last in messages."""
-    if not isinstance(source, str | os.PathLike):
+def open_source(given: Any, role: str = "workspace") -> Source:
+    """Open a path, "-", a DOI or an object in memory; `role` names the last in messages."""
+    if not isinstance(given, str | os.PathLike):
         name = f"the {role}"
-        raw = jsonfile.serialise(_as_json(source, role), name)
-        return Contents(name, None, _lone(raw, name, role, strict))
+        raw = jsonfile.serialise(_as_json(given, role), name)
+        return Source(name, None, [Document(name, role, raw)])
 
-    name = os.fsdecode(source)
-    if source == "-":
+    if given == "-":
         name = label = "standard input"
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("'-' reads standard input, but nothing is piped in. Give a file.")
-        members = unpack.read_stream(sys.stdin.buffer, name)
-        own_path = role
+        members, own_path = unpack.read_stream(sys.stdin.buffer, name), role
     else:
+        name = os.fsdecode(given)
         path, label = _locate(name)
-        own_path = path.name
-        if path.is_file() and dispatch.is_convertible(path):
-            conversion = dispatch.convert_file(path, strict=strict)
-            return Contents(name, label, converted(conversion, name, path.stem))
-        members = unpack.read_path(path)
+        members, own_path = unpack.read_path(path), path.name
 
     if len(members) == 1 and not members[0].path:
-        return Contents(name, label, _lone(members[0].raw, name, own_path, strict))
+        return Source(name, label, [Document(name, own_path, members[0].raw, members[0].file)])
     documents = []
     for member in sorted(members, key=lambda member: member.path):
         shown = member.path if member.path.isprintable() else ascii(member.path)
-        found = identify(member.raw, f"{name.rstrip('/')}/{shown}", member.path, strict)
-        documents += [
-            document
-            for document in found
-            if not document.foreign
-            and (document.kind != "unusable" or unpack.is_json_name(member.path))
-        ]
-    return Contents(name, label, documents, is_collection=True)
+        documents.append(Document(f"{name.rstrip('/')}/{shown}", member.path, member.raw))
+    return Source(name, label, documents, is_collection=True)
 
 
 def _locate(name: str) -> tuple[Path, str]:
@@ -91,10 +68,3 @@ def _as_json(source: Any, role: str) -> Any:
     if hasattr(source, "patch"):  # jsonpatch.JsonPatch, and pyhf's Patch
         return source.patch
     raise InputError(f"the {role} is of type {type(source).__name__}. Give a path, or parsed JSON.")
-
-
-def _lone(raw: bytes, name: str, path: str, strict: bool) -> list[Document]:
-    documents = identify(raw, name, path, strict)
-    if documents[0].kind == "unusable":
-        raise InputError(documents[0].problem)
-    return documents

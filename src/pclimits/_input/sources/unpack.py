@@ -44,6 +44,7 @@ class Member:
 
     path: str
     raw: bytes
+    file: Path | None = None  # of a lone file that is not packed
 
 
 def is_json_name(path: str) -> bool:
@@ -69,9 +70,17 @@ def read_path(path: Path) -> list[Member]:
     with _reading(str(path)):
         if path.is_dir():
             return list(_Reader(str(path)).folder(path))
-        UNPACKED_BYTES.check(path.stat().st_size, str(path))
         with path.open("rb") as stream:
-            return read_stream(stream, str(path))
+            if not path.is_file():  # a pipe can be read only once
+                return read_stream(stream, str(path))
+            head = stream.read(_HEAD)
+            is_packed = head.startswith(tuple(_DECOMPRESSORS)) or _is_zip(head) or _is_tar(head)
+            if not (is_packed or _may_be_json(head)):
+                return [Member("", head, path)]
+            UNPACKED_BYTES.check(path.stat().st_size, str(path))
+            stream.seek(0)
+            members = read_stream(stream, str(path))
+            return members if is_packed else [Member("", members[0].raw, path)]
 
 
 @contextmanager
@@ -97,6 +106,10 @@ def _is_clutter(path: str) -> bool:
     return any(p == "__MACOSX" or (p[:1] == "." and p != "..") for p in parts) or path.endswith(
         ("~", ".bak", ".orig")
     )
+
+
+def _may_be_json(head: bytes) -> bool:
+    return opening(head)[:1] in ("{", "[", "")
 
 
 def _is_zip(head: bytes) -> bool:
@@ -163,7 +176,7 @@ class _Reader:
                 folder = _ARCHIVE_SUFFIX.sub("", path)
                 unpack = self._zip if _is_zip(head) else self._tar
                 yield from unpack(head, stream, folder, depth + 1)
-        elif opening(head)[:1] in ("{", "[", ""):
+        elif _may_be_json(head):
             yield Member(path, self.read_all(stream, head))
         elif not path or is_json_name(path):
             # Not JSON, though it should be: its beginning is enough to say why.

@@ -16,7 +16,7 @@ from pclimits._settings import Settings
 from pclimits._version import __version__
 
 if TYPE_CHECKING:
-    from pclimits._input.catalogue.listing import Signal
+    from pclimits._input.catalogue.background import Signal
 
 
 def coordinate_labels(signals: Sequence["Signal"], given: Any) -> tuple[str, ...]:

@@ -2,24 +2,28 @@
 
 import hashlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, fields, replace
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pclimits._errors import ComputationError, InputError, PclimitsError
+from pclimits._input.catalogue.background import Background, Signal
 from pclimits._input.catalogue.cross_sections import read_cross_sections
-from pclimits._input.catalogue.listing import Background, Signal, open_catalogue
+from pclimits._input.catalogue.listing import open_catalogue
+from pclimits._options import GridOptions, ModelOptions
 from pclimits._results.document import decode, encode
 from pclimits._results.grid import GridPoint, GridResult
-from pclimits._run.driver import check_toy_options, compute, limit_procedure
+from pclimits._run.driver import check_toy_options, compute
 from pclimits._run.grid.assembly import assemble, coordinate_labels
 from pclimits._run.inputs import Arguments
 from pclimits._run.journal import Record, open_journal
 from pclimits._run.pools import job_count, open_pool
+from pclimits._run.procedures import limit_procedure
 from pclimits._run.toys import Execution
 from pclimits._settings import Settings
+from pclimits._support.declaring import pick
 from pclimits._support.progress import progress_bar
 from pclimits._version import __version__
 
@@ -27,34 +31,11 @@ _CHECKPOINT = {"format": "pclimits.checkpoint", "version": 1}
 
 
 @dataclass(frozen=True)
-class GridRequest:
-    """The arguments of `grid` that are neither settings nor about execution."""
-
-    source: Any
-    patch: Any
-    region: str | None
-    signal: str | None
-    measurement: str | None
-    poi: str | None
-    strict: bool
-    labels: Any
-    interval: bool
-    cross_sections: Any
-    cross_section_unit: str
-    checkpoint: Any
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "GridRequest":
-        return cls(*(given[field.name] for field in fields(cls)))
-
-
-@dataclass(frozen=True)
 class _Job:
     """What all points share, and each worker gets once."""
 
     backgrounds: dict[str, Background | str]  # or why it cannot be used
-    measurement: str | None
-    poi: str | None
+    edits: ModelOptions
     interval: bool
     settings: Settings
     toy_folder: Path | None
@@ -63,7 +44,7 @@ class _Job:
         """Changes with anything that changes the point's result."""
         background = self.backgrounds[signal.background]
         parts = (
-            (__version__, self.settings, self.measurement, self.poi, self.interval),
+            (__version__, self.settings, *astuple(self.edits), self.interval),
             (getattr(background, "fingerprint", None), signal.fingerprint),
             (signal.region, signal.name, signal.values),
         )
@@ -77,14 +58,15 @@ class _Outcome(NamedTuple):
     failure: type[PclimitsError] = PclimitsError
 
 
-def run_grid(request: GridRequest, settings: Settings, execution: Execution) -> GridResult:
-    procedure = limit_procedure(settings, two_sided=request.interval)
+def run_grid(options: GridOptions, execution: Execution) -> GridResult:
+    settings = options.settings()
+    procedure = limit_procedure(settings, two_sided=options.interval)
     check_toy_options(procedure, settings, replace(execution, shard=None))
-    catalogue = open_catalogue(request.source, patch=request.patch, strict=request.strict)
-    signals = catalogue.select(request.region, request.signal)
-    labels = coordinate_labels(signals, request.labels)
-    cross_sections = read_cross_sections(request.cross_sections, signals, labels)
-    unit = request.cross_section_unit if request.cross_sections is not None else None
+    catalogue = open_catalogue(options)
+    signals = catalogue.select(options.region, options.signal)
+    labels = coordinate_labels(signals, options.labels)
+    cross_sections = read_cross_sections(options.cross_sections, signals, labels)
+    unit = options.cross_section_unit if options.cross_sections is not None else None
     shard = execution.shard
     if shard and shard.total > len(signals):
         raise InputError(f"--shard {shard}: there are only {len(signals)} points. Use fewer.")
@@ -92,15 +74,15 @@ def run_grid(request: GridRequest, settings: Settings, execution: Execution) -> 
     backgrounds: dict[str, Background | str] = {}
     for key in dict.fromkeys(signal.background for signal in signals):
         try:
-            backgrounds[key] = catalogue.backgrounds[key]
+            backgrounds[key] = catalogue.background(key)
         except InputError as error:
             backgrounds[key] = str(error)
     toy_folder = _folder(execution.toy_file)
     job = _Job(
-        backgrounds, request.measurement, request.poi, request.interval, settings, toy_folder
+        backgrounds, pick(ModelOptions, vars(options)), options.interval, settings, toy_folder
     )
     share = [signals[index] for index in shard.share(len(signals))] if shard else signals
-    outcomes = _run_points(job, share, request.checkpoint, execution)
+    outcomes = _run_points(job, share, options.checkpoint, execution)
     points = [replace(point, cross_section=cross_sections.get(point.name)) for point, _ in outcomes]
     grid = assemble(points, labels, settings, unit)
     if shard:
@@ -182,7 +164,7 @@ def _run_point(job: _Job, item: tuple[int, Signal]) -> _Outcome:
         tag = hashlib.sha256(place.encode()).hexdigest()[:8]
         toy_file = job.toy_folder / f"{re.sub(r'[^A-Za-z0-9_-]', '_', place)[:100]}-{tag}.toys"
     try:
-        workspace = background.workspace(signal, measurement=job.measurement, poi=job.poi)
+        workspace = background.workspace(signal, job.edits)
         model = workspace.model()
         result = compute(
             limit_procedure(job.settings, two_sided=job.interval),

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from input.formats.support import (
     NOTED,
+    convert_config,
     expected,
     filled,
     messages,
@@ -17,7 +18,6 @@ from input.formats.support import (
 )
 
 from pclimits._errors import InputError
-from pclimits._input.formats.config.build import convert_config
 
 BASIC = {"file": "h.root", "data": "data", "signals": "sig", "backgrounds": ["w", "w_jets"]}
 

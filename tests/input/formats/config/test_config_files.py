@@ -7,6 +7,8 @@ import pytest
 import uproot
 import yaml
 from input.formats.support import (
+    convert_config,
+    convert_file,
     filled,
     sample_of,
     write_root,
@@ -14,8 +16,6 @@ from input.formats.support import (
 
 from pclimits._errors import InputError
 from pclimits._input import size_limits as size
-from pclimits._input.formats.config.build import convert_config
-from pclimits._input.formats.table import convert_file
 
 BASIC = {"file": "h.root", "data": "data", "signals": "sig", "backgrounds": ["w", "w_jets"]}
 

@@ -7,9 +7,7 @@ import numpy as np
 import pyhf
 import pytest
 import uproot
-from input.formats.support import filled, modifiers_of, sample_of, write_root
-
-from pclimits._input.formats.table import convert_file
+from input.formats.support import convert_file, filled, modifiers_of, sample_of, write_root
 
 
 @pytest.fixture

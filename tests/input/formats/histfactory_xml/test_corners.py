@@ -9,6 +9,7 @@ from input.formats.support import (
     OTHER,
     OVERALL,
     STAT,
+    convert_file,
     edit,
     expected,
     filled,
@@ -25,7 +26,6 @@ from input.formats.support import (
 )
 
 from pclimits._errors import InputError
-from pclimits._input.formats.table import convert_file
 
 
 def test_staterror_may_be_activated_in_lower_case_and_is_off_by_default(tmp_path):

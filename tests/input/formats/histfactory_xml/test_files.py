@@ -8,10 +8,18 @@ import numpy as np
 import pyhf
 import pyhf.writexml
 import pytest
-from input.formats.support import NOTED, edit, messages, model_of, sample_of, write_root, write_xml
+from input.formats.support import (
+    NOTED,
+    convert_file,
+    edit,
+    messages,
+    model_of,
+    sample_of,
+    write_root,
+    write_xml,
+)
 
 from pclimits._errors import InputError
-from pclimits._input.formats.table import convert_file, is_convertible
 
 
 def background(path):
@@ -100,7 +108,6 @@ def test_encodings_accents_and_awkward_paths(tmp_path, how):
     for file in folder.glob("*.xml"):
         file.write_bytes(SAVED[how](file.read_text(encoding="utf-8")))
     path = path.rename(folder / "TOP.XML")
-    assert is_convertible(path)
     assert convert_file(path, strict=True) == clean
     assert clean.workspace["channels"][0]["name"] == "région"
 
@@ -166,6 +173,8 @@ def test_every_example_converts_wherever_it_lies(shared, tmp_path, monkeypatch):
     for path in tops:
         conversion = convert_file(path, strict=False)
         for variant in [conversion, *conversion.measurement_variants.values()]:
+            if isinstance(variant, InputError):
+                raise variant
             workspace = pyhf.Workspace(variant.workspace)
             model = workspace.model()
             assert np.isfinite(

@@ -12,6 +12,7 @@ from input.formats.support import (
     OTHER,
     OVERALL,
     STAT,
+    convert_file,
     edit,
     expected,
     filled,
@@ -29,7 +30,6 @@ from input.formats.support import (
 )
 
 from pclimits._errors import InputError
-from pclimits._input.formats.table import convert_file
 
 
 def test_a_plain_model_is_exact_and_silent(tmp_path):
@@ -85,7 +85,7 @@ def test_04_a_shared_poisson_constraint_is_named_as_an_approximation(tmp_path):
 
 def test_04_an_auxiliary_channel_keeps_a_shared_poisson_constraint(tmp_path):
     path = write_xml(tmp_path, STAT, channel=OTHER.format(STAT))
-    conversion = convert_file(path, strict=True, auxiliary=True)
+    conversion = convert_file(path, strict=True, auxiliary_channels=True)
     counts = [150**2 / 104, 40**2 / 5]
     assert conversion.workspace["observations"][1]["data"] == pytest.approx(counts)
     assert expected(model_of(conversion), staterror_SR=[1.1, 1]) == pytest.approx(

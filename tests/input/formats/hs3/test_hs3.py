@@ -1,15 +1,19 @@
 """HS3 without ROOT. test_against_root.py reads what ROOT really writes."""
 
 import copy
+import json
 import sys
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from input.formats.support import APPROXIMATED, expected, messages, model_of
+from input.formats.support import APPROXIMATED, convert_file, expected, messages, model_of
 
 from pclimits._errors import InputError
-from pclimits._input.formats.table import convert_file, convert_hs3, is_hs3
+from pclimits._input.convert import check_conversion
+from pclimits._input.formats.hs3 import doors
+from pclimits._input.sources.documents import Document
+from pclimits._options import FormatOptions
 
 AXES = [{"name": "x", "min": 0, "max": 2, "nbins": 2}]
 DOCUMENT = {
@@ -85,8 +89,18 @@ def json_copy(value):
     return [json_copy(item) for item in value] if isinstance(value, list) else value
 
 
-def convert(document, strict=False):
-    return convert_hs3(document, "model.json", strict=strict)
+def as_document(content):
+    return Document("model.json", "model.json", json.dumps(content).encode())
+
+
+def is_hs3(content):
+    return doors.recognises(as_document(content))
+
+
+def convert(content, strict=False):
+    conversion = doors.read(as_document(content), FormatOptions(strict=strict))
+    check_conversion(conversion, "model.json")
+    return conversion
 
 
 def test_the_observed_analysis_is_converted():

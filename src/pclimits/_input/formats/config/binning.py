@@ -7,7 +7,7 @@ import numpy as np
 
 from pclimits._errors import InputError
 from pclimits._input.formats.config.table import Table, as_list, is_list
-from pclimits._input.formats.shared.binned import Axis, Binned, Floats, require_modest
+from pclimits._input.toolkit.binned import Axis, Binned, Floats, require_modest
 
 BINNING_KEYS = ("bins", "range", "rebin", "flow")
 _FLOW_RULES = {

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from pclimits._input.checks.workspace import check_workspace
 from pclimits._input.formats.config.gather import Gathered, gather
 from pclimits._input.formats.config.patchset import write_patchset
 from pclimits._input.formats.config.plan import plan
@@ -12,9 +11,9 @@ from pclimits._input.formats.config.samples import Json, SampleWriter
 from pclimits._input.formats.config.schema import read_schema
 from pclimits._input.formats.config.store import FileStore, Store
 from pclimits._input.formats.conversion import Conversion
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.expected_yields import fill_with_expected
-from pclimits._input.formats.shared.root_files import RootFiles
+from pclimits._input.toolkit.expected_yields import fill_with_expected
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.root_files import RootFiles
 
 
 def convert_config(content: Any, path: Path, *, strict: bool) -> Conversion:
@@ -57,9 +56,8 @@ def build(content: Any, name: str, store: Store, *, strict: bool) -> Conversion:
         "version": "1.0.0",
     }
     first = _with_signal(workspace, next(iter(signals.values())))
-    check_workspace(first, name)
     if config.data is None:
-        fill_with_expected(first, with_signal=False)
+        fill_with_expected(first, name, with_signal=False)
         notes.noted(
             f"The observations are the expected background, at {config.poi} = 0, so observed "
             "limits are expected ones."

@@ -12,10 +12,10 @@ import numpy as np
 from pclimits._errors import InputError
 from pclimits._input.formats.config.binning import Edges
 from pclimits._input.formats.config.source import Source
-from pclimits._input.formats.shared.binned import Binned, Floats, from_uhi
-from pclimits._input.formats.shared.expression.columns import Chunk, as_doubles, unequal_lists
-from pclimits._input.formats.shared.expression.syntax import WORDS, Node, names_in, parse, renamed
-from pclimits._input.formats.shared.root_files import reading
+from pclimits._input.toolkit.binned import Binned, Floats, from_uhi
+from pclimits._input.toolkit.expression.columns import Chunk, as_doubles, unequal_lists
+from pclimits._input.toolkit.expression.syntax import WORDS, Node, names_in, parse, renamed
+from pclimits._input.toolkit.root_files import reading
 from pclimits._support.progress import progress_bar
 from pclimits._support.suggest import choices_hint
 

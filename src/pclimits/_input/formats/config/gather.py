@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from functools import reduce
 from typing import TYPE_CHECKING
 
-from pclimits._input.checks.places import naming
 from pclimits._input.formats.config.lookup import Location, locate
 from pclimits._input.formats.config.planned import PlannedChannel
 from pclimits._input.formats.config.source import Source
 from pclimits._input.formats.config.store import Store
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.binned import Binned, require_same_bins
 from pclimits._input.size_limits import ALL_HISTOGRAM_BINS
+from pclimits._input.toolkit.binned import Binned, require_same_bins
+from pclimits._input.toolkit.notes import Notes
+from pclimits._support.wording import naming
 
 if TYPE_CHECKING:
     from pclimits._input.formats.config.events import Filling

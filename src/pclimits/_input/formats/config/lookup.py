@@ -5,7 +5,7 @@ import re
 from pclimits._errors import InputError
 from pclimits._input.formats.config.source import Source
 from pclimits._input.formats.config.store import Store, as_regex, fits, has_wildcard
-from pclimits._input.formats.shared.root_files import normal_name
+from pclimits._input.toolkit.root_files import normal_name
 from pclimits._support.suggest import choices_hint
 
 # A file, and a histogram or tree in it.

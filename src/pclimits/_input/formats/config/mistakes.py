@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable
 
 from pclimits._errors import InputError
-from pclimits._input.checks.places import naming
 from pclimits._input.formats.config.lookup import existing, locate, selects
 from pclimits._input.formats.config.planned import Planned, PlannedChannel
 from pclimits._input.formats.config.schema import ModifierSpec
 from pclimits._input.formats.config.source import ALREADY_FILLED, Source
 from pclimits._input.formats.config.store import Store, has_wildcard
-from pclimits._input.formats.notes import Notes
+from pclimits._input.toolkit.notes import Notes
 from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import naming
 
 _VARIATION = re.compile(r"(.+?)[_.-]*(?:1?up|1?down|dn)", re.IGNORECASE)
 
@@ -96,7 +96,7 @@ def check_renames(modifier: ModifierSpec, channels: list[PlannedChannel]) -> Non
     wanted = {old for s in modifier.sides if isinstance(s, Source) for old, _ in s.renames}
     if not wanted:
         return
-    from pclimits._input.formats.shared.expression.syntax import names_in, parse
+    from pclimits._input.toolkit.expression.syntax import names_in, parse
 
     used = {
         name

@@ -5,7 +5,7 @@ from typing import Any
 
 from pclimits._input.coordinates import coordinates, default_labels
 from pclimits._input.digests import digest
-from pclimits._input.formats.notes import Notes
+from pclimits._input.toolkit.notes import Notes
 
 Json = dict[str, Any]
 Values = tuple[float | str, ...]
@@ -23,7 +23,7 @@ def write_patchset(
 ) -> Json:
     """`samples` has, for each signal, its sample by the index of the channel."""
     values, labels = _coordinates(given, labels, notes)
-    names = {name: _plain(name) for name in samples}
+    names = {name: _identifier(name) for name in samples}
     if len(set(names.values())) < len(names) or {"name", "values"} & set(names.values()):
         raise notes.refusal(
             "a patch is named with letters, digits and _ only, and not `name` or `values`. The "
@@ -43,13 +43,13 @@ def write_patchset(
     metadata = {
         "description": "Signal points, converted by pclimits",
         "digests": {"sha256": digest(workspace)},
-        "labels": [_plain(label) for label in labels],
+        "labels": [_identifier(label) for label in labels],
         "references": {"hepdata": _NO_RECORD},
     }
     return {"metadata": metadata, "patches": patches, "version": "1.0.0"}
 
 
-def _plain(name: str) -> str:
+def _identifier(name: str) -> str:
     return re.sub(r"\W", "_", re.sub(r"(?<=\d)\.(?=\d)", "p", name), flags=re.ASCII)
 
 

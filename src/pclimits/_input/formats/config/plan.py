@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from pclimits._errors import InputError
-from pclimits._input.checks.places import naming
 from pclimits._input.formats.config import mistakes
 from pclimits._input.formats.config.lookup import Location, discover, existing, locate, selects
 from pclimits._input.formats.config.planned import Applied, Planned, PlannedChannel
@@ -16,9 +15,10 @@ from pclimits._input.formats.config.schema import (
 )
 from pclimits._input.formats.config.source import Source
 from pclimits._input.formats.config.store import Store, fits, has_wildcard
-from pclimits._input.formats.notes import Notes
 from pclimits._input.size_limits import VARIATIONS
+from pclimits._input.toolkit.notes import Notes
 from pclimits._support.suggest import choices_hint, natural_key
+from pclimits._support.wording import naming
 
 
 def plan(config: Config, store: Store, notes: Notes) -> list[PlannedChannel]:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from pclimits._errors import InputError
-from pclimits._input.checks.places import naming
 from pclimits._input.formats.config.gather import Gathered
 from pclimits._input.formats.config.planned import Applied, Planned
 from pclimits._input.formats.config.schema import Side
 from pclimits._input.formats.config.source import Source
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.binned import Binned, Floats
+from pclimits._input.toolkit.binned import Binned, Floats
+from pclimits._input.toolkit.notes import Notes
+from pclimits._support.wording import naming
 
 Json = dict[str, Any]
 

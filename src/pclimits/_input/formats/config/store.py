@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from pclimits._errors import InputError
-from pclimits._input.formats.shared.binned import Binned, from_uhi
-from pclimits._input.formats.shared.root_files import HISTOGRAM_CLASSES, TREE_CLASSES, RootFiles
+from pclimits._input.toolkit.binned import Binned, from_uhi
+from pclimits._input.toolkit.root_files import HISTOGRAM_CLASSES, TREE_CLASSES, RootFiles
 from pclimits._support.suggest import choices_hint
 
 _WILDCARD = re.compile(r"[*?]")

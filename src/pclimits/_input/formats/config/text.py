@@ -19,7 +19,7 @@ def read_config(path: Path) -> Any:
         if path.suffix.lower() == ".toml":
             return tomllib.loads(re.sub(r"\r\n?", "\n", text))
         root = yaml.compose(text, Loader=yaml.SafeLoader)
-        return None if root is None else _Plain(path).of(root, 0)
+        return None if root is None else _ScalarsAsText(path).of(root, 0)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         _refuse_hard_space(text, path)
@@ -48,7 +48,7 @@ def _too_deep(path: Path) -> InputError:
     return InputError(f"{path}: nested more than {NESTING} deep. Is this a config?")
 
 
-class _Plain:
+class _ScalarsAsText:
     """Keeps every scalar as text, for the schema to read.
 
     YAML's own guesses would turn the sample `no` into False, `500_100` into 500100 and `010`

@@ -6,23 +6,12 @@ from pclimits._errors import InputError
 from pclimits._input.formats.histfactory_xml.elements import Element
 from pclimits._input.formats.histfactory_xml.measurement import Response
 from pclimits._input.formats.histfactory_xml.paths import Paths
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.binned import (
-    Binned,
-    Floats,
-    require_same_bins,
-    require_same_shape,
-)
-from pclimits._input.formats.shared.roofit import model as roofit
-from pclimits._input.formats.shared.roofit.bins import gamma_names, relative_error
-from pclimits._input.formats.shared.roofit.model import (
-    ConstraintKind,
-    Model,
-    PerBin,
-    Term,
-    Variable,
-)
-from pclimits._input.formats.shared.root_files import RootFiles
+from pclimits._input.toolkit.binned import Binned, Floats, require_same_bins, require_same_shape
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.roofit import model as roofit
+from pclimits._input.toolkit.roofit.bins import gamma_names, relative_error
+from pclimits._input.toolkit.roofit.model import ConstraintKind, Model, PerBin, Term, Variable
+from pclimits._input.toolkit.root_files import RootFiles
 
 _KINDS: dict[str, ConstraintKind] = {
     "Gaussian": "gaussian", "Gauss": "gaussian", "Poisson": "poisson", "Pois": "poisson",

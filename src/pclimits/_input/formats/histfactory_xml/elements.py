@@ -95,14 +95,14 @@ class Element:
         return text.lower() == "true"
 
 
-def read_xml(path: Path, root: str) -> Element:
-    """Parse a file whose outermost tag is `root`. Its DTD is never opened."""
+def read_xml(path: Path, outer_tag: str) -> Element:
+    """Parse a file whose outermost tag is `outer_tag`. Its DTD is never opened."""
     text = _decode(read_bytes(path, XML_BYTES), path)
     # The declaration may name an encoding that no longer applies. Line numbers are kept.
     text = _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text)
     # With external entities off, expat skips the DTD. Declaring any entity is an error.
     parser = DefusedExpatParser(forbid_external=False)
-    builder = _Builder(path, root, parser)
+    builder = _Builder(path, outer_tag, parser)
     parser.setContentHandler(builder)
     try:
         parser.feed(text)
@@ -142,17 +142,17 @@ def _decode(raw: bytes, path: Path) -> str:
 
 
 class _Builder(ContentHandler):
-    def __init__(self, path: Path, root: str, parser: DefusedExpatParser) -> None:
+    def __init__(self, path: Path, outer_tag: str, parser: DefusedExpatParser) -> None:
         super().__init__()
         self.open = [Element("", {}, path, 0)]
-        self._root, self._parser = root, parser
+        self._outer_tag, self._parser = outer_tag, parser
         self._text: list[str] = []
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
         parent = self.open[-1]
         element = Element(name, dict(attrs.items()), parent.path, self._parser.getLineNumber() or 1)
-        if not parent.tag and name != self._root:
-            raise element.refusal(self._wrong_root(name))
+        if not parent.tag and name != self._outer_tag:
+            raise element.refusal(self._wrong_outer_tag(name))
         if parent.tag and name not in (tags := _GRAMMAR[parent.tag][1].split()):
             raise element.refusal(
                 f"<{parent.tag}> cannot hold this tag. {choices_hint(name, tags)}"
@@ -180,7 +180,9 @@ class _Builder(ContentHandler):
                 f"it holds the stray text {content.strip()!r}. Is a < missing?"
             )
 
-    def _wrong_root(self, name: str) -> str:
+    def _wrong_outer_tag(self, name: str) -> str:
         if name == "Channel":
             return "this file describes one channel. Give the top-level file, with <Combination>."
-        return f"a HistFactory file with <{self._root}> was expected here. Check the file name."
+        return (
+            f"a HistFactory file with <{self._outer_tag}> was expected here. Check the file name."
+        )

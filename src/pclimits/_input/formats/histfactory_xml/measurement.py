@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass, replace
 
 from pclimits._input.formats.histfactory_xml.elements import Element
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.roofit.model import Constraint, Model, Overall, Variable, alpha
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.roofit.model import Constraint, Model, Overall, Variable, alpha
 
 # ROOT's parser reads "NoConstraint", and PrintXML writes "NoSyst".
 _TYPES = ("Gamma", "LogNormal", "Uniform", "NoConstraint", "NoSyst")

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from pclimits._input.formats.histfactory_xml.elements import Element
-from pclimits._input.formats.notes import Notes
+from pclimits._input.toolkit.notes import Notes
 
 
 class Paths:

@@ -7,14 +7,15 @@ from pclimits._input.formats.histfactory_xml import measurement as settings
 from pclimits._input.formats.histfactory_xml.channel import ChannelReader, Context
 from pclimits._input.formats.histfactory_xml.elements import Element, read_xml
 from pclimits._input.formats.histfactory_xml.paths import Paths
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.roofit.model import Model
-from pclimits._input.formats.shared.roofit.translate import translate
-from pclimits._input.formats.shared.root_files import RootFiles
 from pclimits._input.size_limits import MEASUREMENTS
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.roofit.model import Model
+from pclimits._input.toolkit.roofit.translate import translate
+from pclimits._input.toolkit.root_files import RootFiles
+from pclimits._options import FormatOptions
 
 
-def convert_xml(path: Path, *, strict: bool, auxiliary: bool) -> Conversion:
+def convert_xml(path: Path, options: FormatOptions) -> Conversion:
     top = read_xml(path, "Combination")
     measurements = _measurements(top)
     paths = Paths(path)
@@ -33,8 +34,8 @@ def convert_xml(path: Path, *, strict: bool, auxiliary: bool) -> Conversion:
                 parsed[file] = read_xml(file, "Channel")
             channels[file] = parsed[file]
         model = _model(top, measurements[name], list(channels.values()), files, paths, notes)
-        workspace = translate(model, notes, auxiliary=auxiliary)
-        return Conversion(workspace, notices=notes.notices(strict=strict))
+        workspace = translate(model, notes, auxiliary=options.auxiliary_channels)
+        return Conversion(workspace, notices=notes.notices(strict=options.strict))
 
     with RootFiles() as files:
         return merge_measurements(list(measurements), convert)

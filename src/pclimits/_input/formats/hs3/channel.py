@@ -7,11 +7,11 @@ import numpy as np
 
 from pclimits._input.formats.hs3.node import Node
 from pclimits._input.formats.hs3.variables import Variables
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.binned import Floats
-from pclimits._input.formats.shared.roofit import model as roofit
-from pclimits._input.formats.shared.roofit.bins import gamma_names, relative_error, root_order
-from pclimits._input.formats.shared.roofit.model import ConstraintKind, PerBin, Term, Variable
+from pclimits._input.toolkit.binned import Floats
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.roofit import model as roofit
+from pclimits._input.toolkit.roofit.bins import gamma_names, relative_error, root_order
+from pclimits._input.toolkit.roofit.model import ConstraintKind, PerBin, Term, Variable
 
 # Anything else may change the model, so it is refused and not skipped.
 _MODIFIER_KEYS = frozenset({

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pclimits._input.formats.hs3.node import Node
-from pclimits._input.formats.shared.binned import Axis, Floats, require_modest
+from pclimits._input.toolkit.binned import Axis, Floats, require_modest
 
 
 def read_axes(owner: Node) -> dict[str, Axis]:

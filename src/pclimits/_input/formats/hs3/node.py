@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pclimits._errors import InputError
-from pclimits._input.formats.shared.binned import Floats
+from pclimits._input.toolkit.binned import Floats
 
 
 @dataclass(frozen=True)

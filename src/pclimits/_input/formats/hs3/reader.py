@@ -9,15 +9,16 @@ from pclimits._input.formats.hs3.channel import ChannelReader
 from pclimits._input.formats.hs3.data import read_axes, read_counts
 from pclimits._input.formats.hs3.node import Node
 from pclimits._input.formats.hs3.variables import Variables
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.roofit.model import Channel, Model, Variable
-from pclimits._input.formats.shared.roofit.translate import translate
 from pclimits._input.size_limits import ALL_HISTOGRAM_BINS
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.roofit.model import Channel, Model, Variable
+from pclimits._input.toolkit.roofit.translate import translate
+from pclimits._options import FormatOptions
 from pclimits._support.suggest import choices_hint
 
 
 def read_hs3(
-    content: Any, name: str, *, strict: bool, auxiliary: bool, lost: Iterable[str] = ()
+    content: Any, name: str, options: FormatOptions, lost: Iterable[str] = ()
 ) -> Conversion:
     """`lost` lists what the export of a RooWorkspace is known to have changed."""
     document = Node(content, name)
@@ -45,8 +46,10 @@ def read_hs3(
                 notes.approximated(
                     "A workspace holds one dataset, so only obsData was kept.", repr(other)
                 )
-        workspace = translate(_model(document, analyses[key], notes), notes, auxiliary=auxiliary)
-        return Conversion(workspace, notices=notes.notices(strict=strict))
+        workspace = translate(
+            _model(document, analyses[key], notes), notes, auxiliary=options.auxiliary_channels
+        )
+        return Conversion(workspace, notices=notes.notices(strict=options.strict))
 
     return merge_measurements(chosen, convert)
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pclimits._input.formats.hs3.node import Node
-from pclimits._input.formats.shared.roofit.model import Constraint, Variable
+from pclimits._input.toolkit.roofit.model import Constraint, Variable
 
 # JSON has no infinity, and ROOT long wrote 1e30 for it.
 _UNBOUNDED = 1e6

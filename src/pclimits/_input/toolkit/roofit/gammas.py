@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.binned import Floats
-from pclimits._input.formats.shared.roofit.draft import Draft
-from pclimits._input.formats.shared.roofit.model import Model, PerBin, Sample, Variable
 from pclimits._input.size_limits import ALL_HISTOGRAM_BINS
+from pclimits._input.toolkit.binned import Floats
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.roofit.draft import Draft
+from pclimits._input.toolkit.roofit.model import Model, PerBin, Sample, Variable
 
 Mask = NDArray[np.bool_]
 # pyhf's own lower bound. At zero a Poisson constraint has no logarithm.

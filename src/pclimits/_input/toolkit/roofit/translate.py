@@ -1,17 +1,16 @@
-"""From a RooFit model to a checked pyhf workspace."""
+"""From a RooFit model to a pyhf workspace."""
 
 from dataclasses import replace
 
-from pclimits._input.checks.channels import repeated
-from pclimits._input.checks.workspace import check_workspace
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.expected_yields import fill_with_expected
-from pclimits._input.formats.shared.roofit.clipping import note_clipping
-from pclimits._input.formats.shared.roofit.draft import Draft, Json
-from pclimits._input.formats.shared.roofit.gammas import fold_constants, write_gammas
-from pclimits._input.formats.shared.roofit.model import Model, PerBin, Sample
-from pclimits._input.formats.shared.roofit.scalars import write_scalars
+from pclimits._input.toolkit.expected_yields import fill_with_expected
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.roofit.clipping import note_clipping
+from pclimits._input.toolkit.roofit.draft import Draft, Json
+from pclimits._input.toolkit.roofit.gammas import fold_constants, write_gammas
+from pclimits._input.toolkit.roofit.model import Model, PerBin, Sample
+from pclimits._input.toolkit.roofit.scalars import write_scalars
 from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import repeated
 
 
 def translate(model: Model, notes: Notes, *, auxiliary: bool) -> Json:
@@ -37,7 +36,6 @@ def translate(model: Model, notes: Notes, *, auxiliary: bool) -> Json:
             f"of a systematic on any sample. {choices_hint(poi, names)}"
         )
     workspace = draft.workspace(model.name, names[poi])
-    check_workspace(workspace, notes.name)
     _fill_missing_data(workspace, model, notes)
     return workspace
 
@@ -45,7 +43,7 @@ def translate(model: Model, notes: Notes, *, auxiliary: bool) -> Json:
 def _expand(sample: Sample, channel: str, model: Model, notes: Notes) -> list[Sample]:
     if not model.formulas:
         return [sample]
-    from pclimits._input.formats.shared.roofit.functions import expand  # builds a parser
+    from pclimits._input.toolkit.roofit.functions import expand  # builds a parser
 
     return expand(sample, channel, model, notes)
 
@@ -103,7 +101,7 @@ def _fill_missing_data(workspace: Json, model: Model, notes: Notes) -> None:
         raise notes.refusal(
             f"channel {missing[0]!r} has no Data, but others have. Give data for all or for none."
         )
-    fill_with_expected(workspace, with_signal=True)
+    fill_with_expected(workspace, notes.name, with_signal=True)
     notes.approximated(
         "There is no Data. As in ROOT, the observations are the Asimov data at the initial values, "
         "signal included, so observed limits mean nothing. Use --expected apriori."

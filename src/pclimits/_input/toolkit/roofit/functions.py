@@ -10,16 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from pclimits._errors import InputError
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.expression.syntax import (
-    ELEMENTWISE,
-    WORDS,
-    Node,
-    Operation,
-    parse,
-)
-from pclimits._input.formats.shared.roofit.model import Factor, Model, Sample
 from pclimits._input.size_limits import FORMULA_TERMS
+from pclimits._input.toolkit.expression.syntax import ELEMENTWISE, WORDS, Node, Operation, parse
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.roofit.model import Factor, Model, Sample
 
 Powers = tuple[tuple[str, float], ...]
 Polynomial = dict[Powers, float]
@@ -41,9 +35,9 @@ def expand(sample: Sample, channel: str, model: Model, notes: Notes) -> list[Sam
         product: Polynomial = {(): 1.0}
         expander = _Expander(model)
         for term in factors:
-            plain: Polynomial = {((term.variable, 1.0),): 1.0}
+            variable: Polynomial = {((term.variable, 1.0),): 1.0}
             product = _times(
-                product, expander.of(term.variable) if term.variable in formulas else plain
+                product, expander.of(term.variable) if term.variable in formulas else variable
             )
         if any(power != 1 for powers in product for _, power in powers):
             raise _InexpressibleError

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.binned import Floats
-from pclimits._input.formats.shared.roofit.model import Model, Sample, Shape
+from pclimits._input.toolkit.binned import Floats
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.roofit.model import Model, Sample, Shape
 
 # The range of an alpha in ROOT. A fit that pulls further than this has worse troubles.
 _REACH = 5.0

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+from pclimits._input.checks.workspace import check_workspace
 
-def fill_with_expected(workspace: dict[str, Any], *, with_signal: bool) -> None:
-    """Overwrite the observations of a checked workspace with its yields at the initial values."""
+
+def fill_with_expected(workspace: dict[str, Any], name: str, *, with_signal: bool) -> None:
+    """Overwrite the observations with the yields at the initial values."""
     import pyhf
 
+    check_workspace(workspace, name)  # pyhf must not build an unsound or enormous model
     model = pyhf.Workspace(workspace, validate=False).model(validate=False)
     start = model.config.suggested_init()
     if not with_signal:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from pclimits._input.formats.shared.binned import Floats
+from pclimits._input.toolkit.binned import Floats
 
 ALPHA_RANGE = (-5.0, 5.0)
 SHAPE_FACTOR_RANGE = (0.0, 1000.0)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._input.formats.shared.binned import Floats
+from pclimits._input.toolkit.binned import Floats
 
 
 def root_order(shape: tuple[int, ...]) -> NDArray[np.int64]:

@@ -1,7 +1,7 @@
 """The notices of one conversion."""
 
 from pclimits._errors import InputError, Notice
-from pclimits._input.checks.places import some
+from pclimits._support.wording import some
 
 APPROXIMATED = "approximated-on-import"
 NOTED = "noted-on-import"

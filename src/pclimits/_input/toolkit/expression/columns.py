@@ -7,7 +7,7 @@ import awkward as ak
 import numpy as np
 
 from pclimits._errors import InputError
-from pclimits._input.formats.shared.expression.syntax import (
+from pclimits._input.toolkit.expression.syntax import (
     ELEMENTWISE,
     REDUCTIONS,
     WORDS,

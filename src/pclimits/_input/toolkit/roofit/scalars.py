@@ -2,16 +2,9 @@
 
 from collections import defaultdict
 
-from pclimits._input.formats.notes import Notes
-from pclimits._input.formats.shared.roofit.draft import Draft
-from pclimits._input.formats.shared.roofit.model import (
-    Factor,
-    Model,
-    Overall,
-    PerBin,
-    Shape,
-    Variable,
-)
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.roofit.draft import Draft
+from pclimits._input.toolkit.roofit.model import Factor, Model, Overall, PerBin, Shape, Variable
 
 Use = tuple[str, str, Factor | Overall | Shape]
 # ROOT's "uniform" constraint is a Gaussian of width 100.

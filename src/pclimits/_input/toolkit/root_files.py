@@ -10,10 +10,10 @@ import numpy as np
 import uproot
 
 from pclimits._errors import InputError, PclimitsError
-from pclimits._input.formats.shared.binned import Axis, Binned, require_modest
 from pclimits._input.size_limits import ALL_HISTOGRAM_BINS, NESTING, OBJECT_BYTES, ROOT_OBJECTS
 from pclimits._input.sources.failed_downloads import refuse_failed_download
 from pclimits._input.sources.jsonfile import opening
+from pclimits._input.toolkit.binned import Axis, Binned, require_modest
 from pclimits._support.suggest import choices_hint
 
 HISTOGRAM_CLASSES = frozenset(f"TH{axes}{cell}" for axes in "123" for cell in "CSILFD")
@@ -120,15 +120,15 @@ class RootFile:
             if "/" in name:  # uproot would look for a directory of that name
                 continue
             key = directory.key(name)
-            plain = name.rpartition(";")[0]
+            uncycled = name.rpartition(";")[0]
             self._keys[prefix + name] = key
-            if prefix + plain in self._keys:
+            if prefix + uncycled in self._keys:
                 continue
-            latest = self._keys[prefix + plain] = directory.key(plain)
+            latest = self._keys[prefix + uncycled] = directory.key(uncycled)
             if latest.fClassName in ("TDirectory", "TDirectoryFile"):
-                self._index(latest.get(), f"{prefix}{plain}/")
+                self._index(latest.get(), f"{prefix}{uncycled}/")
             else:
-                self.classes[prefix + plain] = latest.fClassName
+                self.classes[prefix + uncycled] = latest.fClassName
 
     def _key(self, name: str, classes: frozenset[str], kind: str) -> Any:
         key = self._keys.get(normal_name(name))

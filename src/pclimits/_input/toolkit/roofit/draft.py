@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from pclimits._input.formats.shared.binned import Floats
-from pclimits._input.formats.shared.roofit.model import Model
+from pclimits._input.toolkit.binned import Floats
+from pclimits._input.toolkit.roofit.model import Model
 
 Json = dict[str, Any]
 

@@ -1,0 +1,47 @@
+"""What `ModelOptions` do to a workspace, after its patches and before its contents are checked."""
+
+from collections.abc import Iterable, Mapping
+
+from pclimits._errors import InputError
+from pclimits._input.checks.channels import Parameter
+from pclimits._input.checks.places import Spec
+from pclimits._options import ModelOptions
+from pclimits._support.suggest import choices_hint
+
+
+def edit(spec: Spec, options: ModelOptions) -> None:
+    """`spec` fits the schema, and is ours to change.
+
+    Put a new sample in the place of one that is to change: samples that are still the
+    background's own objects are neither checked nor digested again.
+    """
+    measurement = _choose(spec["measurements"], options.measurement)
+    spec["measurements"] = [measurement]
+    if options.poi is not None:
+        measurement["config"]["poi"] = options.poi
+
+
+def require_poi(poi: str | None, parameters: Mapping[str, Parameter]) -> None:
+    if poi is not None and poi not in parameters:
+        factors = [name for name, found in parameters.items() if "normfactor" in found.types]
+        raise InputError(
+            f"there is no parameter {poi!r} to be the parameter of interest. "
+            + choices_hint(poi, factors or parameters)
+        )
+
+
+def _choose(measurements: list[Spec], wanted: str | None) -> Spec:
+    matching = [m for m in measurements if wanted in (None, m["name"])]
+    # Measurements that differ in nothing but their names leave nothing to choose.
+    if matching and all(m["config"] == matching[0]["config"] for m in matching):
+        return matching[0]
+    if len({m["name"] for m in matching}) == 1:
+        raise InputError(
+            f"several different measurements are named {matching[0]['name']!r}. Rename them."
+        )
+    raise no_such_measurement(wanted, [m["name"] for m in measurements])
+
+
+def no_such_measurement(wanted: str | None, names: Iterable[str]) -> InputError:
+    fault = "there are several measurements" if wanted is None else f"no measurement is {wanted!r}"
+    return InputError(f"{fault}. Choose one with --measurement. {choices_hint(wanted, names)}")

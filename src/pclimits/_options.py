@@ -1,0 +1,146 @@
+"""The options of the public functions and of the commands, each declared once for both.
+
+The statistical ones are the fields of `Settings`, which results record. A class leaves out an
+option of its base by declaring it again with `init=False`.
+"""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from pclimits._settings import DEFAULT_INNER_TOYS, Power, Settings, Statistic, settings_from
+from pclimits._support.declaring import one_name, option
+
+FileName = str | os.PathLike[str]
+
+
+def _numbers(texts: tuple[str, ...]) -> list[float] | None:
+    try:
+        return [float(word) for text in texts for word in text.split(",")] or None
+    except ValueError:
+        raise ValueError("Give numbers, such as 0,0.5,1.") from None
+
+
+def _ranges(texts: tuple[str, ...]) -> dict[str, tuple[float, float]]:
+    ranges = {}
+    for text in texts:
+        name, _, ends = text.rpartition("=")
+        try:
+            low, high = map(float, ends.split(":"))
+        except ValueError:
+            name = ""
+        if not name or name in ranges:
+            raise ValueError(f"{text!r}. Give NAME=LOW:HIGH once a name, such as jes=-1:1.")
+        ranges[name] = (low, high)
+    return ranges
+
+
+@dataclass(frozen=True, kw_only=True)
+class FormatOptions:
+    """How a format turns a document into a workspace."""
+
+    strict: bool = option(False, "Refuse an input that can only be converted approximately.")
+    auxiliary_channels: bool = option(
+        False, "Keep Poisson constraints that samples share exact, as extra channels."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    """What is done to each workspace of a source: see `_input/catalogue/edits.py`."""
+
+    measurement: str | None = one_name("The measurement, if there are several.")
+    poi: str | None = one_name("The parameter of interest.  [default: the measurement's]")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Selection:
+    source: FileName | Mapping[str, Any] = field(kw_only=False)
+    patch: Any = option(
+        (),
+        "A JSON patch or a patchset. Repeat it to apply several, in order.",
+        "FILE",
+        names=("-p", "--patch"),
+        collect=tuple,
+    )
+    region: str | None = one_name("The region of an archive; a name or a glob.")
+    signal: str | None = one_name("The signal of an archive or patchset; a name or a glob.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceOptions(FormatOptions, ModelOptions, _Selection):
+    """Of `load`, and of every command that takes a SOURCE."""
+
+    auxiliary_channels: bool = field(default=False, init=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExecutionOptions:
+    """They change where and how fast work is done, and never its result."""
+
+    toy_file: FileName | None = option(
+        None, "Save toys here as they finish, and reuse those that it holds.", "FILE"
+    )
+    jobs: int | None = option(None, "Cores to use.  [default: all usable]", names=("-j", "--jobs"))
+    executor: Any = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitOptions(ExecutionOptions, Settings):
+    """As the caller gave them. Only `settings()` are checked, and fit to compute with."""
+
+    # `Settings` always has a value for these two, but a caller may leave them open.
+    power: Power | None = option(  # type: ignore[assignment]
+        None,
+        "Source of the power, mu_min and the unconstrained bands.  "
+        "[default: asimov, or toys with --calculator toys]",
+    )
+    power_ranges: Mapping[str, tuple[float, float]] | None = option(  # type: ignore[assignment]
+        None,
+        "Take the lowest power over this range of a nuisance parameter. Repeatable.",
+        "NAME=LOW:HIGH",
+        names=("--power-range",),
+        collect=_ranges,
+    )
+
+    def settings(self) -> Settings:
+        return settings_from(vars(self))
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntervalOptions(LimitOptions):
+    test_stat: Statistic = field(default="qtilde", init=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoverageOptions(LimitOptions):
+    mu: float | Iterable[float] | None = option(
+        None,
+        "True values of mu, with commas between or repeated.  [default: 0 to past the limits]",
+        "VALUES",
+        collect=_numbers,
+    )
+    inner_toys: int = option(
+        DEFAULT_INNER_TOYS, "Toys for each toy's own limit, with --power toys or --calculator toys."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridOptions(LimitOptions, SourceOptions):
+    toy_file: FileName | None = option(None, "A folder, which gets one toy file a point.", "FOLDER")
+    labels: str | Sequence[str] | None = option(
+        None, "Names for the coordinates of the signals.", "A,B"
+    )
+    interval: bool = option(False, "Set Feldman-Cousins intervals.")
+    cross_sections: FileName | Mapping[str, float] | None = option(
+        None,
+        "Cross sections at mu = 1: a column cross_section, and name or some of the labels.",
+        "CSV",
+    )
+    cross_section_unit: str = option("pb", "Their unit.", "UNIT")
+    checkpoint: FileName | None = option(
+        None,
+        "Keep finished points here.  [default: beside the first output, until that is written]",
+        "FILE",
+    )

@@ -1,0 +1,43 @@
+"""An option is a field of a dataclass. Declared with `option`, it is on the command line too."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import field, fields
+from typing import Any, TypeVar
+
+_Options = TypeVar("_Options")
+_Value = TypeVar("_Value")
+
+
+def option(
+    default: _Value,
+    help: str,
+    metavar: str | None = None,
+    *,
+    names: tuple[str, ...] = (),
+    collect: Callable[[tuple[str, ...]], Any] | None = None,
+) -> _Value:
+    """The flag takes its name, type and choices from the field.
+
+    The default is shown, unless `help` has its own "[default: ...]". `names` are the spellings,
+    if not just the field's name with dashes. `collect` makes the flag repeatable, and turns its
+    texts into the value or raises `ValueError`.
+    """
+    flag = {"help": help, "metavar": metavar, "names": names, "collect": collect}
+    return field(default=default, metadata=flag)
+
+
+def pick(kind: type[_Options], values: Mapping[str, Any]) -> _Options:
+    """Build the dataclass `kind` from those `values` that it has fields for, and are not None."""
+    names = [item.name for item in fields(kind) if item.init]  # type: ignore[arg-type]
+    return kind(**{name: values[name] for name in names if values.get(name) is not None})
+
+
+def one_name(help: str) -> str | None:
+    """An option that names one thing. click would keep the last of several without a word."""
+
+    def only(texts: tuple[str, ...]) -> str | None:
+        if len(set(texts)) > 1:
+            raise ValueError(f"it is given as {' and '.join(map(repr, texts))}. Give it once.")
+        return texts[0] if texts else None
+
+    return option(None, help, "NAME", collect=only)
