@@ -1,4 +1,4 @@
-"""What users' scripts can depend on. A released line of surface.txt must never change or go.
+"""What users' scripts can depend on. A released line of surface.txt may only gain choices.
 
 After adding to the interface: python tests/project/test_surface.py > tests/project/surface.txt
 """
@@ -16,6 +16,7 @@ import pclimits
 from pclimits._cli.main import main
 
 HERE = Path(__file__).resolve().parent
+CHOICES = re.compile(r" \[([\w|-]+)\]")
 MODULES = (pclimits, pclimits.plot, pclimits.gaussian, pclimits.poisson)
 EXPORTS = {
     f"{module.__name__}.{name}": getattr(module, name)
@@ -94,10 +95,40 @@ def surface():
     return sorted([*python_lines(), *command_lines()])
 
 
-def test_the_surface_is_the_recorded_one():
-    now, recorded = set(surface()), set((HERE / "surface.txt").read_text().splitlines())
-    assert recorded - now == set(), "this would break users' scripts"
-    assert now - recorded == set(), "record what is new, or make it private"
+def promises(lines):
+    """Each line without its choices, and again with each one, so that a list of them can grow."""
+    found = set()
+    for line in lines:
+        found.add(CHOICES.sub("", line))
+        for choices in CHOICES.findall(line):
+            found |= {f"{CHOICES.sub('', line)} [{choice}]" for choice in choices.split("|")}
+    return found
+
+
+def recorded():
+    return (HERE / "surface.txt").read_text().splitlines()
+
+
+def test_nothing_recorded_has_vanished():
+    assert promises(recorded()) - promises(surface()) == set(), "this would break users' scripts"
+
+
+def test_every_name_is_recorded():
+    now, known = ({CHOICES.sub("", line) for line in lines} for lines in (surface(), recorded()))
+    assert now - known == set(), "record what is new, or make it private"
+
+
+@pytest.mark.parametrize(
+    ("later", "kept"),
+    [
+        ("--power [asimov|auto|toys] = asimov", True),
+        ("--power [asimov] = asimov", False),
+        ("--power [asimov|toys] = toys", False),
+        ("--strength [asimov|toys] = asimov", False),
+    ],
+)
+def test_choices_may_grow_and_nothing_else_may_change(later, kept):
+    assert (promises(["--power [asimov|toys] = asimov"]) <= promises([later])) == kept
 
 
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
