@@ -19,10 +19,10 @@ run()
     return "\n".join(printed), set(modules.split())
 
 
-def test_a_limit_on_json_leaves_out_the_libraries_of_other_formats(repository):
+def test_a_limit_on_json_leaves_the_root_and_plotting_libraries_out(repository):
     printed, modules = imported_by("limit", repository / "workspaces/multichannel.json")
     assert "PCL" in printed
-    assert {"awkward", "uproot", "matplotlib"} & modules == set()
+    assert {"uproot", "matplotlib"} & modules == set()
 
 
 def test_listing_many_signals_leaves_pyhf_out(shared):

@@ -181,5 +181,5 @@ def test_an_inexact_measurement_does_not_block_an_exact_one(tmp_path):
     variants = from_xml(tmp_path, OVERALL, top=top, strict=True).measurement_variants
     assert list(variants) == ["m", "skewed"]
     assert variants["m"].notices == ()
-    with pytest.raises(InputError, match="Gamma"):
-        variants["skewed"]
+    assert isinstance(variants["skewed"], InputError)
+    assert "Gamma" in str(variants["skewed"])
