@@ -1,0 +1,19 @@
+"""Expected yields in the place of observations."""
+
+from typing import Any
+
+from pclimits._input.checks.workspace import check_workspace
+
+
+def fill_with_expected(workspace: dict[str, Any], name: str, *, with_signal: bool) -> None:
+    """Overwrite the observations with the yields at the initial values."""
+    import pyhf
+
+    check_workspace(workspace, name)  # pyhf must not build an unsound or enormous model
+    model = pyhf.Workspace(workspace, validate=False).model(validate=False)
+    start = model.config.suggested_init()
+    if not with_signal:
+        start[model.config.poi_index] = 0.0
+    expected = pyhf.tensorlib.tolist(model.expected_actualdata(start))
+    for observation in workspace["observations"]:
+        observation["data"] = expected[model.config.channel_slices[observation["name"]]]

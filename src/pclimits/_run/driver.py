@@ -1,0 +1,136 @@
+"""The steps that every computation on a model shares."""
+
+import functools
+import importlib
+import platform
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pyhf
+
+from pclimits._errors import ComputationError, InputError, Notice
+from pclimits._frozen import FrozenDict
+from pclimits._inference.diagnostics import bound_notices, minima_notices, negative_mu_notices
+from pclimits._inference.study import Study, Task
+from pclimits._input.checks.counts import low_count_notices
+from pclimits._likelihood.choice import choose_engine, fall_back, verify_fits
+from pclimits._likelihood.engine import Engine
+from pclimits._likelihood.flatten import NotReproducibleError
+from pclimits._origin import Origin, origin_of
+from pclimits._results.base import Provenance, Result
+from pclimits._run.inputs import Arguments, Inputs, data_digest, likelihood_digest, prepare
+from pclimits._run.pools import job_count
+from pclimits._run.procedures import Procedure
+from pclimits._run.toyfile import ToyStore, open_toy_file
+from pclimits._run.toys import Execution, ToyRunner
+from pclimits._settings import DEFAULT_TOYS, Settings
+from pclimits._version import __version__
+
+_Result = TypeVar("_Result", bound=Result)
+
+# The settings that a toy's numbers depend on.
+_TOY_IDENTITY = ("seed", "cl", "calculator", "test_stat", "expected")
+
+
+def compute(
+    procedure: Procedure[_Result], arguments: Arguments, settings: Settings, execution: Execution
+) -> _Result:
+    inputs = prepare(arguments, settings)
+    notices = check_toy_options(procedure, settings, execution)
+    engine, engine_notices = choose_engine(inputs.model, inputs.parameters, settings.engine)
+    try:
+        fields, found = _infer(procedure, inputs, engine, settings, execution)
+    except NotReproducibleError as reason:
+        engine, engine_notices = fall_back(inputs.model, inputs.parameters, settings.engine, reason)
+        fields, found = _infer(procedure, inputs, engine, settings, execution)
+
+    origin = origin_of(inputs.model) or Origin(data_digest(inputs))
+    low_counts = low_count_notices(inputs.sparse, settings, measured=procedure.always_toys)
+    notices = [*origin.notices, *inputs.notices, *low_counts, *notices, *engine_notices, *found]
+    counts = inputs.data[: inputs.parameters.bins]
+    if settings.calculator == "toys" and not procedure.always_toys and (counts % 1).any():
+        notices.append(_FRACTIONAL_COUNTS)
+    provenance = Provenance(
+        versions(engine.name), engine.name, origin.digest,
+        origin.source, origin.region, origin.signal, origin.measurement,
+    )  # fmt: skip
+    build: Callable[..., _Result] = procedure.kind
+    return build(
+        poi=inputs.model.config.poi_name,
+        settings=settings,
+        provenance=provenance,
+        warnings=tuple(notices),
+        **fields,
+    )
+
+
+_FRACTIONAL_COUNTS = Notice(
+    "fractional-counts",
+    "The observations are not whole numbers, but toys are, so 2.9 events act much like 2 and the "
+    "observed limits come out too strong. For Asimov data, use --expected apriori.",
+)
+
+
+def check_toy_options(
+    procedure: Procedure[Result], settings: Settings, execution: Execution
+) -> list[Notice]:
+    if execution.jobs is not None:
+        job_count(execution.jobs)
+    if settings.power == "toys" or procedure.always_toys:
+        return []
+    remedy = "Add --power toys or --calculator toys."
+    if execution.toy_file or execution.shard:
+        raise InputError(f"A toy file or shard is given, but these settings draw no toys. {remedy}")
+    if settings.toys != DEFAULT_TOYS:
+        return [Notice("no-toys", f"A number of toys is given, but none were drawn. {remedy}")]
+    return []
+
+
+def _infer(
+    procedure: Procedure[Result],
+    inputs: Inputs,
+    engine: Engine,
+    settings: Settings,
+    execution: Execution,
+) -> tuple[dict[str, Any], list[Notice]]:
+    data, start = inputs.data, engine.start
+    if settings.expected == "apriori":
+        start = inputs.parameters.nominal(data[inputs.parameters.bins :])
+        data = engine.expected_data(start[None])[0]
+    with ExitStack() as stack:
+        store = ToyStore()
+        if execution.toy_file:
+            identity = {name: getattr(settings, name) for name in _TOY_IDENTITY}
+            probe = engine.predict((engine.start + 0.37 * engine.width)[None])[0]
+            identity |= {"engine": engine.name, "model": likelihood_digest(inputs, probe)}
+            store = stack.enter_context(open_toy_file(Path(execution.toy_file), identity))
+        runner = ToyRunner(engine, execution, store, stack)
+        task = Task(engine, settings, runner, procedure.two_sided, inputs.ranges)
+        try:
+            study = Study(task, data, start)
+            fields = procedure.infer(study)
+        except ComputationError as error:
+            origin = origin_of(inputs.model)
+            names = (origin.source, origin.region, origin.signal) if origin else ()
+            place = ", ".join(dict.fromkeys(name for name in names if name))
+            raise ComputationError(f"{place}: {error}" if place else str(error)) from None
+    if study.data_fits:
+        verify_fits(engine, inputs.model, data, np.unique(list(study.data_fits.values()), axis=0))
+    found = bound_notices(study, inputs.parameters) + minima_notices(study, inputs.parameters)
+    return fields, found + negative_mu_notices(study, inputs.parameters) + study.notices
+
+
+@functools.cache
+def _installed(*packages: str) -> dict[str, str]:
+    return {name: str(importlib.import_module(name).__version__) for name in packages}
+
+
+def versions(engine: str) -> FrozenDict[str]:
+    found = {"pclimits": __version__, "python": platform.python_version()}
+    found |= _installed("pyhf", "numpy", "scipy")
+    if engine == "pyhf":
+        return FrozenDict(found, backend=pyhf.tensorlib.name, optimizer=pyhf.optimizer.name)
+    return FrozenDict(found | _installed("numba"))
