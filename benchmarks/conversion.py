@@ -74,12 +74,16 @@ def write_histograms(folder: Path, count: int, _kind: str) -> None:
 
 
 def convert(small: Path, folder: Path) -> tuple[float, float]:
-    from pclimits._convert.dispatch import convert_file
-    from pclimits._convert.output import write_conversion
+    from pclimits._input.convert import check_conversion, recognise
+    from pclimits._options import FormatOptions
+    from pclimits._output.files.workspace import write_conversion
 
     for place in (small, folder):
         start = time.process_time()
-        write_conversion(convert_file(place / "config.yaml", strict=True), place / "workspace.json")
+        document, entry = recognise(place / "config.yaml")
+        conversion = entry.doors.read(document, FormatOptions(strict=True))
+        check_conversion(conversion, document.name)
+        write_conversion(conversion, place / "workspace.json")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return time.process_time() - start, peak / (2**20 if sys.platform == "darwin" else 2**10)
 

@@ -10,10 +10,10 @@ from pclimits._settings import settings_from
 
 
 class GaussianProfiler:
-    poi, noise, discrete = 0, 1e-12, False
+    poi, noise, discrete, names = 0, 1e-12, False, ("mu",)
 
     def __init__(self, sigma=1.0):
-        self.sigma, self.start = sigma, np.array([sigma])
+        self.sigma, self.start, self.width = sigma, np.array([sigma]), np.array([sigma])
 
     def fit(self, data, start, search, *, negative=False):
         mu = data[:, 0] if negative else np.maximum(data[:, 0], 0)

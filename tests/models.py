@@ -5,8 +5,8 @@ import pyhf
 from hypothesis import strategies as st
 
 import pclimits
-from pclimits._api.inputs import Arguments, prepare
 from pclimits._likelihood.choice import choose_engine
+from pclimits._run.inputs import Arguments, prepare
 from pclimits._settings import Settings
 
 MU = {"name": "mu", "type": "normfactor", "data": None}

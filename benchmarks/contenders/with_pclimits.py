@@ -5,9 +5,9 @@ import pyhf
 from common import serve
 
 import pclimits
-from pclimits._api.inputs import Arguments, prepare
 from pclimits._likelihood.choice import choose_engine
 from pclimits._likelihood.protocol import Search
+from pclimits._run.inputs import Arguments, prepare
 from pclimits._settings import Settings
 
 

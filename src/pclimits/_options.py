@@ -52,6 +52,8 @@ class ModelOptions:
 
     measurement: str | None = one_name("The measurement, if there are several.")
     poi: str | None = one_name("The parameter of interest.  [default: the measurement's]")
+    clip: bool = option(False, "Hold each sample's yield at zero or above, as ROOT does.")
+    symmetrise: bool = option(False, "Mirror the larger variation of each systematic.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,6 +17,8 @@ class Origin:
     signal: str | None = None
     measurement: str | None = None
     notices: tuple[Notice, ...] = ()
+    edits: tuple[str, ...] = ()
+    clip: bool = False
 
 
 def attach_origin(bearer: object, origin: Origin) -> None:

@@ -42,8 +42,11 @@ def taking(
     return decorate
 
 
-def announce(notices: Iterable[Notice], model: Any = None) -> None:
-    """Warn the caller of a function made by `taking`, except of what `load` has said of `model`."""
+def announce(notices: Iterable[Notice], model: Any = None, depth: int = 0) -> None:
+    """Warn the caller of a function made by `taking`, except of what `load` has said of `model`.
+
+    `depth` counts the calls between that function and this one.
+    """
     for notice in notices:
         if notice not in load_notices(model):
-            warnings.warn(str(notice), PclimitsWarning, stacklevel=4)
+            warnings.warn(str(notice), PclimitsWarning, stacklevel=4 + depth)

@@ -1,17 +1,26 @@
 """`upper_limit`, `hypotest`, `interval` and `coverage`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, TypeVar, cast
 
 from pclimits._api.calling import announce, taking
+from pclimits._errors import Notice
 from pclimits._options import CoverageOptions, IntervalOptions, LimitOptions
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import IntervalResult, LimitResult
 from pclimits._run.driver import compute
 from pclimits._run.inputs import Arguments
-from pclimits._run.procedures import coverage_procedure, hypotest_procedure, limit_procedure
+from pclimits._run.procedures import (
+    Procedure,
+    coverage_procedure,
+    hypotest_procedure,
+    limit_procedure,
+)
 from pclimits._run.toys import Execution
+
+_Result = TypeVar("_Result", LimitResult, HypotestResult, CoverageResult)
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,18 @@ class _IntervalCall(IntervalOptions, Arguments): ...
 
 @dataclass(frozen=True)
 class _CoverageCall(CoverageOptions, Arguments): ...
+
+
+def _computed(procedure: Procedure[_Result], call: Any) -> _Result:
+    said: list[Notice] = []
+
+    def forewarn(notices: Sequence[Notice]) -> None:
+        announce(notices, call.model, depth=3)
+        said.extend(notices)
+
+    result = compute(procedure, call, call.settings(), Execution.of(call, forewarn=forewarn))
+    announce((n for n in result.warnings if n not in said), call.model, depth=1)
+    return result
 
 
 @taking(_LimitCall)
@@ -87,10 +108,7 @@ def upper_limit(call: _LimitCall) -> LimitResult:
         >>> result.pcl.constrained, result.pcl.limit == result.pcl.mu_min
         (True, True)
     """
-    settings = call.settings()
-    result = compute(limit_procedure(settings, two_sided=False), call, settings, Execution.of(call))
-    announce(result.warnings, call.model)
-    return result
+    return _computed(limit_procedure(call.settings(), two_sided=False), call)
 
 
 @taking(_HypotestCall)
@@ -105,10 +123,7 @@ def hypotest(call: _HypotestCall) -> HypotestResult:
         >>> pclimits.hypotest(1.0, [39] + model.config.auxdata, model).excluded
         Verdicts(unconstrained=True, pcl=True, cls=False)
     """
-    settings = call.settings()
-    result = compute(hypotest_procedure(call.mu), call, settings, Execution.of(call))
-    announce(result.warnings, call.model)
-    return result
+    return _computed(hypotest_procedure(call.mu), call)
 
 
 @taking(_IntervalCall)
@@ -126,10 +141,7 @@ def interval(call: _IntervalCall) -> IntervalResult:
         >>> 0 < result.pcl.lower < result.mu_hat < result.pcl.limit
         True
     """
-    settings = call.settings()
-    result = compute(limit_procedure(settings, two_sided=True), call, settings, Execution.of(call))
-    announce(result.warnings, call.model)
-    return cast(IntervalResult, result)
+    return cast(IntervalResult, _computed(limit_procedure(call.settings(), two_sided=True), call))
 
 
 @taking(_CoverageCall)
@@ -152,8 +164,4 @@ def coverage(call: _CoverageCall) -> CoverageResult:
         >>> pclimits.coverage(data, model, mu=[0.1], toys=500).pcl.coverage
         (1.0,)
     """
-    settings = call.settings()
-    procedure = coverage_procedure(settings, call.mu, call.inner_toys)
-    result = compute(procedure, call, settings, Execution.of(call))
-    announce(result.warnings, call.model)
-    return result
+    return _computed(coverage_procedure(call.settings(), call.mu, call.inner_toys), call)

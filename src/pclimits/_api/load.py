@@ -30,6 +30,10 @@ def load(options: SourceOptions) -> "pyhf.Workspace":
         signal: Which signal to use, where the source or the patchset has several.
         measurement: Which measurement to use, where they differ. The others are left out.
         poi: The parameter of interest, in place of that of the measurement.
+        clip: Hold each sample's yield at zero or above, as ROOT does. pyhf's JSON cannot say so:
+            the workspace's `model()` passes `clip_sample_data=0`.
+        symmetrise: Mirror the larger variation of each normsys and histosys, as a cross-check
+            of systematics that move a yield the same way up and down.
         strict: Refuse an input that can only be converted approximately.
 
     Returns:

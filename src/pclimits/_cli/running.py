@@ -1,7 +1,8 @@
 """From parsed options to a printed and saved result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import click
 
 from pclimits._cli.console import say, warn
 from pclimits._cli.options import Delivery
-from pclimits._errors import InputError
+from pclimits._errors import InputError, Notice
 from pclimits._input.load import load_workspace
 from pclimits._options import LimitOptions, SourceOptions
 from pclimits._output.files.json_file import to_json
@@ -47,13 +48,13 @@ def execution(options: LimitOptions, delivery: Delivery, *, kept: Any) -> Iterat
             raise
 
 
-def deliver(result: Result, delivery: Delivery) -> None:
+def deliver(result: Result, delivery: Delivery, said: Sequence[Notice] = ()) -> None:
     """Neither a file that cannot be written nor a closed pipe may cost the other outputs."""
     view, problems = result._view(), []
     try:
         say(to_json(result).rstrip() if delivery.as_json else view.text(with_warnings=False))
     finally:
-        warn(view.warnings)
+        warn(notice for notice in view.warnings if notice not in said)
         for output in delivery.output:
             try:
                 save(result, output)
@@ -78,10 +79,18 @@ def run_on_model(
     workspace = load_workspace(source)
     model = workspace.model()
     arguments = Arguments(workspace.data(model), model)
+    said: list[Notice] = []
+
+    def forewarn(notices: Sequence[Notice]) -> None:
+        warn(notices)
+        said.extend(notices)
+
     with execution(options, delivery, kept=options.toy_file) as how:
         try:
-            result = compute(procedure, arguments, options.settings(), how)
+            result = compute(
+                procedure, arguments, options.settings(), replace(how, forewarn=forewarn)
+            )
         except ShardFinished:
             click.echo(f"Shard {how.shard} of the toys is in {options.toy_file}.")
             return
-    deliver(result, delivery)
+    deliver(result, delivery, said)

@@ -81,9 +81,10 @@ def negative_sample_notices(study: Study, parameters: Parameters) -> list[Notice
             place = int(np.argmax(change))
             sample = int(np.argmin(negative[:, place]))
             channel = parameters.bin_channels[place]
+            number = place - parameters.bin_channels.index(channel)
             message = (
                 f"In {fit}, sample {parameters.samples[sample]!r} has {yields[sample, place]:.3g} "
-                f"events in channel {channel!r}, bin {place - parameters.bin_channels.index(channel)} "
+                f"events in channel {channel!r}, bin {number} "
                 "(counting from 0). pyhf's likelihood allows a negative yield, and the result "
                 "rests on it. ROOT holds such yields at zero: compare with --clip."
             )

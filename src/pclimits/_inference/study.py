@@ -140,7 +140,7 @@ class Study:
         return ComputationError(f"A fit for {what} failed, from every start. {cause}{_FIT_REMEDY}")
 
     def reconcile(self) -> bool:
-        """Share minima along mu, and forget the numbers that this outdates. True if any fit gained."""
+        """Share minima along mu, and forget the numbers that they outdate. True if any gained."""
         observed, asimov = self.observed, self.observed.asimov_profile
         improved, moved = (np.empty(0), False) if self.blind else observed.reconcile()
         moved |= bool(observed.revised[0])

@@ -39,7 +39,7 @@ class Engine(ABC):
     noise: float
 
     def __init__(self, parameters: Parameters, restarts: tuple[int, int]) -> None:
-        """`restarts` is how many scattered starts to try, and how many if they find other minima."""
+        """`restarts` counts the scattered starts: at first, and if those find other minima."""
         self.parameters = parameters
         self.poi, self.names = parameters.poi, parameters.names
         self.data_sigma = parameters.data_sigma
@@ -132,9 +132,9 @@ class Engine(ABC):
     ) -> Indices:
         """Improve some rows of `fits`. Returns those that have several minima, or still none.
 
-        Besides the scattered starts with these `numbers`, each free background is removed. The signal taking a
-        background's place can be a deep minimum that hardly any start leads to, unless the
-        background is held away until the systematics have adjusted.
+        Besides the scattered starts with these `numbers`, each free background is removed. The
+        signal taking a background's place can be a deep minimum that hardly any start leads to,
+        unless the background is held away until the systematics have adjusted.
         """
         starts = self._scatter.starts(fits.pars[rows, self.poi], *numbers)
         pins = np.array(self.parameters.normalisations, dtype=np.intp)

@@ -83,7 +83,8 @@ class PyhfEngine(Engine):
         search: Search,
         scouting: Scouting | None = None,
     ) -> Attempts:
-        fits = Attempts(start.copy(), *np.full((2, len(data)), np.nan), np.zeros(len(data), bool))
+        deviance, slope = np.full((2, len(data)), np.nan)
+        fits = Attempts(start.copy(), deviance, slope, np.zeros(len(data), dtype=bool))
         outlook = allocate_outlook(self._terrain, self.start.size, self.parameters.bins, KNOTS.size)
         find_minimum = search_with(self._descend, self._survey)
         with quietly():

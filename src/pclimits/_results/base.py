@@ -26,6 +26,7 @@ class Provenance:
         region: The region of that source, if it has any.
         signal: The name of the signal, if one was patched in.
         measurement: The name of the workspace's measurement.
+        edits: The options that changed the model as it was loaded, such as "--clip".
     """
 
     versions: Mapping[str, str]
@@ -35,6 +36,7 @@ class Provenance:
     region: str | None = None
     signal: str | None = None
     measurement: str | None = None
+    edits: tuple[str, ...] | None = None
 
 
 class Result:

@@ -9,7 +9,8 @@ _STATISTICS = {"qtilde": "q-tilde", "q": "q", "lep": "LEP ratio"}
 
 
 def subject(poi: str, provenance: Provenance) -> str:
-    names = ", ".join(name for name in (provenance.region, provenance.signal) if name)
+    edits = " ".join(provenance.edits or ())
+    names = ", ".join(name for name in (provenance.region, provenance.signal, edits) if name)
     return f"{poi} ({names})" if names else poi
 
 

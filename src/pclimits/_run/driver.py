@@ -13,7 +13,7 @@ import pyhf
 
 from pclimits._errors import ComputationError, InputError, Notice
 from pclimits._frozen import FrozenDict
-from pclimits._inference.diagnostics import bound_notices, minima_notices, negative_mu_notices
+from pclimits._inference.diagnostics import fit_notices
 from pclimits._inference.study import Study, Task
 from pclimits._input.checks.counts import low_count_notices
 from pclimits._likelihood.choice import choose_engine, fall_back, verify_fits
@@ -39,23 +39,25 @@ def compute(
     procedure: Procedure[_Result], arguments: Arguments, settings: Settings, execution: Execution
 ) -> _Result:
     inputs = prepare(arguments, settings)
-    notices = check_toy_options(procedure, settings, execution)
+    origin = origin_of(inputs.model) or Origin(data_digest(inputs))
+    notices = [*origin.notices, *inputs.notices, *check_toy_options(procedure, settings, execution)]
     engine, engine_notices = choose_engine(inputs.model, inputs.parameters, settings.engine)
+    if execution.forewarn:
+        execution.forewarn(notices + engine_notices)
     try:
         fields, found = _infer(procedure, inputs, engine, settings, execution)
     except NotReproducibleError as reason:
         engine, engine_notices = fall_back(inputs.model, inputs.parameters, settings.engine, reason)
         fields, found = _infer(procedure, inputs, engine, settings, execution)
 
-    origin = origin_of(inputs.model) or Origin(data_digest(inputs))
     low_counts = low_count_notices(inputs.sparse, settings, measured=procedure.always_toys)
-    notices = [*origin.notices, *inputs.notices, *low_counts, *notices, *engine_notices, *found]
+    notices += [*low_counts, *engine_notices, *found]
     counts = inputs.data[: inputs.parameters.bins]
     if settings.calculator == "toys" and not procedure.always_toys and (counts % 1).any():
         notices.append(_FRACTIONAL_COUNTS)
     provenance = Provenance(
         versions(engine.name), engine.name, origin.digest,
-        origin.source, origin.region, origin.signal, origin.measurement,
+        origin.source, origin.region, origin.signal, origin.measurement, origin.edits or None,
     )  # fmt: skip
     build: Callable[..., _Result] = procedure.kind
     return build(
@@ -119,8 +121,7 @@ def _infer(
             raise ComputationError(f"{place}: {error}" if place else str(error)) from None
     if study.data_fits:
         verify_fits(engine, inputs.model, data, np.unique(list(study.data_fits.values()), axis=0))
-    found = bound_notices(study, inputs.parameters) + minima_notices(study, inputs.parameters)
-    return fields, found + negative_mu_notices(study, inputs.parameters) + study.notices
+    return fields, fit_notices(study, inputs.parameters) + study.notices
 
 
 @functools.cache

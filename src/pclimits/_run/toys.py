@@ -1,11 +1,12 @@
 """Running ensembles of toys: only those that are not at hand, in batches of a good size."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Self
 
+from pclimits._errors import Notice
 from pclimits._inference.ensembles import Ensemble
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.protocol import Floats
@@ -23,10 +24,12 @@ _MOST_TOYS = 8192
 
 @dataclass(frozen=True, kw_only=True)
 class Execution(ExecutionOptions):
-    """The caller's options, and two that only the commands and grids set."""
+    """The caller's options, and those that only our own code sets."""
 
     shard: Shard | None = None
     progress: bool = True
+    # Is given the warnings that are known before any fit, so that nobody waits for them.
+    forewarn: Callable[[Sequence[Notice]], None] | None = None
 
     @classmethod
     def of(cls, options: ExecutionOptions, **changes: Any) -> Self:

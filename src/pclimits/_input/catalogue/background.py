@@ -10,7 +10,13 @@ from typing import TYPE_CHECKING, Any
 from pclimits._errors import InputError, Notice
 from pclimits._input.catalogue import patches
 from pclimits._input.catalogue.cycle_collector import collector_paused
-from pclimits._input.catalogue.edits import edit, no_such_measurement, require_poi
+from pclimits._input.catalogue.edits import (
+    edit,
+    edit_checked,
+    edits_made,
+    no_such_measurement,
+    require_poi,
+)
 from pclimits._input.catalogue.patches import Patch
 from pclimits._input.checks.channels import check_sample
 from pclimits._input.checks.places import Spec
@@ -142,6 +148,7 @@ class Background:
             check_structure(spec, trusted)
             edit(spec, options)
             require_poi(options.poi, check_contents(spec, trusted))
+            edit_checked(spec, options)
         texts = {
             id(s): text for s, text in zip(samples, self._texts, strict=True) if id(s) in trusted
         }
@@ -153,6 +160,8 @@ class Background:
             named,
             spec["measurements"][0]["name"],
             self.notices,
+            edits_made(options),
+            options.clip,
         )
         return spec, origin
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from pclimits._errors import InputError
+from pclimits._input.catalogue.symmetrise import symmetrised
 from pclimits._input.checks.channels import Parameter
 from pclimits._input.checks.places import Spec
 from pclimits._options import ModelOptions
@@ -19,6 +20,20 @@ def edit(spec: Spec, options: ModelOptions) -> None:
     spec["measurements"] = [measurement]
     if options.poi is not None:
         measurement["config"]["poi"] = options.poi
+
+
+def edit_checked(spec: Spec, options: ModelOptions) -> None:
+    """The edits that need sound contents, and leave them sound."""
+    if options.symmetrise:
+        spec["channels"] = [
+            {**channel, "samples": [symmetrised(sample) for sample in channel["samples"]]}
+            for channel in spec["channels"]
+        ]
+
+
+def edits_made(options: ModelOptions) -> tuple[str, ...]:
+    """As the command line gives them, for a result's provenance."""
+    return tuple(f"--{name}" for name in ("symmetrise", "clip") if getattr(options, name))
 
 
 def require_poi(poi: str | None, parameters: Mapping[str, Parameter]) -> None:

@@ -44,6 +44,8 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
         origin = origin_of(self)
         if origin is None:  # made by pyhf's `combine` or `sorted`, through the constructor
             return super().model(measurement_name, measurement_index, patches, **config_kwargs)
+        if origin.clip:
+            config_kwargs = {"clip_sample_data": 0.0, **config_kwargs}
         if patches or "modifier_set" in config_kwargs or len(self["measurements"]) != 1:
             model = super().model(measurement_name, measurement_index, patches, **config_kwargs)
             built = {"observations": self["observations"], **model.spec}

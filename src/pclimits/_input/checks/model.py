@@ -121,6 +121,7 @@ def _examine_spec(model: pyhf.Model) -> _Findings:
         specs = tensor_free_channels(model.spec)
         parameters = check_channels(specs)
         check_settings(settings, parameters)
+        uncertainties.check_no_overflow(specs, settings, config)
         # A custom modifier may define parameters under names other than its own.
         if poi not in config.par_map:
             check_poi(poi, parameters)

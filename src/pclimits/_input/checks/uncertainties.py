@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._errors import Notice
+from pclimits._errors import InputError, Notice
 from pclimits._input.checks.places import Spec, place
 from pclimits._input.checks.samples import Channel, Sample
 from pclimits._support.wording import some
@@ -136,3 +136,34 @@ def negative_variations(channels: list[Channel]) -> list[Notice]:
         f"likelihood has no meaning: {some(found)}. Merge bins, or limit the variation."
     )
     return [Notice("negative-variation", message)]
+
+
+def check_no_overflow(channels: list[Spec], settings: list[Spec], config: Any) -> None:
+    """pyhf squares yields and errors in the type that they come in, and integers wrap around."""
+    variances: dict[str, dict[str, Any]] = {}
+    for channel in channels:
+        for sample in channel["samples"]:
+            for modifier in sample["modifiers"]:
+                if modifier["type"] not in ("shapesys", "staterror"):
+                    continue
+                nominal, error = np.array([sample["data"], modifier["data"]], dtype=float)
+                sums = variances.setdefault(modifier["name"], {})
+                sums[channel["name"]] = sums.get(channel["name"], 0.0) + np.array(
+                    [nominal, error**2]
+                )
+    overridden = {s["name"] for s in settings if s.keys() & {"factors", "sigmas"}}
+    for name, sums in variances.items():
+        nominal, variance = np.hstack([sums[c] for c in config.channels if c in sums])
+        members = config.param_set(name)
+        if name in overridden or members.n_parameters != nominal.size:
+            continue
+        with np.errstate(all="ignore"):
+            relative = np.sqrt(variance) / nominal
+            poisson = members.pdf_type == "poisson"
+            built = np.array(members.factors, float) ** -0.5 if poisson else members.width()
+        if not np.isclose(built, relative, rtol=1e-3)[(nominal > 0) & (variance > 0)].all():
+            raise InputError(
+                f"pyhf has given {name!r} a constraint that does not match its yields and errors. "
+                "That happens when arrays of integers overflow as it squares them. Build the "
+                "model from floats, such as array.astype(float)."
+            )

@@ -163,7 +163,13 @@ class Outlook(NamedTuple):
 def allocate_outlook(terrain: Terrain, pars: int, bins: int, knots: int) -> Outlook:
     cells = terrain.cell_bin.size
     return Outlook(
-        *(zeros(pars) for _ in range(7)),
+        x=zeros(pars),
+        trial_lower=zeros(pars),
+        trial_upper=zeros(pars),
+        lower=zeros(pars),
+        upper=zeros(pars),
+        centre=zeros(pars),
+        best=zeros(pars),
         rate=zeros(bins),
         residual=zeros(bins),
         cell_base=zeros(cells),

@@ -103,7 +103,7 @@ def _start_between(
 
 @shared
 def _shape_gains(terrain: Terrain, outlook: Outlook, block: int) -> float:
-    """The step of a block's histosys that lowers the tangent most, in `gains[0]`; and its length."""
+    """Put the best step of a block's histosys in `gains[0]`, and return its length."""
     up, down = outlook.gains[0], outlook.gains[1]
     for p in range(up.size):
         up[p] = down[p] = 0.0

@@ -27,7 +27,7 @@ _SOFTNESS = (0.1, 1e-3, 1e-5, 1e-8)
 
 
 class Job(NamedTuple):
-    """A batch of fits. Each starts from its row of `pars`, and overwrites it with the best point."""
+    """A batch of fits. Each starts from its row of `pars`, and overwrites it with its best."""
 
     datasets: Floats
     pars: Floats

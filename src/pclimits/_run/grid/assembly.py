@@ -86,6 +86,7 @@ def _provenance(points: Sequence[GridPoint]) -> Provenance:
         engine=", ".join(sorted({origin.engine for origin in origins})),
         workspace_digest=hashlib.sha256(digests.encode()).hexdigest(),
         source=origins[0].source if origins else None,
+        edits=origins[0].edits if origins else None,
     )
 
 

@@ -1,0 +1,108 @@
+"""Inputs that once gave wrong numbers, and real models, against values computed elsewhere."""
+
+import functools
+import json
+
+import numpy as np
+import pyhf
+import pytest
+from models import codes, loaded
+
+import pclimits
+
+FITS = [
+    "interference-limit-at-zero-rate",
+    "interference-needs-nuisance-shift",
+    "interference-toys-infinite-limit",
+    "lopsided-normsys-limit-too-strong",
+    "lopsided-normsys-wrong-null-fit",
+    "missed-minimum-large-normsys",
+    "negative-sample-clipped",
+    "negative-sample-sets-band",
+    "scan-curve-in-wrong-minimum",
+    "sparse-abcd-null-fit-fails",
+    "staterror-name-in-two-channels",
+    "unbounded-limit-blames-staterror",
+]
+
+
+def expected_cases(folder):
+    return json.loads((folder / "expected.json").read_text())
+
+
+def at_path(document, path):
+    return functools.reduce(lambda d, k: d[int(k) if k.isdigit() else k], path.split("."), document)
+
+
+def check_case(cli, case, *options):
+    run = cli(*case["args"], "--json", *options)
+    assert case.get("says", "") in run.stderr
+    if "values" in case or "warning" in case:
+        result = json.loads(run.stdout)
+        for path, wanted in case.get("values", {}).items():
+            found = at_path(result, path)
+            assert found == pytest.approx(wanted, rel=case.get("tolerance", 5e-3)), case["args"]
+        assert {case.get("warning")} <= {None, *(w["code"] for w in result["warnings"])}
+
+
+@pytest.mark.parametrize("name", FITS)
+@pytest.mark.parametrize("engine", ["compiled", pytest.param("pyhf", marks=pytest.mark.slow)])
+def test_hard_fits(shared, cli, monkeypatch, name, engine):
+    monkeypatch.chdir(shared / "faults/fits")
+    case = expected_cases(shared / "faults/fits")[name]
+    if engine == "pyhf" and "--toys" in case["args"]:
+        pytest.skip("thousands of toys take too long with pyhf's fits")
+    check_case(cli, case, "--engine", engine)
+
+
+def test_real_models(shared, cli, monkeypatch):
+    monkeypatch.chdir(shared / "models")
+    cases = expected_cases(shared / "models")
+    assert len(cases) >= 14
+    for case in cases.values():
+        check_case(cli, case)
+
+
+def fault(shared, name, **options):
+    return loaded(shared / f"faults/fits/{name}.json", **options)
+
+
+def test_saved_curve_passes_through_the_limit(shared):
+    result = pclimits.upper_limit(*fault(shared, "scan-curve-in-wrong-minimum"))
+    mu, cls = np.array(result.scan.mu), np.array(result.scan.cls)
+    assert (cls[mu < 0.999 * result.cls.limit] > 0.05).all()
+    assert (cls[mu > 1.001 * result.cls.limit] < 0.05).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"calculator": "toys", "toys": 2000}])
+def test_limit_at_zero_rate_says_so(shared, options):
+    result = pclimits.upper_limit(*fault(shared, "interference-limit-at-zero-rate"), **options)
+    assert result.cls.limit == pytest.approx(1 / 0.3, rel=5e-3)
+    assert "limit-at-zero-rate" in codes(result)
+
+
+def test_clipping_is_recorded_and_ends_the_warning(shared):
+    result = pclimits.upper_limit(*fault(shared, "negative-sample-sets-band", clip=True))
+    assert result.provenance.edits == ("--clip",)
+    assert "negative-sample" not in codes(result)
+
+
+def test_a_redundant_factor_is_named_before_any_fit(shared, cli, monkeypatch):
+    def interrupt(*_):
+        raise pclimits.ComputationError("stopped at the first fit")
+
+    monkeypatch.setattr("pclimits._run.driver.Study", interrupt)
+    run = cli("limit", shared / "faults/fits/redundant-normfactors-slow.json")
+    assert 0 <= run.stderr.index("free-signal-factor") < run.stderr.index("stopped at the first")
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_integers_that_overflow_in_pyhf_are_refused():
+    def limit(kind):
+        arrays = (np.array(v, kind) for v in ([300, 500], [70000, 68000], [300, 250]))
+        model = pyhf.simplemodels.uncorrelated_background(*arrays)
+        return pclimits.upper_limit([70000, 68000, *model.config.auxdata], model).cls.limit
+
+    assert limit("int64") == limit("float64") == pytest.approx(1.245, rel=1e-3)
+    with pytest.raises(pclimits.InputError, match="integers overflow"):
+        limit("int32")
