@@ -243,8 +243,9 @@ class PlainSearch:
             values = descend_from_each(self.model, starts, np.maximum(counts, 0.01), *fixed)
             distinct = np.unique(values.round(2), return_index=True)[1]
             starts = starts[distinct[:4]]
+        nearest = min(known, key=lambda x: abs(x[self.poi] - (mu or 0.0)))
         found = []
-        for x in starts:
+        for x in [*starts, np.clip(nearest, lower, upper)]:
             for least in (1e-2, 1e-3, 1e-4, 1e-6, 1e-8) if counts.min() < 0.01 else (0.0,):
                 value, x = descend(self.model, x, np.maximum(counts, least), *fixed, True)
             found.append((value, x))
@@ -316,7 +317,9 @@ def disagreements(result, counts, model, starts=40, hints=(), within=0.005):
             probes[name] = [], [0.03 * scale, 0.5 * scale]
         else:
             further = [] if name in targets else [1.5 * value]
-            probes[name] = [(1 - within) * value], [(1 + within) * value, *further]
+            # Far out, the valleys are too narrow for this search to follow, even from a hint.
+            below = [(1 - within) * value] if value < 1e3 * scale else []
+            probes[name] = below, [(1 + within) * value, *further]
         for mu in probes[name][1] or probes[name][0]:
             opinion.explore(mu, observed=name not in targets)
     return [

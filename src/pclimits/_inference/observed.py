@@ -31,16 +31,16 @@ class Observed(Experiments):
     def follow_asimov(self, rows: Indices) -> Follower:
         return self.asimov_profile
 
-    def reconcile(self) -> tuple[Floats, bool]:
+    def reconcile(self) -> bool:
         """Reconcile the profile, and with it the free fit and the fit at mu = 0.
 
-        Returns the mu at which the profile has gained, and whether either of those two moved.
+        True if any fit has been lowered since the last call.
         """
         profile, slack = self.profile, 100 * self.profiler.noise
-        improved, moved = np.empty(0), False
+        moved = False
         while True:
             profile.record(self.best, Search.SCREENED)
-            improved = np.append(improved, profile.reconcile())
+            moved |= profile.reconcile()
             dips = profile.dips()
             dips = dips[profile.mu[dips] != self.mu_hat[0]]
             if not dips.size:
@@ -57,4 +57,6 @@ class Observed(Experiments):
             self.null.overwrite(self.rows, null, slice(None))
             vars(self).pop("asimov_profile", None)
             moved = True
-        return improved, moved
+        moved |= bool(self.revised[0])
+        self.revised[0] = False
+        return moved

@@ -6,6 +6,7 @@ import numpy as np
 
 from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Floats, Indices, Profiler, Search, apart
 
+_UNEXPLAINED = 2e-3
 # How far a search reaches, relative to its mu.
 _SERVED: dict[int, float] = {Search.SCREENED: 0.08, Search.THOROUGH: 0.01}
 
@@ -22,7 +23,7 @@ class Profile:
         self.fits = Fits(np.empty((0, first.pars.shape[1])), np.empty(0), np.empty(0))
         self._search = np.empty(0, dtype=int)
         self._offered: set[tuple[float, float, float]] = set()
-        self._improved: list[float] = []
+        self._improved = False
         self.impossible_from = np.inf  # the least mu found to make a rate negative
         self.failure: Floats | None = None  # where the latest fit that failed had got to
         self.record(first, Search.THOROUGH)
@@ -84,7 +85,7 @@ class Profile:
         kept, efforts = order[first], np.append(self._search, [search] * worked.sum())
         if first.size < mu.size:
             gains = np.maximum.reduceat(deviance[order], first) - deviance[kept]
-            self._improved += mu[kept[(gains > self._noise) & (kept >= self.mu.size)]].tolist()
+            self._improved |= bool(((gains > self._noise) & (kept >= self.mu.size)).any())
         self.mu, self._search = mu[kept], np.maximum.reduceat(efforts[order], first)
         self.fits = Fits(
             np.concatenate([self.fits.pars, fits.pars[worked]])[kept],
@@ -96,8 +97,11 @@ class Profile:
     def _noise(self) -> float:
         return max(1e-5, 100 * self.profiler.noise)
 
-    def reconcile(self) -> Floats:
-        """Try each minimum at its neighbours, until none gains. Returns the mu that have gained."""
+    def reconcile(self) -> bool:
+        """Try each minimum at its neighbours, until none gains.
+
+        True if any fit has been lowered since the last call.
+        """
         while offers := self._new_offers():
             giver, taker = np.array(offers).T
             tried = self._fit(self.mu[taker], self.fits.pars[giver], Search.LOCAL)
@@ -106,25 +110,21 @@ class Profile:
                 break
             found = self._fit(self.mu[taker[better]], tried.pars[better], Search.SCREENED)
             self.record(found, Search.SCREENED)
-        improved, self._improved = np.array(self._improved), []
+        improved, self._improved = self._improved, False
         return improved
 
     def _new_offers(self) -> list[tuple[int, int]]:
-        offers, pars = [], self.fits.pars
-        for left in np.flatnonzero(apart(self.profiler, pars[:-1], pars[1:])).tolist():
+        offers, pars, slope = [], self.fits.pars, self.fits.slope
+        # Within one minimum, the parameters change little and the slopes explain the deviances.
+        unexplained = np.diff(self.fits.deviance) - np.diff(self.mu) * (slope[1:] + slope[:-1]) / 2
+        differ = apart(self.profiler, pars[:-1], pars[1:]) | (np.abs(unexplained) > _UNEXPLAINED)
+        for left in np.flatnonzero(differ).tolist():
             for giver, taker in ((left, left + 1), (left + 1, left)):
                 offer = self.mu[giver], self.fits.deviance[giver].round(4), self.mu[taker]
                 if offer not in self._offered:
                     self._offered.add(offer)
                     offers.append((giver, taker))
         return offers
-
-    def rests_on(self, mu: float, improved: Floats) -> bool:
-        """Whether a number found at `mu` is out of date, now that those fits have improved."""
-        if not improved.size or mu == 0:
-            return False
-        right = np.searchsorted(self.mu, mu)
-        return bool(np.isin(self.mu[max(right - 1, 0) : right + 1], improved).any())
 
     def dips(self) -> Indices:
         """The fits next to which the profile has a local minimum, or is lowest."""

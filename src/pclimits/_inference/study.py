@@ -141,24 +141,15 @@ class Study:
 
     def reconcile(self) -> bool:
         """Share minima along mu, and forget the numbers that they outdate. True if any gained."""
-        observed, asimov = self.observed, self.observed.asimov_profile
-        improved, moved = (np.empty(0), False) if self.blind else observed.reconcile()
-        moved |= bool(observed.revised[0])
-        observed.revised[0] = False
-        stale = asimov is not observed.asimov_profile
-        asimov = observed.asimov_profile
-        gained = asimov.reconcile()
-        if expected := vars(self).get("expected"):
-            edges = (*expected.unconstrained, *expected.cls, expected.mu_min)
-            if stale or any(asimov.rests_on(mu, gained) for mu in edges):
-                del self.expected
-                vars(self).pop("power_truth", None)
-        self._edges = {
-            name: mu
-            for name, mu in self._edges.items()
-            if not (moved or observed.profile.rests_on(mu, improved) or asimov.rests_on(mu, gained))
-        }
-        return moved or bool(improved.size + gained.size)
+        asimov = self.observed.asimov_profile
+        moved = not self.blind and self.observed.reconcile()
+        if asimov is not self.observed.asimov_profile or asimov.reconcile():
+            moved = True
+            vars(self).pop("expected", None)
+            vars(self).pop("power_truth", None)
+        if moved:
+            self._edges.clear()
+        return moved
 
     def crossings(self, targets: Floats, search: Search = Search.THOROUGH) -> Floats:
         """The mu at which sqrt(q) on the Asimov data reaches each target."""

@@ -29,6 +29,7 @@ _SECANT_REGION = 0.3  # secant pairs from steps that gained more than this descr
 _SAME_PLACE = 0.1  # in widths of each parameter; distinct minima lie several times further apart
 _CHEAP_FACTOR = 40  # rows
 _CORRECTIONS = 4
+_FLAT = 1e-5
 _HOPELESS = 0.02  # a step that promises less than this part of the way down to the ceiling
 
 
@@ -140,7 +141,7 @@ def minimise(
     gradient = point.gradient
     # Only the form with more bins than shared parameters stays positive with an old factor.
     costly = point.weight.size > point.shared_jacobian.shape[1] > _CHEAP_FACTOR
-    damping, pairs, remember = 0.0, 0, False
+    damping, pairs, remember, tightened, stuck = 0.0, 0, False, False, False
     for _ in range(_MAX_STEPS):
         differentiate(layout, priors, x, point)
         for p in range(x.size):
@@ -166,14 +167,16 @@ def minimise(
             factorise(layout, point, system)
         secant_step(layout, point, system, walk, pairs)
         promised = -dot(gradient, walk.step, x.size)
-        allowed = max(tolerance, 3 * promised)
-        if tighten_walls(point, allowed) | sharpen_kinks(layout, point, allowed):
+        # A multiplier is only as good as the fit to the last one, so a step comes between updates.
+        allowed = math.inf if tightened and promised > tolerance else max(tolerance, 3 * promised)
+        tightened = tighten_walls(point, allowed) | sharpen_kinks(layout, point, allowed)
+        if tightened:
             if walls_give_way(point):
                 return math.inf, False
             value, remember = evaluate(layout, priors, x, point), False
             continue
         if abs(promised) < tolerance:
-            if damping == 0:
+            if damping == 0 or stuck:
                 return value, True
             damping, remember = 0.0, False
             continue
@@ -183,6 +186,8 @@ def minimise(
         if hopeless or (value > known and _leads_to_best(priors, x, walk)):
             return value, False
         reached, length = _search_line(layout, priors, x, lower, upper, point, system, walk, value)
+        # Along a direction that is flat, a step can promise a little for ever, and gain nothing.
+        stuck = length == 0 and damping == 0 and promised < _FLAT
         if length == 0:
             value = evaluate(layout, priors, x, point)
             if pairs == 0:

@@ -49,6 +49,7 @@ def tighten_walls(point: Point, allowed: float) -> bool:
     for b in range(point.rate.size):
         if point.wall_stiffness[b] > 0:
             error += (1 - point.residual[b] - point.wall_force[b]) ** 2 / point.wall_stiffness[b]
+            error += max(-point.rate[b], 0.0)
     if error < allowed:
         return False
     for b in range(point.rate.size):
