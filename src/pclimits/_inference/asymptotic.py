@@ -12,8 +12,7 @@ from pclimits._likelihood.protocol import Flags, Floats, Indices, Profiler, Sear
 from pclimits._settings import Settings
 
 # In standard deviations. The last Newton step is still taken, which about squares the error.
-_TOLERANCE = 2e-3
-_TIGHT_TOLERANCE = 2e-4
+_TOLERANCES = {Search.LOCAL: 1e-2, Search.SCREENED: 2e-3, Search.THOROUGH: 2e-4}
 _CEILING = 1e8  # times the statistical error of mu; a limit beyond it is taken to be infinite
 
 
@@ -47,8 +46,9 @@ def solve(
     """Find roots with screened fits; for a thorough search, confirm each with thorough ones."""
     ceiling = _CEILING * profiler.start[profiler.poi]
     thorough = search == Search.THOROUGH
-    tolerance = size * (_TIGHT_TOLERANCE if thorough else _TOLERANCE)
-    roots = find_roots(function(min(search, Search.SCREENED)), guess, ceiling, tolerance)
+    tolerance = size * _TOLERANCES[search]
+    first = size * _TOLERANCES[Search.LOCAL] if thorough else tolerance
+    roots = find_roots(function(min(search, Search.SCREENED)), guess, ceiling, first)
     if thorough:
         settled = (roots == 0) | np.isinf(roots)
         again = np.where(settled, np.nan, np.where(np.isnan(roots), guess, roots))

@@ -5,7 +5,7 @@ import numpy as np
 from pclimits._errors import Notice
 from pclimits._inference.study import Study
 from pclimits._likelihood.parameters import Parameters
-from pclimits._likelihood.protocol import Search
+from pclimits._likelihood.protocol import IMPOSSIBLE, Search
 
 _AT_BOUND = 1e-5  # of a parameter's width
 _OTHER_MINIMUM = 0.02  # in 2 NLL, which moves a limit by about half a percent
@@ -44,10 +44,9 @@ def minima_notices(study: Study, parameters: Parameters) -> list[Notice]:
     best = np.array(list(study.data_fits.values()))
     data = np.repeat(study.observed.data, len(best), axis=0)
     mu, default = best[:, profiler.poi], np.tile(profiler.start, (len(best), 1))
-    single, found = (
-        profiler.conditional_fit(data, mu, start, Search.LOCAL) for start in (default, best)
-    )
-    gaps = np.nan_to_num(single.deviance - found.deviance)
+    single = profiler.conditional_fit(data, mu, default, Search.LOCAL)
+    found = study.observed.profile.fit(study.observed.rows, mu, Search.LOCAL)
+    gaps = np.where(single.deviance < IMPOSSIBLE, single.deviance - found.deviance, 0.0)
     worst = int(np.argmax(gaps))
     if gaps[worst] < _OTHER_MINIMUM:
         return []

@@ -110,6 +110,5 @@ def asimov_tracks(profiler: Profiler, truths: Floats, rows: Indices) -> Tracks:
 
 def signed_sqrt(statistic: Floats, slope: Floats) -> tuple[Floats, Floats]:
     """The square root of a statistic, keeping its sign, and the slope of that in mu."""
-    sqrt_q = np.sign(statistic) * np.sqrt(np.abs(statistic))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return sqrt_q, np.where(sqrt_q == 0, np.nan, slope / (2 * sqrt_q))
+    root = np.copysign(np.sqrt(np.abs(statistic)), statistic)
+    return root, slope / np.where(root == 0, np.nan, 2 * root)

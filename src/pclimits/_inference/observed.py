@@ -41,14 +41,14 @@ class Observed(Experiments):
         while True:
             profile.record(self.best, Search.SCREENED)
             moved |= profile.reconcile()
-            dips = profile.dips()
-            dips = dips[profile.mu[dips] != self.mu_hat[0]]
-            if not dips.size:
+            starts = profile.dips()
+            starts = starts[starts[:, self.profiler.poi] != self.mu_hat[0]]
+            if not len(starts):
                 break
-            data, starts = self.data[[0] * dips.size], profile.fits.pars[dips]
-            free = self.profiler.fit(data, starts, Search.SCREENED, negative=self.negative)
+            rows = np.zeros(len(starts), dtype=np.intp)
+            free = self.profiler.fit(self.data[rows], starts, Search.LOCAL, negative=self.negative)
             least = self.best.deviance[0]
-            self.ratio(np.zeros(dips.size, dtype=np.intp), free)
+            self.ratio(rows, free)
             if not self.best.deviance[0] < least - slack:
                 break
             moved = True

@@ -1,14 +1,25 @@
 """The profile likelihood of one data set, built up from every fit that is made to it."""
 
+import math
 from bisect import bisect, insort
+from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
 from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Floats, Indices, Profiler, Search, apart
 
-_UNEXPLAINED = 2e-3
+_GAIN = 3e-4  # a fit that is lowered by less moves no limit by 0.1%
 # How far a search reaches, relative to its mu.
-_SERVED: dict[int, float] = {Search.SCREENED: 0.08, Search.THOROUGH: 0.01}
+_SERVED: dict[int, float] = {Search.SCREENED: 0.12, Search.THOROUGH: 0.06}
+
+
+@dataclass(slots=True)
+class _Point:
+    pars: Floats
+    deviance: float
+    slope: float
+    search: Search
 
 
 class Profile:
@@ -19,9 +30,9 @@ class Profile:
 
     def __init__(self, profiler: Profiler, data: Floats, first: Fits) -> None:
         self.profiler, self.data = profiler, data
-        self.mu = np.empty(0)
-        self.fits = Fits(np.empty((0, first.pars.shape[1])), np.empty(0), np.empty(0))
-        self._search = np.empty(0, dtype=int)
+        self._points: dict[float, _Point] = {}
+        self._mu: list[float] = []  # rising, as are those that have had each search
+        self._searched: dict[int, list[float]] = {level: [] for level in _SERVED}
         self._offered: set[tuple[float, float, float]] = set()
         self._improved = False
         self.impossible_from = np.inf  # the least mu found to make a rate negative
@@ -30,72 +41,81 @@ class Profile:
 
     def fit(self, which: Indices, mu: Floats, search: Search) -> Fits:
         """`which` is ignored: all searches along mu share the one profile."""
-        right = np.minimum(np.searchsorted(self.mu, mu), self.mu.size - 1)
-        fits = Fits(self.fits.pars[right], self.fits.deviance[right], self.fits.slope[right])
-        efforts = self._efforts(mu, search)
-        new = (self.mu[right] != mu) | (self._search[right] < efforts)
-        starts = self._between(mu, right)
-        for effort in sorted(set(efforts[new].tolist()), reverse=True):
-            chosen = np.flatnonzero(new & (efforts == effort))
-            found = self._fit(mu[chosen], starts[chosen], Search(effort))
-            fits.overwrite(chosen, found, slice(None))
-            self.record(found, Search(effort))
-        return fits
+        values = mu.tolist()
+        answers = [self._points.get(value) for value in values]
+        wanted: dict[Search, list[int]] = {}
+        for index, effort in enumerate(self._efforts(values, search)):
+            if (known := answers[index]) is None or known.search < effort:
+                wanted.setdefault(effort, []).append(index)
+        for effort in sorted(wanted, reverse=True):
+            rows = wanted[effort]
+            found = self._fit(mu[rows], np.array([self._start(values[i]) for i in rows]), effort)
+            self.record(found, effort)
+            if len(rows) == len(values):
+                return found
+            for row, *fit in zip(rows, found.pars, found.deviance, found.slope, strict=True):
+                answers[row] = _Point(fit[0], fit[1], fit[2], effort)
+        if not values:
+            return Fits(np.empty((0, self.profiler.start.size)), np.empty(0), np.empty(0))
+        return _as_fits([point for point in answers if point])
 
-    def _efforts(self, mu: Floats, search: Search) -> Indices:
+    def _efforts(self, mu: list[float], search: Search) -> list[Search]:
         """A search serves its close neighbours too, since they get its minima in `reconcile`."""
-        efforts = np.full(mu.size, int(search))
-        for level in range(search, Search.LOCAL, -1):
-            done = sorted([*self.mu[self._search >= level].tolist(), *mu[efforts > level].tolist()])
-            for index in np.flatnonzero(efforts == level).tolist():
-                value, margin = mu[index], _SERVED[level] * mu[index]
-                if bisect(done, value - margin) < bisect(done, value + margin):
-                    efforts[index] -= 1
-                else:
-                    insort(done, value)
+        efforts, searched = [], {level: list(done) for level, done in self._searched.items()}
+        for value in mu:
+            level = int(search)
+            while level and _has_near(searched[level], value, _SERVED[level] * value):
+                level -= 1
+            efforts.append(Search(level))
+            for lower in range(Search.SCREENED, level + 1):
+                insort(searched[lower], value)
         return efforts
 
     def _fit(self, mu: Floats, start: Floats, search: Search) -> Fits:
         data = np.repeat(self.data[None], mu.size, axis=0)
         return self.profiler.conditional_fit(data, mu, start, search)
 
-    def _between(self, mu: Floats, right: Indices) -> Floats:
-        left = np.maximum(right - 1, 0)
-        gap = np.where(right > 0, self.mu[right] - self.mu[left], 1.0)
-        share = np.clip((self.mu[right] - mu) / gap, 0.0, 1.0)[:, None]
-        start: Floats = self.fits.pars[right]
-        return start + share * (self.fits.pars[left] - start)
+    def _start(self, mu: float) -> Floats:
+        """Between the fits on either side."""
+        place = bisect(self._mu, mu)
+        left, right = self._mu[max(place - 1, 0)], self._mu[min(place, len(self._mu) - 1)]
+        first, second = self._points[left].pars, self._points[right].pars
+        return first if left == right else first + (mu - left) / (right - left) * (second - first)
 
     def nearest(self, mu: float) -> Floats:
         """The parameters of the fit that was made closest to `mu`."""
-        pars: Floats = self.fits.pars[np.argmin(np.abs(self.mu - mu))].copy()
-        return pars
+        return self._points[min(self._mu, key=lambda other: abs(other - mu))].pars
 
     def record(self, fits: Fits, search: Search) -> None:
         """Keep the fits that worked; at a mu that is known already, the lower of the two."""
-        worked = fits.deviance < IMPOSSIBLE
-        beyond = fits.pars[fits.deviance >= IMPOSSIBLE, self.profiler.poi]
-        self.impossible_from = beyond.min(initial=self.impossible_from)
-        if (failed := np.isnan(fits.deviance)).any():
-            self.failure = fits.pars[failed][0]
-        mu = np.concatenate([self.mu, fits.pars[worked, self.profiler.poi]])
-        deviance = np.concatenate([self.fits.deviance, fits.deviance[worked]])
-        order = np.lexsort((deviance, mu))
-        first = np.flatnonzero(np.diff(mu[order], prepend=-np.inf))
-        kept, efforts = order[first], np.append(self._search, [search] * worked.sum())
-        if first.size < mu.size:
-            gains = np.maximum.reduceat(deviance[order], first) - deviance[kept]
-            self._improved |= bool(((gains > self._noise) & (kept >= self.mu.size)).any())
-        self.mu, self._search = mu[kept], np.maximum.reduceat(efforts[order], first)
-        self.fits = Fits(
-            np.concatenate([self.fits.pars, fits.pars[worked]])[kept],
-            deviance[kept],
-            np.concatenate([self.fits.slope, fits.slope[worked]])[kept],
-        )
+        for pars, deviance, slope in zip(
+            fits.pars, fits.deviance.tolist(), fits.slope.tolist(), strict=True
+        ):
+            mu = float(pars[self.profiler.poi])
+            if deviance >= IMPOSSIBLE:
+                self.impossible_from = min(self.impossible_from, mu)
+            elif math.isnan(deviance):
+                self.failure = pars.copy()
+            elif (known := self._points.get(mu)) is None:
+                self._points[mu] = _Point(pars.copy(), deviance, slope, search)
+                insort(self._mu, mu)
+            else:
+                self._improved |= deviance < known.deviance - _GAIN
+                if deviance < known.deviance:
+                    known.pars, known.deviance, known.slope = pars.copy(), deviance, slope
+                known.search = max(known.search, search)
+            if deviance < IMPOSSIBLE:
+                for level in range(Search.SCREENED, search + 1):
+                    insort(self._searched[level], mu)
 
     @property
-    def _noise(self) -> float:
-        return max(1e-5, 100 * self.profiler.noise)
+    def mu(self) -> Floats:
+        return np.array(self._mu)
+
+    @property
+    def fits(self) -> Fits:
+        """At each of `mu`."""
+        return _as_fits([self._points[mu] for mu in self._mu])
 
     def reconcile(self) -> bool:
         """Try each minimum at its neighbours, until none gains.
@@ -103,31 +123,49 @@ class Profile:
         True if any fit has been lowered since the last call.
         """
         while offers := self._new_offers():
-            giver, taker = np.array(offers).T
-            tried = self._fit(self.mu[taker], self.fits.pars[giver], Search.LOCAL)
-            better = tried.deviance < self.fits.deviance[taker] - self._noise
+            givers, takers = (
+                [self._points[mu] for mu in side] for side in zip(*offers, strict=True)
+            )
+            mu = np.array([taker for _, taker in offers])
+            tried = self._fit(mu, _as_fits(givers).pars, Search.LOCAL)
+            better = tried.deviance < _as_fits(takers).deviance - _GAIN
             if not better.any():
                 break
-            found = self._fit(self.mu[taker[better]], tried.pars[better], Search.SCREENED)
-            self.record(found, Search.SCREENED)
+            self.record(self._fit(mu[better], tried.pars[better], Search.SCREENED), Search.SCREENED)
         improved, self._improved = self._improved, False
         return improved
 
-    def _new_offers(self) -> list[tuple[int, int]]:
-        offers, pars, slope = [], self.fits.pars, self.fits.slope
+    def _new_offers(self) -> list[tuple[float, float]]:
+        """Pairs of neighbours that may lie in different minima, both ways round."""
+        fits, steps, offers = self.fits, np.diff(self.mu), []
         # Within one minimum, the parameters change little and the slopes explain the deviances.
-        unexplained = np.diff(self.fits.deviance) - np.diff(self.mu) * (slope[1:] + slope[:-1]) / 2
-        differ = apart(self.profiler, pars[:-1], pars[1:]) | (np.abs(unexplained) > _UNEXPLAINED)
+        explained = steps * (fits.slope[1:] + fits.slope[:-1]) / 2
+        allowed = 1e-3 + 0.02 * np.abs(steps * np.diff(fits.slope))
+        differ = np.abs(np.diff(fits.deviance) - explained) > allowed
+        differ |= apart(self.profiler, fits.pars[:-1], fits.pars[1:], widths=0.5)
         for left in np.flatnonzero(differ).tolist():
-            for giver, taker in ((left, left + 1), (left + 1, left)):
-                offer = self.mu[giver], self.fits.deviance[giver].round(4), self.mu[taker]
+            for giver, taker in permutations(self._mu[left : left + 2]):
+                offer = giver, round(self._points[giver].deviance, 4), taker
                 if offer not in self._offered:
                     self._offered.add(offer)
                     offers.append((giver, taker))
         return offers
 
-    def dips(self) -> Indices:
-        """The fits next to which the profile has a local minimum, or is lowest."""
-        slope, deviance = self.fits.slope, self.fits.deviance
-        turns = np.flatnonzero((slope[:-1] < 0) & (slope[1:] > 0))
-        return np.union1d(np.concatenate([turns, turns + 1]), [np.argmin(deviance)])
+    def dips(self) -> Floats:
+        """The parameters of the lowest fit, and of those beside each local minimum in mu."""
+        fits = self.fits
+        turns = np.flatnonzero((fits.slope[:-1] < 0) & (fits.slope[1:] > 0)).tolist()
+        rows = {int(np.argmin(fits.deviance)), *turns, *(turn + 1 for turn in turns)}
+        return fits.pars[sorted(rows)]
+
+
+def _has_near(rising: list[float], value: float, margin: float) -> bool:
+    return bisect(rising, value - margin) < bisect(rising, value + margin)
+
+
+def _as_fits(points: list[_Point]) -> Fits:
+    return Fits(
+        np.array([point.pars for point in points]),
+        np.array([point.deviance for point in points]),
+        np.array([point.slope for point in points]),
+    )

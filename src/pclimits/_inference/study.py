@@ -161,7 +161,7 @@ class Study:
         """The error of mu near the limit, for first guesses."""
         scale = float(self.profiler.start[self.profiler.poi])
         target, asimov = np.full(1, self.tests.one_sided.threshold), self.observed.asimov_profile
-        mu = asimov_crossings(self.profiler, asimov, target, scale, Search.SCREENED)
+        mu = asimov_crossings(self.profiler, asimov, target, scale, Search.LOCAL)
         return float(mu[0] / target[0]) if np.isfinite(mu[0]) and mu[0] > 0 else scale
 
     @cached_property

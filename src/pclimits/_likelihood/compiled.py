@@ -27,7 +27,7 @@ from pclimits._likelihood.restarts import Attempts
 
 _TOLERANCE = 1e-8  # on the fall in deviance that a Newton step still promises
 _ROUGH = 1e-3
-_RESTART_WORK = 36_000  # the number of restarts, times the terms that each one evaluates
+_RESTART_WORK = 18_000  # the number of restarts, times the terms that each one evaluates
 
 
 class CompiledEngine(Engine):
@@ -128,9 +128,10 @@ class CompiledEngine(Engine):
         fits = Attempts(pars, np.empty(count), np.empty(count), np.empty(count, dtype=bool))
         bounds = self._bounds.copy()
         bounds[0, poi] = mu_floor or 0.0
-        limits = scouting or Scouting(np.full(count, -1, dtype=np.intp), np.full(count, np.inf))
+        limits = scouting or Scouting(np.full(count, -1, dtype=np.intp), pars[:0], fits.slope)
         job = Job(
-            _kernel_array(data), pars, limits.pinned, limits.ceiling, bounds, poi, mu_floor is None,
+            _kernel_array(data), pars, limits.pinned,
+            limits.rivals, limits.rival_deviance, limits.allowance, bounds, poi, mu_floor is None,
             *EFFORT[search], _ROUGH if scouting else _TOLERANCE,
             fits.deviance, fits.slope, fits.settled,
         )  # fmt: skip
@@ -178,7 +179,7 @@ def _affordable_restarts(layout: Layout) -> tuple[int, int]:
     """Small models get more, for the same time."""
     packs = np.diff(layout.block_norms)[layout.cell_block].sum() + layout.shape_first.size
     fits = _RESTART_WORK / (layout.cell_nominal.size + int(packs))
-    return int(np.clip(fits / 36, 2, 16)), int(np.clip(fits, 4, 120))
+    return int(np.clip(fits / 18, 2, 16)), int(np.clip(fits, 4, 120))
 
 
 def _kernel_array(array: Floats) -> Floats:

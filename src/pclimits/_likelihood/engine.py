@@ -10,26 +10,28 @@ from scipy import special
 from pclimits._errors import InputError
 from pclimits._likelihood.parameters import Parameters
 from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Flags, Floats, Indices, Search, apart
-from pclimits._likelihood.restarts import Attempts, Scatter, lowest_distinct
+from pclimits._likelihood.restarts import SAME_DEVIANCE, Attempts, Scatter, lowest_distinct
 from pclimits._likelihood.sampling import sample
 
 # An event in a bin without background makes the likelihood zero at mu = 0. The fit "at zero" is
 # then the limit from above, taken at this fraction of the scale of mu.
 _NEARLY_ZERO = 1e-9
 _CONTENDER = 3.0  # a restart within this deviance of the best fit gets a search of its own
-_MOST_CONTENDERS = 3
+_MOST_CONTENDERS = 2
 _WILD = 30.0  # a start that multiplies a bin's rate by more than this is of no use
 
-# For each search, the slack of `kernels/moves.py`, and the most moves to try.
-EFFORT = {Search.LOCAL: (0.0, 0), Search.SCREENED: (0.1, 60), Search.THOROUGH: (0.4, 200)}
+# For each search, the slack of `kernels/moves.py`, and its patience.
+EFFORT = {Search.LOCAL: (0.0, 0), Search.SCREENED: (0.1, 7), Search.THOROUGH: (0.4, 30)}
 
 
 @dataclass(frozen=True)
 class Scouting:
     """Makes fits rough ones, which only serve as starts."""
 
-    pinned: Indices  # for each, a parameter to hold at its lower bound, or -1
-    ceiling: Floats  # it may give up once it cannot get below this deviance
+    pinned: Indices  # for each, a parameter to hold as near zero as its bounds allow, or -1
+    rivals: Floats  # the best fit so far; a scout may end once it is falling into that
+    rival_deviance: Floats
+    allowance: float = _CONTENDER  # or once it cannot get this close to it
 
 
 class Engine(ABC):
@@ -112,6 +114,8 @@ class Engine(ABC):
 
     def _search(self, data: Floats, start: Floats, mu_floor: float | None, search: Search) -> Fits:
         fits = self._minimise(data, start, mu_floor, search)
+        if search != Search.THOROUGH and fits.settled.all():
+            return fits
         rows = np.flatnonzero(~fits.settled | (search == Search.THOROUGH))
         few, many = (count + 1 for count in self._restarts)
         for numbers in ((0, few), (few, many)):
@@ -120,7 +124,7 @@ class Engine(ABC):
             lost = ~fits.settled
             fits.deviance[lost] = np.where(np.isinf(fits.deviance[lost]), IMPOSSIBLE, np.nan)
             fits.slope[lost] = np.nan
-        return Fits(fits.pars, fits.deviance, fits.slope)
+        return fits
 
     def _restart(
         self,
@@ -148,13 +152,17 @@ class Engine(ABC):
         pars = starts.reshape(-1, self.start.size)
         if mu_floor is None:
             pars[:, self.poi] = fits.pars[owners, self.poi]
-        ceiling = fits.deviance[owners] + _CONTENDER
-        scouts = self._minimise(
-            data[owners], pars, mu_floor, Search.LOCAL, Scouting(pinned, ceiling)
-        )
-        elsewhere = apart(self, scouts.pars, fits.pars[owners]) | ~fits.settled[owners]
-        elsewhere |= scouts.deviance < fits.deviance[owners] - 100 * self.noise
-        contenders = np.flatnonzero(elsewhere & (scouts.deviance < ceiling))
+        rivals = Scouting(pinned, fits.pars[owners], fits.deviance[owners])
+        ceiling = rivals.rival_deviance + _CONTENDER
+        if not fits.settled.all():
+            rivals.rival_deviance[~fits.settled[owners]] = np.inf
+        scouts = self._minimise(data[owners], pars, mu_floor, Search.LOCAL, rivals)
+        with np.errstate(invalid="ignore"):
+            gap = scouts.deviance - rivals.rival_deviance
+        elsewhere = apart(self, scouts.pars, rivals.rivals) | ~fits.settled[owners]
+        # A minimum with the very same deviance is a mirror image, and has nothing to add.
+        new = (gap < -100 * self.noise) | (elsewhere & (gap > SAME_DEVIANCE))
+        contenders = np.flatnonzero(new & (scouts.deviance < ceiling))
         if contenders.size:
             order = lowest_distinct(
                 owners[contenders], scouts.deviance[contenders], _MOST_CONTENDERS
@@ -164,6 +172,8 @@ class Engine(ABC):
                 data[owners[chosen]], scouts.pars[chosen], mu_floor, Search.SCREENED
             )
             fits.improve(owners[chosen], found, 100 * self.noise)
+        if not elsewhere[pinned < 0].any():
+            return rows[:0]
         rugged = np.zeros(len(data), dtype=bool)
         rugged[owners[elsewhere & (pinned < 0)]] = True
         return rows[rugged[rows] | ~fits.settled[rows]]

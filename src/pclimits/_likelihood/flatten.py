@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pclimits._likelihood.kernels.arrays import Layout, Terrain, Unsigned, zeros
-from pclimits._likelihood.kernels.moves import FAR_KNOTS
+from pclimits._likelihood.kernels.moves import KNOTS
 from pclimits._likelihood.kernels.packs import LANES, padded
 from pclimits._likelihood.protocol import Floats, Indices
 from pclimits._likelihood.terms import Terms
@@ -53,8 +53,10 @@ def flatten(terms: Terms) -> Flattened:
     )
     norms = terms.norm_block, terms.blocks, slot[terms.norm_par]
     high, low = terms.norm_high, terms.norm_low
-    block_norms, norm_first, norm_terms = _packed(*norms, _normsys_terms(high, low))
-    far = np.where(FAR_KNOTS > 0, high[:, None], low[:, None]) ** np.abs(FAR_KNOTS) - 1
+    polynomials = _normsys_terms(high, low)
+    block_norms, norm_first, norm_terms = _packed(*norms, polynomials)
+    near = np.einsum("nc,ck->nk", polynomials[:, :6], KNOTS ** np.arange(1, 7)[:, None])
+    far = np.expm1(np.where(KNOTS > 0, polynomials[:, 6:7], polynomials[:, 7:]) * np.abs(KNOTS))
     # pyhf also clips the zeros of samples that a channel does not have.
     offset = max(terms.clip_sample or 0.0, 0.0) * terms.bin_absent
     layout = Layout(
@@ -75,7 +77,7 @@ def flatten(terms: Terms) -> Flattened:
         block_norms=block_norms,
         norm_first=norm_first,
         norm_terms=norm_terms,
-        norm_far=_packed(*norms, far)[2],
+        norm_knots=_packed(*norms, np.where(np.abs(KNOTS) < 1, near, far))[2],
         clip_sample=-np.inf if terms.clip_sample is None else float(terms.clip_sample),
         clip_bin=-np.inf if terms.clip_bin is None else float(terms.clip_bin),
     )

@@ -26,7 +26,7 @@ class Parameters:
     sigma: Floats  # width of a Gaussian constraint
     tau: Floats  # factor of a Poisson constraint
     interpolated: Flags  # whether it moves between a down and an up variation
-    normalisations: tuple[int, ...]  # the free normfactors with a lower bound, other than mu
+    normalisations: tuple[int, ...]  # the free normfactors, other than mu
 
     @property
     def width(self) -> Floats:
@@ -105,5 +105,5 @@ def describe(config: Any, init: Floats, bounds: Floats, fixed: Flags) -> Paramet
         sigma=sigma,
         tau=tau,
         interpolated=interpolated,
-        normalisations=tuple(i for i in factors if i != poi and not held[i] and lower[i] > -np.inf),
+        normalisations=tuple(i for i in factors if i != poi and not held[i] and upper[i] > 0),
     )

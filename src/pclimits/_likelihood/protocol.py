@@ -86,8 +86,8 @@ class Profiler(Protocol):
         """The numbered toys of a stream. A toy uses the same random numbers at any `pars`."""
 
 
-def apart(profiler: Profiler, first: Floats, second: Floats) -> Flags:
+def apart(profiler: Profiler, first: Floats, second: Floats, widths: float = 0.15) -> Flags:
     """Whether rows of nuisance parameters differ enough to lie in different minima."""
     distance = np.abs(first - second) / profiler.width
     distance[:, profiler.poi] = 0.0
-    return np.asarray(distance.max(axis=1) > 0.15)
+    return np.asarray(distance.max(axis=1) > widths)

@@ -93,7 +93,7 @@ class PyhfEngine(Engine):
                 outlook.x[:], outlook.centre[:] = start[row], dataset[self.parameters.datum]
                 outlook.lower[:], outlook.upper[:] = self.bounds(start[row], mu_floor)
                 if scouting and (pinned := scouting.pinned[row]) >= 0:
-                    outlook.upper[pinned] = outlook.lower[pinned]
+                    outlook.lower[pinned] = outlook.upper[pinned] = max(outlook.lower[pinned], 0.0)
                 least, fits.settled[row] = find_minimum(
                     (extended, search), self._terrain, outlook, *EFFORT[search], 10 * self.noise
                 )
@@ -158,7 +158,7 @@ class PyhfEngine(Engine):
             varied = np.tile(best, (KNOTS.size, 1))
             varied[:, p] = KNOTS
             changes = self.predict(varied)[:, : rates.size] - rates
-            outlook.tangents[:, p] = np.minimum(changes, useful) @ outlook.residual
+            outlook.tangents[:, p] = np.clip(changes, -useful, useful) @ outlook.residual
         alpha = best[terms.shape_par]
         shifts = np.abs(alpha) * np.where(alpha > 0, terms.shape_up, terms.shape_down)
         base = terms.cell_nominal + np.bincount(terms.shape_cell, shifts, terms.cell_nominal.size)

@@ -9,8 +9,9 @@ from pclimits._likelihood.parameters import Parameters
 from pclimits._likelihood.protocol import Fits, Flags, Floats, Indices
 from pclimits._likelihood.sampling import sample
 
+SAME_DEVIANCE = 3e-3  # as far as a scout can tell
 _SCATTER = np.array([1.0, 0.5, 1.5])  # in widths, taken in turn
-_POOLS = 4  # how many times more starts there are than one fit uses
+_POOLS = 3  # how many times more starts there are than one fit uses
 _STRIDE = 7
 _MOST_HALVINGS = 4
 
@@ -51,7 +52,7 @@ class Scatter:
 
         wild = np.arange(len(noise))
         for _ in range(_MOST_HALVINGS):
-            wild = wild[~tame(starts(wild))]
+            wild = wild[~tame(starts(wild))] if wild.size else wild
             noise[wild] /= 2
         self._default, self._pool = start, starts(np.arange(len(noise)))
 
@@ -76,6 +77,6 @@ def lowest_distinct(rows: Indices, deviance: Floats, most: int) -> Indices:
     taken: dict[int, list[int]] = {}
     for index in np.argsort(deviance, kind="stable").tolist():
         own = taken.setdefault(rows[index], [])
-        if len(own) < most and not (own and deviance[index] - deviance[own[-1]] < 3e-3):
+        if len(own) < most and not (own and deviance[index] - deviance[own[-1]] < SAME_DEVIANCE):
             own.append(index)
     return np.array([index for own in taken.values() for index in own], dtype=np.intp)

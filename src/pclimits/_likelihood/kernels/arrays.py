@@ -8,6 +8,7 @@ The Newton matrix has a row for each bin. If samples are clipped, spare rows fol
 that rest on the kink of the clipping.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ class Layout(NamedTuple):
     block_norms: Unsigned
     norm_first: Unsigned
     norm_terms: Floats  # the polynomial's a1..a6, log(high) and log(low)
-    norm_far: Floats  # the factor less one, at the search's knots beyond +-1
+    norm_knots: Floats  # the factor less one, at each of the search's knots
     clip_sample: float
     clip_bin: float
 
@@ -69,7 +70,6 @@ class Point(NamedTuple):
     basis: Floats  # the functions of each parameter that interpolation needs, one a row
     block_factor: Floats
     block_force: Floats  # d NLL / d log(yield of the block)
-    block_gain: Floats  # the most that the tangent can gain from the block
     block_scale: Floats  # `block_factor` without its scalars
     scalar_slope: Floats  # d block_factor / d scalar
     norm_slope: Floats  # d log(factor) / d alpha
@@ -182,7 +182,7 @@ def allocate_outlook(terrain: Terrain, pars: int, bins: int, knots: int) -> Outl
 
 def zeros(*shape: int) -> Floats:
     """Aligned, so that no pack lies across two cache lines."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.zeros(size + _CACHE_LINE // 8)
     first = -memory.ctypes.data % _CACHE_LINE // 8
     return memory[first : first + size].reshape(shape)
@@ -201,7 +201,6 @@ def allocate(layout: Layout, outlook: Outlook) -> tuple[Point, System, Walk]:
         basis=zeros(5, pars),
         block_factor=zeros(blocks),
         block_force=zeros(blocks),
-        block_gain=zeros(blocks),
         block_scale=zeros(blocks),
         scalar_slope=zeros(layout.scalar_par.size),
         norm_slope=zeros(layout.norm_terms[:, 0].size),
@@ -234,7 +233,7 @@ def allocate(layout: Layout, outlook: Outlook) -> tuple[Point, System, Walk]:
     )
     walk = Walk(
         x=outlook.x,
-        best=outlook.best,
+        best=zeros(pars),
         step=zeros(pars),
         trial=zeros(pars),
         first_rate=zeros(bins),

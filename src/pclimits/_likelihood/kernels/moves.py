@@ -18,9 +18,8 @@ from pclimits._likelihood.kernels.arrays import Outlook, Terrain
 from pclimits._likelihood.kernels.jit import shared
 
 # The interpolations turn only inside +-1, where they are polynomials of the sixth degree.
-NEAR_KNOTS = np.linspace(-1.0, 1.0, 17)
-FAR_KNOTS = np.array([-5, -4, -3, -2.5, -2, -1.5, -1.25, 1.25, 1.5, 2, 2.5, 3, 4, 5])
-KNOTS = np.sort(np.append(NEAR_KNOTS, FAR_KNOTS))
+_FAR = np.array([1.25, 1.5, 2, 2.5, 3, 4, 5])
+KNOTS = np.concatenate([-_FAR[::-1], np.linspace(-1.0, 1.0, 17), _FAR])
 
 # The columns of `Outlook.moves`. A move takes one systematic to START, between LOW and HIGH. Or
 # it swings one block, by START sigma of its normsys and LOW sigma of its histosys.
@@ -40,13 +39,28 @@ def list_moves(terrain: Terrain, outlook: Outlook, least: float, slack: float) -
     """Fill in the moves that are worth a fit, given the NLL `least`. Returns how many."""
     reach = 1.15 * math.sqrt(2 * max(least, 0.0)) + 0.15  # with room for the gaps between knots
     count = 0
+    _find_margins(outlook, reach, slack)
     for p in terrain.systematics:
-        if outlook.lower[p] < outlook.upper[p]:
+        if outlook.gains[1, p] < 0 and outlook.lower[p] < outlook.upper[p]:
             count = _list_stretches(outlook, p, least, reach, slack, count)
     for block in range(terrain.block_growth.size):
         if terrain.block_growth[block] > 0:
             count = _list_swing(terrain, outlook, block, min(reach, KNOTS[-1]), slack, count)
     return count
+
+
+@shared
+def _find_margins(outlook: Outlook, reach: float, slack: float) -> None:
+    """A quick look at all parameters at once: `gains[1]` is negative if any knot is promising."""
+    margins, best, centre = outlook.gains[1], outlook.best, outlook.centre
+    for p in range(margins.size):
+        margins[p] = 0.0
+    for k in range(KNOTS.size):
+        knot, tangents = KNOTS[k], outlook.tangents[k]
+        for p in range(margins.size):
+            step, pull = knot - best[p], knot - centre[p]
+            margin = tangents[p] + step * (pull - 0.5 * (1 + slack) * step)
+            margins[p] += min(margin, 0.0) * (abs(pull) <= reach)
 
 
 @shared

@@ -30,7 +30,7 @@ _SAME_PLACE = 0.1  # in widths of each parameter; distinct minima lie several ti
 _CHEAP_FACTOR = 40  # rows
 _CORRECTIONS = 4
 _FLAT = 1e-5
-_HOPELESS = 0.02  # a step that promises less than this part of the way down to the ceiling
+_HOPELESS = 0.04  # a step that promises less than this part of the way down to the ceiling
 
 
 @kernel
@@ -182,8 +182,10 @@ def minimise(
             continue
 
         cut = keep_within_bounds(layout, priors, x, lower, upper, point, system, walk)
-        hopeless = damping == 0 and promised < _HOPELESS * (value - ceiling)
-        if hopeless or (value > known and _leads_to_best(priors, x, walk)):
+        if value > known and _leads_to_best(priors, x, walk):
+            assign(x, walk.best)
+            return known, False
+        if damping == 0 and promised < _HOPELESS * (value - ceiling):
             return value, False
         reached, length = _search_line(layout, priors, x, lower, upper, point, system, walk, value)
         # Along a direction that is flat, a step can promise a little for ever, and gain nothing.

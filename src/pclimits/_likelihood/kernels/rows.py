@@ -31,20 +31,22 @@ class Job(NamedTuple):
 
     datasets: Floats
     pars: Floats
-    pinned: Indices  # a parameter to hold at its lower bound, or -1
-    ceiling: Floats  # a fit may give up once it cannot get below this deviance
+    pinned: Indices  # a parameter to hold as near zero as its bounds allow, or -1
+    rivals: Floats  # minima that are known already, if it has rows
+    rival_deviance: Floats
+    allowance: float  # a fit may give up once it cannot get this close to its rival
     bounds: Floats  # two rows, in the kernels' order
     poi: int  # in the kernels' order
     hold_poi: bool
     slack: float
-    trials: int
+    patience: int
     tolerance: float
     deviance: Floats  # infinite where no point is possible
     slope: Floats
     settled: Flags  # whether the best point is a minimum
 
 
-_State = tuple[Layout, Priors, Point, System, Walk, Job, int]
+_State = tuple[Layout, Priors, Terrain, Point, System, Walk, Job, int]
 
 
 @kernel
@@ -84,27 +86,31 @@ def _profile_slope(layout: Layout, point: Point, system: System, walk: Walk, poi
 @inlined
 def _descend(state: _State, outlook: Outlook, known: float) -> tuple[float, bool]:
     """From an impossible point, first follow ever less softened likelihoods to a possible one."""
-    layout, priors, point, system, walk, job, row = state
+    layout, priors, _, point, system, walk, job, row = state
     lower, upper = outlook.trial_lower, outlook.trial_upper
-    value, converged = math.inf, False
+    value, converged, ceiling = math.inf, False, known
+    if job.rivals.shape[0]:
+        known = job.rival_deviance[row] / 2
+        ceiling = known + job.allowance / 2
     for stage in range(2 * len(_SOFTNESS) + 1):
         soft = stage % 2 == 1
         point.softness[0] = _SOFTNESS[stage // 2] if soft else 0.0
         value, converged = minimise(
             layout, priors, outlook.x, lower, upper, point, system, walk,
-            1e-3 if soft else job.tolerance, known, min(known, job.ceiling[row] / 2),
+            1e-3 if soft else job.tolerance, known, ceiling,
         )  # fmt: skip
-        if (value >= known) if soft else (value < math.inf):
+        if (value >= ceiling) if soft else (value < math.inf):
             break
     return (math.inf, False) if point.softness[0] else (value, converged)
 
 
 @inlined
 def _survey(state: _State, outlook: Outlook) -> None:
-    layout, _, point, system, walk, job, row = state
+    layout, _, terrain, point, system, walk, job, row = state
     job.slope[row] = _profile_slope(layout, point, system, walk, job.poi)
-    if job.trials:
-        look_around(layout, point, outlook)
+    if job.patience:
+        assign(walk.best, outlook.best)
+        look_around(layout, terrain, point, outlook)
 
 
 _search = inlined(search_with(_descend, _survey))
@@ -126,14 +132,17 @@ def fit_rows(
         if job.hold_poi:
             outlook.lower[job.poi] = outlook.upper[job.poi] = x[job.poi]
         if job.pinned[row] >= 0:
-            outlook.upper[slot[job.pinned[row]]] = outlook.lower[slot[job.pinned[row]]]
+            p = slot[job.pinned[row]]
+            outlook.lower[p] = outlook.upper[p] = max(outlook.lower[p], 0.0)
         for p in range(x.size):
             if priors.tau[p] > 0:  # Newton steps climb a logarithm only by doubling
                 x[p] = max(x[p], 0.1 * point.auxiliary[p] / priors.tau[p])
 
-        state = layout, priors, point, system, walk, job, row
+        for p in range(slot.size if job.rivals.shape[0] else 0):
+            walk.best[slot[p]] = job.rivals[row, p]
+        state = layout, priors, terrain, point, system, walk, job, row
         least, job.settled[row] = _search(
-            state, terrain, outlook, job.slack, job.trials, 100 * job.tolerance
+            state, terrain, outlook, job.slack, job.patience, 100 * job.tolerance
         )
         job.deviance[row] = 2 * least
         for p in range(slot.size):

@@ -17,17 +17,20 @@ Descend = Callable[[Any, Outlook, float], tuple[float, bool]]
 Survey = Callable[[Any, Outlook], None]
 Searcher = Callable[[Any, Terrain, Outlook, float, int, float], tuple[float, bool]]
 
+_MOST_GAINS = 40
+
 
 def search_with(descend: Descend, survey: Survey) -> Searcher:
     def search(
-        state: Any, terrain: Terrain, outlook: Outlook, slack: float, trials: int, noise: float
+        state: Any, terrain: Terrain, outlook: Outlook, slack: float, patience: int, noise: float
     ) -> tuple[float, bool]:
-        """Descend from `outlook.x`, then try up to `trials` moves from the best minimum so far.
+        """Descend from `outlook.x`, then try moves from the best minimum so far.
 
-        Returns the NLL at `outlook.best`, and whether that is a minimum.
+        It ends when no move is left, or `patience` moves in a row have gained nothing. Returns
+        the NLL at `outlook.best`, and whether that is a minimum.
         """
         x, best = outlook.x, outlook.best
-        least, settled, pending = math.inf, False, 0
+        least, settled, pending, left, gains = math.inf, False, 0, 0, 0
         for p in range(x.size):
             outlook.trial_lower[p], outlook.trial_upper[p] = outlook.lower[p], outlook.upper[p]
             best[p] = x[p] = min(max(x[p], outlook.lower[p]), outlook.upper[p])
@@ -45,10 +48,11 @@ def search_with(descend: Descend, survey: Survey) -> Searcher:
                 for p in range(x.size):
                     best[p] = x[p]
                 survey(state, outlook)
-                pending = list_moves(terrain, outlook, least, slack) if trials else 0
-            if not (pending and trials):
+                pending = list_moves(terrain, outlook, least, slack) if patience else 0
+                left, gains = patience, gains + 1
+            if not (pending and left) or gains > _MOST_GAINS:
                 return least, settled
             begin_cheapest(terrain, outlook, pending)
-            pending, trials = pending - 1, trials - 1
+            pending, left = pending - 1, left - 1
 
     return search
