@@ -1,14 +1,15 @@
 """How kernels are compiled and cached."""
 
+import functools
 import hashlib
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 from numba.extending import register_jitable
+
+from pclimits._likelihood.kernel_cache import CachedKernel
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -46,31 +47,5 @@ def shared(function: _Function) -> _Function:
 
 def entry_point(function: _Function) -> _Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    function.__qualname__ += f"_{_SOURCE_DIGEST}"
-    try:
-        compiled = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
-        _Announcer.message = (
-            "Compiling the fit kernels, which takes about half a minute. "
-            "Set NUMBA_CACHE_DIR to a writable folder to do this only once."
-        )
-    return cast(_Function, compiled)
-
-
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Explains the wait, once, if the kernels are not in the cache."""
-
-    message = "Compiling the fit kernels. This happens once, and takes about half a minute."
-
-    def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if _Announcer.message and module.startswith(__package__):
-            print(_Announcer.message, file=sys.stderr, flush=True)
-            _Announcer.message = ""
-
-    def on_end(self, compilation: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Announcer())
+    jit = functools.partial(numba.njit, no_cfunc_wrapper=True, **_OPTIONS)
+    return cast(_Function, CachedKernel(function, jit, _SOURCE_DIGEST))
