@@ -4,13 +4,12 @@ A pool has one `shared` object, such as a model, which goes to each worker once.
 """
 
 import concurrent.futures
+import functools
 import itertools
-import os
+import multiprocessing
 import pickle
 import queue
 import secrets
-import threading
-import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,7 +23,6 @@ from pclimits._version import __version__
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LOST_WORKER = (
     f"A worker process died, perhaps for lack of memory. Run again with fewer jobs; {KEPT}."
 )
@@ -150,16 +148,6 @@ class _Futures:
         return future.result()
 
 
-def _start_worker(token: str, payload: bytes, parent: int) -> None:
-    def leave_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    threading.Thread(target=leave_with_parent, daemon=True).start()
-    _receive(token, payload)
-
-
 def job_count(jobs: int | None) -> int:
     if jobs is not None:
         return whole_number("jobs", jobs, 1, 100_000)
@@ -181,21 +169,18 @@ def open_pool(shared: Any, jobs: int, executor: Any, *, threads: bool) -> Iterat
         else:
             width = getattr(executor, "_max_workers", None) or jobs
             yield Pool(shared, _Futures(executor, shared, width))
-    elif jobs == 1:
-        yield Pool(shared, None)
-    elif threads:
-        with concurrent.futures.ThreadPoolExecutor(jobs) as own:
+    elif jobs > 1 and threads:
+        own = concurrent.futures.ThreadPoolExecutor(jobs)
+        try:
             yield Pool(shared, _Futures(own, shared, jobs))
-    else:
-        # loky neither forks, which hangs under JAX, nor needs a __main__ guard in scripts.
-        import loky
+        finally:
+            own.shutdown(wait=False, cancel_futures=True)  # an interrupt need not wait for a task
+    elif jobs > 1 and not multiprocessing.current_process().daemon:
+        from pclimits._run.processes import worker_processes
 
         token = _token()
-        arguments = (token, _serialise(shared), os.getpid())
-        processes = loky.ProcessPoolExecutor(
-            jobs, initializer=_start_worker, initargs=arguments, env=_ONE_THREAD
-        )
-        try:
+        prepare = functools.partial(_receive, token, _serialise(shared))
+        with worker_processes(jobs, prepare) as processes:
             yield Pool(shared, _Futures(processes, shared, jobs, token))
-        finally:
-            processes.shutdown(kill_workers=True)
+    else:  # a worker of `multiprocessing.Pool` may not start processes
+        yield Pool(shared, None)
