@@ -1,4 +1,4 @@
-"""The `pclimits` command group, and the mapping from errors to exit statuses."""
+"""The `pclimits` command group."""
 
 import importlib
 import warnings
@@ -6,13 +6,16 @@ from typing import Any
 
 import click
 
-from pclimits._errors import InputError, PclimitsError, PclimitsWarning
+from pclimits._cli.errors import reporting
+from pclimits._cli.interrupts import ending_by_signal
+from pclimits._errors import PclimitsWarning
+from pclimits._support.reads import recording
 from pclimits._version import __version__
 
 # Each is a module of this package that defines `command`.
 _COMMANDS = (
     "limit", "interval", "grid", "coverage", "inspect",
-    "convert", "fetch", "merge", "plot", "report",
+    "convert", "fetch", "merge", "plot", "report", "export",
 )  # fmt: skip
 
 
@@ -26,15 +29,23 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f"pclimits._cli.{cmd_name}").command
         return command
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] == "convert" and not ctx.resilient_parsing:
+            from pclimits._cli import export
+
+            if export.is_for_export(args[1:], ctx):
+                return args[0], export.command, args[1:]
+        return super().resolve_command(ctx, args)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with reporting():  # --help prints from here
+            return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
-        try:
-            with warnings.catch_warnings():
-                # Commands print notices themselves, once and without a source line.
-                warnings.simplefilter("ignore", PclimitsWarning)
-                return super().invoke(ctx)
-        except PclimitsError as error:
-            click.echo(f"error: {error}", err=True)
-            ctx.exit(2 if isinstance(error, InputError) else 1)
+        with reporting(), recording(), warnings.catch_warnings():
+            # Commands print notices themselves, once and without a source line.
+            warnings.simplefilter("ignore", PclimitsWarning)
+            return super().invoke(ctx)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -42,10 +53,12 @@ class _Commands(click.Group):
 def main() -> None:
     """Power-constrained (PCL) and CLs limits on HistFactory models.
 
-    Exit status: 0 for a result, 2 for bad input, 1 for a computation that failed.
+    Exit status: 0 for a result, 2 for bad input, 1 for a computation that failed, 130 after
+    Ctrl-C.
     """
 
 
 def run() -> None:
     """The console script."""
-    main(prog_name="pclimits")
+    with ending_by_signal():
+        main(prog_name="pclimits")

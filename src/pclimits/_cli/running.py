@@ -1,28 +1,34 @@
 """From parsed options to a printed and saved result."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from pclimits._cli.console import say, warn
+from pclimits._cli.console import warn
+from pclimits._cli.delivery import deliver
 from pclimits._cli.options import Delivery
 from pclimits._errors import InputError, Notice
 from pclimits._input.load import load_workspace
-from pclimits._options import LimitOptions, SourceOptions
-from pclimits._output.files.json_file import to_json
-from pclimits._output.save import check_output, save
+from pclimits._input.sources.hepdata import cache_folder
+from pclimits._options import ExecutionOptions, LimitOptions, SourceOptions
+from pclimits._output.files.inputs import check_not_read
+from pclimits._output.save import check_output
 from pclimits._results.base import Result
 from pclimits._run.cluster import connect
 from pclimits._run.driver import compute
 from pclimits._run.inputs import Arguments
+from pclimits._run.keeper import Keeper
 from pclimits._run.procedures import Procedure
 from pclimits._run.shards import parse_shard
 from pclimits._run.toys import Execution, ShardFinished
 from pclimits._support.atomic import check_not_input, check_writable
+from pclimits._support.failures import is_interrupt
+from pclimits._support.wording import some
 
 
 def check_outputs(delivery: Delivery, kind: str, source: SourceOptions, *inputs: Any) -> None:
@@ -33,35 +39,48 @@ def check_outputs(delivery: Delivery, kind: str, source: SourceOptions, *inputs:
         check_not_input(output, inputs)
 
 
+def check_outputs_again(delivery: Delivery) -> None:
+    """Once the source is read, since only then is it known which other files it leads to."""
+    for output in delivery.output:
+        check_not_read(output)
+
+
+def _keeper(task: object, options: LimitOptions, delivery: Delivery) -> Keeper:
+    how = {item.name for item in fields(ExecutionOptions)}
+    what = {name: value for name, value in vars(options).items() if name not in how}
+    first = delivery.output[0] if delivery.output else None
+    return Keeper(
+        folders=(first.parent if first else Path(), cache_folder() / "unfinished"),
+        command=repr((task, what, delivery.shard)),
+        checkpoint=Path(f"{first}.checkpoint") if first else None,
+    )
+
+
 @contextmanager
-def execution(options: LimitOptions, delivery: Delivery, *, kept: Any) -> Iterator[Execution]:
-    """`kept` is the file, if any, from which an interrupted run resumes."""
+def execution(
+    options: LimitOptions, delivery: Delivery, *, kept: Any, task: object = None
+) -> Iterator[Execution]:
+    """Deliver the result within the block: at its end, the run's own files are deleted.
+
+    `kept` is the file, if the user named one, from which a run resumes. `task` is whatever else,
+    beside the options, tells this run from others.
+    """
     shard = None if delivery.shard is None else parse_shard(delivery.shard)
+    keeper = _keeper(task, options, delivery)
     with connect(delivery.scheduler) as client:
         if client and not client.nthreads():
             click.echo("The Dask scheduler has no workers yet. Its tasks wait for them.", err=True)
         try:
-            yield Execution.of(options, executor=client, shard=shard)
-        except KeyboardInterrupt:
-            if kept:
-                click.echo(f"\nWhat is finished is in {kept}; the same command resumes.", err=True)
+            yield Execution.of(options, executor=client, shard=shard, keeper=keeper)
+        except BrokenPipeError:  # the result is delivered
+            keeper.discard()
             raise
-
-
-def deliver(result: Result, delivery: Delivery, said: Sequence[Notice] = ()) -> None:
-    """Neither a file that cannot be written nor a closed pipe may cost the other outputs."""
-    view, problems = result._view(), []
-    try:
-        say(to_json(result).rstrip() if delivery.as_json else view.text(with_warnings=False))
-    finally:
-        warn(notice for notice in view.warnings if notice not in said)
-        for output in delivery.output:
-            try:
-                save(result, output)
-            except InputError as error:
-                problems.append(str(error))
-    if problems:
-        raise InputError("\n".join(problems))
+        except BaseException as error:
+            named = [kept] if kept and is_interrupt(error) and os.path.lexists(kept) else []
+            if files := [str(file) for file in (*named, *keeper.files())]:
+                error.add_note(f"What is finished is in {some(files)}. The same command resumes.")
+            raise
+        keeper.discard()
 
 
 def run_on_model(
@@ -77,6 +96,7 @@ def run_on_model(
         check_writable(options.toy_file)
 
     workspace = load_workspace(source)
+    check_outputs_again(delivery)
     model = workspace.model()
     arguments = Arguments(workspace.data(model), model)
     said: list[Notice] = []
@@ -85,7 +105,8 @@ def run_on_model(
         warn(notices)
         said.extend(notices)
 
-    with execution(options, delivery, kept=options.toy_file) as how:
+    task = (procedure.kind.format, source)
+    with execution(options, delivery, kept=options.toy_file, task=task) as how:
         try:
             result = compute(
                 procedure, arguments, options.settings(), replace(how, forewarn=forewarn)
@@ -93,4 +114,4 @@ def run_on_model(
         except ShardFinished:
             click.echo(f"Shard {how.shard} of the toys is in {options.toy_file}.")
             return
-    deliver(result, delivery, said)
+        deliver(result, delivery, said)

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from pclimits._errors import InputError
+from pclimits._output.files.inputs import check_not_read
 from pclimits._results.base import Result
 from pclimits._support.atomic import check_writable, replacing, write_text
 
@@ -24,6 +25,7 @@ def check_output(path: str | os.PathLike[str], kind: str) -> str:
         raise InputError(f"{path}: a HEPData submission is made from a grid. Use .json or .csv.")
     if suffix in (".html", *_FIGURES) and kind == "pclimits.hypotest":
         raise InputError(f"{path}: a test of one mu has nothing to draw. Use .json, .root or .csv.")
+    check_not_read(path)
     check_writable(path)
     return suffix
 

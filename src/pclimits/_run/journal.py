@@ -9,7 +9,7 @@ import os
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -82,7 +82,7 @@ def open_journal(
         if not path.is_file() or path.stat().st_size == 0:
             write_journal(path, header)
         file = path.open("rb+")
-    with file:
+    try:
         with _reporting(path):
             _lock(file, path)
             found, records = _read(file, path, header["format"], header["version"])
@@ -97,6 +97,9 @@ def open_journal(
         yield records, append
         with _reporting(path):
             os.fsync(file.fileno())
+    finally:
+        with suppress(OSError):  # it tries a failed write again, and that has been reported
+            file.close()
 
 
 def _lock(file: IO[bytes], path: Path) -> None:

@@ -10,7 +10,9 @@ import numpy as np
 
 from pclimits._errors import InputError
 from pclimits._likelihood.protocol import Flags, Floats
+from pclimits._options import FileName
 from pclimits._run.journal import Record, open_journal, read_journal, write_journal
+from pclimits._run.keeper import Keeper
 from pclimits._run.shards import Shard, check_complete
 from pclimits._version import __version__
 
@@ -77,14 +79,18 @@ def _header(identity: Record) -> Record:
 
 
 @contextmanager
-def open_toy_file(path: Path, identity: Record) -> Iterator[ToyStore]:
+def open_toy_file(place: FileName | Keeper, identity: Record) -> Iterator[ToyStore]:
     """`identity` is all that the toys depend on, beyond their ensemble's key."""
 
     def accept(header: Record) -> None:
         remedy = "Use the same settings, or another toy file."
-        _require_same(header.get("identity", {}), identity, path, "this run", remedy)
+        _require_same(header.get("identity", {}), identity, place, "this run", remedy)
 
-    with open_journal(path, _header(identity), accept) as (records, append):
+    if isinstance(place, Keeper):
+        journal = place.journal(_header(identity), ".toys")
+    else:
+        journal = open_journal(Path(place), _header(identity), accept)
+    with journal as (records, append):
         yield ToyStore(records, append)
 
 

@@ -2,50 +2,80 @@
 
 import os
 import secrets
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pclimits._errors import InputError
+from pclimits._support.reads import same_file
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
-    """Refuse an output path before the work that would fill it is done."""
-    target = Path(path)
-    if target.is_dir():
-        raise InputError(f"{target}: this is a folder. Give the name of a file.")
-    if not target.parent.is_dir():
-        raise InputError(f"{target}: the folder {target.parent} does not exist. Create it first.")
-    if not os.access(target.parent, os.W_OK):
-        raise InputError(f"{target}: the folder {target.parent} is read-only. Choose another.")
+    """Refuse an output path before the work that would fill it is done.
+
+    Only a trial shows a full disk, a spent quota, or the rules of a network file system.
+    """
+    with _beside(path) as (_, scratch):
+        scratch.write_bytes(bytes(4096))
 
 
 def check_not_input(
     output: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str] | None]
 ) -> None:
-    if Path(output).resolve() in {Path(name).resolve() for name in inputs if name}:
-        raise InputError(f"{output}: this is also an input, and would be lost. Name another.")
+    """The inputs need not exist yet."""
+    for name in filter(None, inputs):
+        if same_file(output, name) or os.path.realpath(output) == os.path.realpath(name):
+            raise also_an_input(output)
+
+
+def also_an_input(output: str | os.PathLike[str]) -> InputError:
+    return InputError(f"{output}: this is also an input, and would be lost. Name another.")
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path, with the same suffix, that becomes `path` if the block succeeds."""
-    check_writable(path)
-    target = Path(path).resolve()
-    scratch = target.with_name(f".{secrets.token_hex(6)}.part{Path(path).suffix}")
-    try:
+    with _beside(path) as (target, scratch):
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
         scratch.replace(target)
+
+
+@contextmanager
+def _beside(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
+    """Yield the file that `path` leads to, and a name in its folder that is free until the end."""
+    try:
+        target = Path(os.path.realpath(path))
+        _check_replaceable(Path(path), target)
+        scratch = target.with_name(f".{secrets.token_hex(6)}.part{Path(path).suffix}")
+        try:
+            yield target, scratch
+        finally:
+            with suppress(OSError):
+                scratch.unlink()
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror or error}). "
             "Check the free space and the permissions, or choose another place."
         ) from error
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
+
+
+def _check_replaceable(path: Path, target: Path) -> None:
+    for folder in (path.parent, target.parent):
+        if not folder.is_dir():
+            raise InputError(f"{path}: the folder {folder} does not exist. Create it first.")
+    try:
+        mode = path.stat().st_mode
+    except FileNotFoundError:
+        return
+    if stat.S_ISDIR(mode):
+        raise InputError(f"{path}: this is a folder. Give the name of a file.")
+    if not stat.S_ISREG(mode):
+        raise InputError(f"{path}: this is a device or a pipe. Give the name of a file.")
+    if not os.access(target, os.W_OK):
+        raise InputError(f"{path}: this file is write-protected. Delete it, or name another.")
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

@@ -1,11 +1,13 @@
 """`pclimits.read`."""
 
+import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pclimits._errors import InputError
-from pclimits._output.files.json_file import from_json
+from pclimits._output.files.json_file import KINDS, from_json
 from pclimits._support.text import decode
 
 
@@ -19,13 +21,27 @@ def read(path: str | os.PathLike[str]) -> Any:
     Raises:
         InputError: The file is missing, damaged, or not a result.
     """
-    file = Path(path)
+    return from_json(_json_text(Path(path)), str(Path(path)))
+
+
+def is_result(path: Path) -> bool:
+    """Whether the file says that it is a result, of whatever version."""
+    with suppress(InputError, OSError, ValueError, RecursionError):
+        # A pipe can be read only once.
+        if path.is_file() and "pclimits." in (text := _json_text(path)):
+            document = json.loads(text)
+            formats = [kind.format for kind in KINDS]
+            return isinstance(document, dict) and document.get("format") in formats
+    return False
+
+
+def _json_text(file: Path) -> str:
     try:
-        raw = file.read_bytes()
+        with file.open("rb") as stream:
+            if (raw := stream.read(4)) != b"root":
+                return decode(raw + stream.read(), str(file))
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}. Give a result in .json or .root.") from None
-    if raw.startswith(b"root"):
-        from pclimits._output.files.root_file import read_json_text
+    from pclimits._output.files.root_file import read_json_text
 
-        return from_json(read_json_text(file), str(file))
-    return from_json(decode(raw, str(file)), str(file))
+    return read_json_text(file)

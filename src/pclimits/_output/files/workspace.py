@@ -6,6 +6,7 @@ from typing import Any
 
 from pclimits._errors import InputError
 from pclimits._input.formats.conversion import Conversion
+from pclimits._output.files.inputs import check_not_read
 from pclimits._support.atomic import check_writable, replacing, write_text
 
 
@@ -25,10 +26,13 @@ def as_text(document: Any) -> str:
 
 
 def write_conversion(conversion: Conversion, path: Path, patchset: Path | None = None) -> None:
+    check_not_read(path)
     if conversion.patchset is None:
         write_text(path, as_text(conversion.workspace))
         return
+    patchset = patchset or patchset_path(path)
+    check_not_read(patchset)
     # The workspace is put in place only once its patchset is.
     with replacing(path) as scratch:
         scratch.write_bytes(as_text(conversion.workspace).encode())
-        write_text(patchset or patchset_path(path), as_text(conversion.patchset))
+        write_text(patchset, as_text(conversion.patchset))

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
@@ -19,11 +19,13 @@ from pclimits._run.driver import check_toy_options, compute
 from pclimits._run.grid.assembly import assemble, coordinate_labels
 from pclimits._run.inputs import Arguments
 from pclimits._run.journal import Record, open_journal
+from pclimits._run.keeper import Keeper
 from pclimits._run.pools import job_count, open_pool
 from pclimits._run.procedures import limit_procedure
 from pclimits._run.toys import Execution
 from pclimits._settings import Settings
 from pclimits._support.declaring import pick
+from pclimits._support.failures import OUT_OF_MEMORY, is_interrupt, is_out_of_memory
 from pclimits._support.progress import progress_bar
 from pclimits._version import __version__
 
@@ -39,6 +41,7 @@ class _Job:
     interval: bool
     settings: Settings
     toy_folder: Path | None
+    keeper: Keeper | None
 
     def key(self, signal: Signal) -> str:
         """Changes with anything that changes the point's result."""
@@ -58,7 +61,10 @@ class _Outcome(NamedTuple):
     failure: type[PclimitsError] = PclimitsError
 
 
-def run_grid(options: GridOptions, execution: Execution) -> GridResult:
+def run_grid(
+    options: GridOptions, execution: Execution, after_reading: Callable[[], None] = lambda: None
+) -> GridResult:
+    """Every input is read in this process, before `after_reading`. Workers get the contents."""
     settings = options.settings()
     procedure = limit_procedure(settings, two_sided=options.interval)
     check_toy_options(procedure, settings, replace(execution, shard=None))
@@ -77,10 +83,11 @@ def run_grid(options: GridOptions, execution: Execution) -> GridResult:
             backgrounds[key] = catalogue.background(key)
         except InputError as error:
             backgrounds[key] = str(error)
-    toy_folder = _folder(execution.toy_file)
-    job = _Job(
-        backgrounds, pick(ModelOptions, vars(options)), options.interval, settings, toy_folder
-    )
+    after_reading()
+    edits, toy_folder = pick(ModelOptions, vars(options)), _folder(execution.toy_file)
+    # The folders of this machine mean nothing on a cluster.
+    keeper = execution.keeper if execution.executor is None else None
+    job = _Job(backgrounds, edits, options.interval, settings, toy_folder, keeper)
     share = [signals[index] for index in shard.share(len(signals))] if shard else signals
     outcomes = _run_points(job, share, options.checkpoint, execution)
     points = [replace(point, cross_section=cross_sections.get(point.name)) for point, _ in outcomes]
@@ -102,6 +109,8 @@ def _run_points(
         append = None
         if checkpoint:
             records, append = stack.enter_context(open_journal(Path(checkpoint), _CHECKPOINT))
+        elif keeper := execution.keeper:
+            records, append = stack.enter_context(keeper.journal(_CHECKPOINT, ".checkpoint"))
         saved = {record["key"]: record["point"] for record in records}
         keys = [job.key(signal) for signal in signals]
         done = {
@@ -163,6 +172,7 @@ def _run_point(job: _Job, item: tuple[int, Signal]) -> _Outcome:
         place = f"{signal.region}-{signal.name}" if signal.region else signal.name
         tag = hashlib.sha256(place.encode()).hexdigest()[:8]
         toy_file = job.toy_folder / f"{re.sub(r'[^A-Za-z0-9_-]', '_', place)[:100]}-{tag}.toys"
+    keeper = job.keeper.apart() if job.keeper else None
     try:
         workspace = background.workspace(signal, job.edits)
         model = workspace.model()
@@ -170,11 +180,21 @@ def _run_point(job: _Job, item: tuple[int, Signal]) -> _Outcome:
             limit_procedure(job.settings, two_sided=job.interval),
             Arguments(workspace.data(model), model),
             job.settings,
-            Execution(jobs=1, toy_file=toy_file, progress=False),
+            Execution(jobs=1, toy_file=toy_file, progress=False, keeper=keeper),
         )
-    except PclimitsError as error:
-        return _Outcome(replace(point, error=str(error)), type(error))
+        outcome = _Outcome(replace(point, result=result))
     except Exception as error:  # one odd point must not cost the other hundreds
-        reason = f"Unexpected {type(error).__name__}: {error}"
-        return _Outcome(replace(point, error=reason), ComputationError)
-    return _Outcome(replace(point, result=result))
+        if is_interrupt(error):
+            raise
+        outcome = _failed(point, error)
+    if keeper:
+        keeper.discard()
+    return outcome
+
+
+def _failed(point: GridPoint, error: Exception) -> _Outcome:
+    if isinstance(error, PclimitsError):
+        return _Outcome(replace(point, error=str(error)), type(error))
+    unexpected = f"Unexpected {type(error).__name__}: {error}"
+    reason = OUT_OF_MEMORY if is_out_of_memory(error) else unexpected
+    return _Outcome(replace(point, error=reason), ComputationError)
