@@ -1,0 +1,50 @@
+"""From a finished result to other files, with no fit."""
+
+import os
+from collections.abc import Sequence
+
+from pclimits._errors import InputError
+from pclimits._options import ExportOptions, FileName
+from pclimits._output.files.reading import read
+from pclimits._output.save import check_output, save
+from pclimits._results.base import Result
+from pclimits._results.grid import GridResult
+from pclimits._run.grid.amend import relabelled, with_cross_sections
+from pclimits._support.atomic import check_not_input
+from pclimits._support.wording import naming
+
+
+def export_result(options: ExportOptions, outputs: Sequence[FileName]) -> Result:
+    source = options.result
+    if not isinstance(source, Result | str | os.PathLike):
+        raise InputError(
+            f"The result is of type {type(source).__name__}. Give a result of pclimits, or the "
+            ".json or .root file of one."
+        )
+    result = source if isinstance(source, Result) else read(source)
+    inputs = [f for f in (source, options.cross_sections) if isinstance(f, str | os.PathLike)]
+    for path in outputs:
+        check_not_input(path, inputs)
+        check_output(path, result.format)
+    with naming(None if isinstance(source, Result) else str(source)):
+        amended = _amended(result, options)
+    for path in outputs:
+        save(amended, path)
+    return amended
+
+
+def _amended(result: Result, options: ExportOptions) -> Result:
+    labels, table, unit = options.labels, options.cross_sections, options.cross_section_unit
+    if unit is not None and table is None:
+        raise InputError(
+            "--cross-section-unit is the unit of --cross-sections, and converts nothing. Give both."
+        )
+    if not labels and table is None:
+        return result
+    if not isinstance(result, GridResult):
+        raise InputError(
+            "Labels and cross sections belong to the points of a grid, and this is not one. "
+            "Leave them out."
+        )
+    grid = relabelled(result, labels) if labels else result
+    return grid if table is None else with_cross_sections(grid, table, unit)
