@@ -146,3 +146,13 @@ class GridOptions(LimitOptions, SourceOptions):
         "Keep finished points here.  [default: beside the first output, until that is written]",
         "FILE",
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExportOptions:
+    result: Any = field(kw_only=False)
+    labels: str | Sequence[str] | None = option(None, "New names for a grid's coordinates.", "A,B")
+    cross_sections: FileName | Mapping[str, float] | None = option(
+        None, "Cross sections at mu = 1 for a grid, as for `pclimits grid`.", "CSV"
+    )
+    cross_section_unit: str | None = option(None, "Their unit.  [default: pb]", "UNIT")

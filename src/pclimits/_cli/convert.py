@@ -62,7 +62,7 @@ def command(targets: _Targets, named: _Histograms, options: FormatOptions, sourc
     """Turn ROOT inputs into a HistFactory JSON workspace.
 
     INPUT is a ROOT file of histograms, a YAML or TOML config, a top-level HistFactory XML file,
-    an HS3 JSON file, or a ROOT file with a RooWorkspace.
+    an HS3 JSON file, or a ROOT file with a RooWorkspace. A saved result goes to `pclimits export`.
 
     \b
     Examples:

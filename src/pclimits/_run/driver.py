@@ -5,7 +5,6 @@ import importlib
 import platform
 from collections.abc import Callable
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -104,11 +103,11 @@ def _infer(
         data = engine.expected_data(start[None])[0]
     with ExitStack() as stack:
         store = ToyStore()
-        if execution.toy_file:
+        if place := execution.toy_file or execution.keeper:
             identity = {name: getattr(settings, name) for name in _TOY_IDENTITY}
             probe = engine.predict((engine.start + 0.37 * engine.width)[None])[0]
             identity |= {"engine": engine.name, "model": likelihood_digest(inputs, probe)}
-            store = stack.enter_context(open_toy_file(Path(execution.toy_file), identity))
+            store = stack.enter_context(open_toy_file(place, identity))
         runner = ToyRunner(engine, execution, store, stack)
         task = Task(engine, settings, runner, procedure.two_sided, inputs.ranges)
         try:

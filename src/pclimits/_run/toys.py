@@ -11,6 +11,7 @@ from pclimits._inference.ensembles import Ensemble
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.protocol import Floats
 from pclimits._options import ExecutionOptions
+from pclimits._run.keeper import Keeper
 from pclimits._run.pools import Pool, job_count, open_pool
 from pclimits._run.shards import Shard
 from pclimits._run.toyfile import ToyStore
@@ -28,6 +29,7 @@ class Execution(ExecutionOptions):
 
     shard: Shard | None = None
     progress: bool = True
+    keeper: Keeper | None = None  # of the work for which no file is named
     # Is given the warnings that are known before any fit, so that nobody waits for them.
     forewarn: Callable[[Sequence[Notice]], None] | None = None
 

@@ -24,6 +24,7 @@ from typing import IO, Any
 from pclimits._errors import InputError
 from pclimits._input.size_limits import EXPANSION, MEMBERS, UNPACKED_BYTES
 from pclimits._input.sources.jsonfile import opening
+from pclimits._support import reads
 
 _HEAD = 4096
 _DEEPEST = 8
@@ -202,9 +203,12 @@ class _Reader:
                     continue
                 with _reading(str(file)):
                     if stat.S_ISREG(file.stat().st_mode):
-                        with file.open("rb") as stream:
+                        with reads.unrecorded(), file.open("rb") as stream:
                             # An archive here is most often the one that was unpacked here.
-                            yield from self.members(stream, path, 0, archives=False)
+                            found = list(self.members(stream, path, 0, archives=False))
+                        if found:
+                            reads.record(file)
+                        yield from found
 
     def _tar(self, head: bytes, rest: IO[bytes], folder: str, depth: int) -> Iterator[Member]:
         stream = self._rejoin(head, rest, tally=True)
