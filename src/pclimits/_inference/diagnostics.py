@@ -9,6 +9,7 @@ from pclimits._likelihood.protocol import IMPOSSIBLE, Search
 
 _AT_BOUND = 1e-5  # of a parameter's width
 _OTHER_MINIMUM = 0.02  # in 2 NLL, which moves a limit by about half a percent
+_MOVES_A_LIMIT = 0.04  # in 2 NLL: half a percent of a 95% CL limit
 _MOST_NAMED = 4
 
 
@@ -21,6 +22,8 @@ def bound_notices(study: Study, parameters: Parameters) -> list[Notice]:
     for fit, pars in (study.data_fits | study.asimov_fits).items():
         for side, bound in (("lower", parameters.lower), ("upper", parameters.upper)):
             for index in np.flatnonzero(nuisance & (np.abs(pars - bound) < margin)).tolist():
+                if parameters.shape_factor[index] and bound[index] == 0:
+                    continue  # it only says that the bin's control region is empty
                 name = parameters.names[index]
                 found.setdefault(index, f"{name!r} at its {side} bound, {bound[index]:g}, in {fit}")
                 if index in parameters.normalisations and bound[index] == 0:
@@ -76,7 +79,7 @@ def negative_sample_notices(study: Study, parameters: Parameters) -> list[Notice
         negative = np.where(meant, 0.0, np.minimum(yields, 0.0))
         rates, lift = np.maximum(yields.sum(axis=0), 1e-9), -negative.sum(axis=0)
         change = 2 * np.abs(lift - data[: parameters.bins] * np.log1p(lift / rates))
-        if change.sum() > _OTHER_MINIMUM:
+        if change.sum() > _MOVES_A_LIMIT:
             place = int(np.argmax(change))
             sample = int(np.argmin(negative[:, place]))
             channel = parameters.bin_channels[place]

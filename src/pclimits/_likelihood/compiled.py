@@ -178,8 +178,9 @@ class CompiledEngine(Engine):
 def _affordable_restarts(layout: Layout) -> tuple[int, int]:
     """Small models get more, for the same time."""
     packs = np.diff(layout.block_norms)[layout.cell_block].sum() + layout.shape_first.size
-    fits = _RESTART_WORK / (layout.cell_nominal.size + int(packs))
-    return int(np.clip(fits / 18, 2, 16)), int(np.clip(fits, 4, 120))
+    short, long = sorted((layout.bin_offset.size, int(layout.bin_locals[0])))
+    fits = _RESTART_WORK / (layout.cell_nominal.size + int(packs) + short**2 * long / 40)
+    return int(np.clip(fits / 18, 2, 16)), int(np.clip(fits, 2, 120))
 
 
 def _kernel_array(array: Floats) -> Floats:

@@ -119,7 +119,11 @@ class Engine(ABC):
         rows = np.flatnonzero(~fits.settled | (search == Search.THOROUGH))
         few, many = (count + 1 for count in self._restarts)
         for numbers in ((0, few), (few, many)):
-            rows = self._restart(data, fits, rows, mu_floor, numbers) if rows.size else rows
+            rows = (
+                self._restart(data, fits, rows, mu_floor, numbers)
+                if rows.size and numbers[0] < numbers[1]
+                else rows
+            )
         if not fits.settled.all():
             lost = ~fits.settled
             fits.deviance[lost] = np.where(np.isinf(fits.deviance[lost]), IMPOSSIBLE, np.nan)

@@ -55,8 +55,6 @@ def flatten(terms: Terms) -> Flattened:
     high, low = terms.norm_high, terms.norm_low
     polynomials = _normsys_terms(high, low)
     block_norms, norm_first, norm_terms = _packed(*norms, polynomials)
-    near = np.einsum("nc,ck->nk", polynomials[:, :6], KNOTS ** np.arange(1, 7)[:, None])
-    far = np.expm1(np.where(KNOTS > 0, polynomials[:, 6:7], polynomials[:, 7:]) * np.abs(KNOTS))
     # pyhf also clips the zeros of samples that a channel does not have.
     offset = max(terms.clip_sample or 0.0, 0.0) * terms.bin_absent
     layout = Layout(
@@ -77,7 +75,7 @@ def flatten(terms: Terms) -> Flattened:
         block_norms=block_norms,
         norm_first=norm_first,
         norm_terms=norm_terms,
-        norm_knots=_packed(*norms, np.where(np.abs(KNOTS) < 1, near, far))[2],
+        norm_knots=_packed(*norms, _at_knots(polynomials))[2],
         clip_sample=-np.inf if terms.clip_sample is None else float(terms.clip_sample),
         clip_bin=-np.inf if terms.clip_bin is None else float(terms.clip_bin),
     )
@@ -90,6 +88,7 @@ def chart(terms: Terms, slot: Unsigned) -> Terrain:
     growth = np.log(np.maximum(np.maximum(high, low), 1.0))
     block_growth = np.sqrt(np.bincount(terms.norm_block, growth**2, terms.blocks))
     share = np.divide(growth, block_growth[terms.norm_block], out=0 * growth, where=growth > 0)
+    factors = 1 + _at_knots(_normsys_terms(np.maximum(high, 1e-9), np.maximum(low, 1e-9)))
     by_block = np.argsort(terms.cell_block, kind="stable")
     return Terrain(
         systematics=_index(np.unique(slot[np.append(terms.shape_par, terms.norm_par)])),
@@ -97,6 +96,8 @@ def chart(terms: Terms, slot: Unsigned) -> Terrain:
         block_norms=_starts(terms.norm_block, terms.blocks),
         norm_par=_index(slot[terms.norm_par]),
         norm_direction=np.where(high > low, share, -share),
+        norm_dip=KNOTS[np.argmin(factors, axis=1)],
+        norm_least=factors.min(axis=1),
         block_members=_starts(terms.cell_block[by_block], terms.blocks),
         member_cell=_index(by_block),
         cell_bin=_index(terms.cell_bin),
@@ -173,3 +174,10 @@ def _normsys_terms(high: Floats, low: Floats) -> Floats:
     # einsum stays out of BLAS, whose threads cost more here than they save.
     coefficients = np.einsum("kc,cn->nk", np.linalg.inv(conditions), wanted)
     return np.column_stack([coefficients, up, down])
+
+
+def _at_knots(terms: Floats) -> Floats:
+    """Each normsys' factor less one, at each of the search's knots."""
+    near = np.einsum("nc,ck->nk", terms[:, :6], KNOTS ** np.arange(1, 7)[:, None])
+    far = np.expm1(np.where(KNOTS > 0, terms[:, 6:7], terms[:, 7:]) * np.abs(KNOTS))
+    return np.where(np.abs(KNOTS) < 1, near, far)

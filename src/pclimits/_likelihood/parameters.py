@@ -26,6 +26,7 @@ class Parameters:
     sigma: Floats  # width of a Gaussian constraint
     tau: Floats  # factor of a Poisson constraint
     interpolated: Flags  # whether it moves between a down and an up variation
+    shape_factor: Flags
     normalisations: tuple[int, ...]  # the free normfactors, other than mu
 
     @property
@@ -78,10 +79,12 @@ def describe(config: Any, init: Floats, bounds: Floats, fixed: Flags) -> Paramet
         else:
             sigma[where] = members.width()
 
-    interpolated = np.zeros(config.npars, dtype=bool)
+    interpolated, shape_factor = np.zeros((2, config.npars), dtype=bool)
     for name, kind in config.modifiers:
         if kind in ("histosys", "normsys"):
             interpolated[config.par_slice(name)] = True
+        elif kind == "shapefactor":
+            shape_factor[config.par_slice(name)] = True
 
     lower, upper, held = bounds[:, 0].copy(), bounds[:, 1].copy(), fixed.copy()
     poi = config.poi_index
@@ -105,5 +108,6 @@ def describe(config: Any, init: Floats, bounds: Floats, fixed: Flags) -> Paramet
         sigma=sigma,
         tau=tau,
         interpolated=interpolated,
+        shape_factor=shape_factor,
         normalisations=tuple(i for i in factors if i != poi and not held[i] and upper[i] > 0),
     )

@@ -10,7 +10,7 @@ from pclimits._likelihood.backend import adopt_backend, call, describe_backend, 
 from pclimits._likelihood.engine import EFFORT, Engine, Scouting
 from pclimits._likelihood.flatten import chart
 from pclimits._likelihood.kernels.arrays import Outlook, allocate_outlook
-from pclimits._likelihood.kernels.moves import KNOTS, useful_yield
+from pclimits._likelihood.kernels.moves import KNOTS
 from pclimits._likelihood.kernels.search import search_with
 from pclimits._likelihood.parameters import Parameters
 from pclimits._likelihood.protocol import Floats, Search
@@ -151,9 +151,12 @@ class PyhfEngine(Engine):
         if search == Search.LOCAL:
             return
         best, terms = outlook.best, self._terms
-        outlook.rate[:] = rates = self._rates(best)
+        rates = self._rates(best)
         outlook.residual[:] = 1 - np.nan_to_num(data[: rates.size] / rates, posinf=0, neginf=0)
-        useful = np.vectorize(useful_yield)(rates, outlook.residual)
+        by_sample = self.sample_yields(best[None])[0]
+        outlook.useful[:] = useful = np.abs(by_sample).sum(axis=0) + np.abs(
+            outlook.residual * rates
+        )
         for p in self._terrain.systematics[~self.parameters.fixed[self._terrain.systematics]]:
             varied = np.tile(best, (KNOTS.size, 1))
             varied[:, p] = KNOTS
@@ -162,7 +165,7 @@ class PyhfEngine(Engine):
         alpha = best[terms.shape_par]
         shifts = np.abs(alpha) * np.where(alpha > 0, terms.shape_up, terms.shape_down)
         base = terms.cell_nominal + np.bincount(terms.shape_cell, shifts, terms.cell_nominal.size)
-        yields = self.sample_yields(best[None])[0, terms.cell_sample, terms.cell_bin]
+        yields = by_sample[terms.cell_sample, terms.cell_bin]
         outlook.cell_base[:] = base
         outlook.cell_factor[:] = np.divide(yields, base, out=np.ones(base.size), where=base != 0)
 

@@ -131,6 +131,8 @@ class Terrain(NamedTuple):
     block_norms: Unsigned
     norm_par: Unsigned
     norm_direction: Floats  # the unit step that does so
+    norm_dip: Floats  # the knot at which its factor is least
+    norm_least: Floats  # that factor: a lopsided polynomial can make it negative
     block_members: Unsigned
     member_cell: Unsigned
     cell_bin: Unsigned
@@ -151,8 +153,8 @@ class Outlook(NamedTuple):
     upper: Floats
     centre: Floats  # of each systematic's constraint
     best: Floats
-    rate: Floats
     residual: Floats
+    useful: Floats  # the most that one sample could want in a bin: all that it holds or lacks
     cell_base: Floats
     cell_factor: Floats
     tangents: Floats  # by knot and parameter: residuals times the rates' change on moving there
@@ -170,8 +172,8 @@ def allocate_outlook(terrain: Terrain, pars: int, bins: int, knots: int) -> Outl
         upper=zeros(pars),
         centre=zeros(pars),
         best=zeros(pars),
-        rate=zeros(bins),
         residual=zeros(bins),
+        useful=zeros(bins),
         cell_base=zeros(cells),
         cell_factor=zeros(cells),
         tangents=zeros(knots, pars),

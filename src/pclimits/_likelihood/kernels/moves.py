@@ -22,16 +22,11 @@ _FAR = np.array([1.25, 1.5, 2, 2.5, 3, 4, 5])
 KNOTS = np.concatenate([-_FAR[::-1], np.linspace(-1.0, 1.0, 17), _FAR])
 
 # The columns of `Outlook.moves`. A move takes one systematic to START, between LOW and HIGH. Or
-# it swings one block, by START sigma of its normsys and LOW sigma of its histosys.
+# it swings one block, by START sigma of its normsys and LOW sigma of its histosys, with
+# the normsys numbered HIGH, if that is not negative, at its dip.
 _COST, _TARGET, _START, _LOW, _HIGH = range(5)
 _NEXT_DOOR = 0.1  # a knot this near the minimum says nothing of another
 _SHAPE_PARTS = (0.0, 0.3, 0.6, 0.8)  # of a swing's length
-
-
-@shared
-def useful_yield(rate: float, residual: float) -> float:
-    """The most that one sample could want to have in a bin: about the bin's rate or its count."""
-    return abs(rate) * (1 + abs(residual))
 
 
 @shared
@@ -42,7 +37,7 @@ def list_moves(terrain: Terrain, outlook: Outlook, least: float, slack: float) -
     _find_margins(outlook, reach, slack)
     for p in terrain.systematics:
         if outlook.gains[1, p] < 0 and outlook.lower[p] < outlook.upper[p]:
-            count = _list_stretches(outlook, p, least, reach, slack, count)
+            count = _list_stretches(outlook, p, reach, slack, count)
     for block in range(terrain.block_growth.size):
         if terrain.block_growth[block] > 0:
             count = _list_swing(terrain, outlook, block, min(reach, KNOTS[-1]), slack, count)
@@ -70,9 +65,7 @@ def _cost(outlook: Outlook, p: int, k: int) -> float:
 
 
 @shared
-def _list_stretches(
-    outlook: Outlook, p: int, least: float, reach: float, slack: float, count: int
-) -> int:
+def _list_stretches(outlook: Outlook, p: int, reach: float, slack: float, count: int) -> int:
     """One move for each promising stretch of a systematic's range.
 
     Stretches end where the interpolation turns and where the cost has a hump, so that each holds
@@ -94,7 +87,7 @@ def _list_stretches(
         if k > 0 and cheapest < math.inf:
             move = outlook.moves[count]
             move[_COST], move[_TARGET] = cheapest, p
-            move[_START] = _start_between(outlook, p, first, k, low, high, least)
+            move[_START] = _start_between(outlook, p, first, k, low, high)
             move[_LOW] = KNOTS[first - 1] if first > 0 else -math.inf
             move[_HIGH] = KNOTS[k + 1] if k < last else math.inf
             count += 1
@@ -104,14 +97,13 @@ def _list_stretches(
 
 @shared
 def _start_between(
-    outlook: Outlook, p: int, first: int, last: int, low: float, high: float, least: float
+    outlook: Outlook, p: int, first: int, last: int, low: float, high: float
 ) -> float:
-    """The cheapest knot inside a stretch, short of where it promises more than there is to gain."""
-    start, closest = min(max((KNOTS[first] + KNOTS[last]) / 2, low), high), math.inf
+    """The cheapest knot inside a stretch. From its ends, a fit could go either way."""
+    start, cheapest = min(max((KNOTS[first] + KNOTS[last]) / 2, low), high), math.inf
     for k in range(first + 1, last):
-        gap = abs(_cost(outlook, p, k) + least)
-        if gap < closest and low <= KNOTS[k] <= high:
-            start, closest = KNOTS[k], gap
+        if _cost(outlook, p, k) < cheapest and low <= KNOTS[k] <= high:
+            start, cheapest = KNOTS[k], _cost(outlook, p, k)
     return float(start)
 
 
@@ -140,7 +132,8 @@ def _list_swing(
 ) -> int:
     """A move of all of one sample's systematics together, since their effects multiply.
 
-    Several normsys can blow up a small sample, also after its histosys have made it negative.
+    Several normsys can blow up a small sample, also after its histosys, or the dip of one
+    normsys, have made it negative.
     """
     force = lever = size = variation = rates = 0.0
     for member in range(terrain.block_members[block], terrain.block_members[block + 1]):
@@ -150,13 +143,13 @@ def _list_swing(
         lever += abs(residual * factor) * terrain.cell_spread[cell]
         size += abs(factor * outlook.cell_base[cell])
         variation += abs(factor) * terrain.cell_spread[cell]
-        rates += useful_yield(outlook.rate[terrain.cell_bin[cell]], residual)
+        rates += outlook.useful[terrain.cell_bin[cell]]
     growth = terrain.block_growth[block]
     if not size > 0 or (abs(force) * growth + lever) * growth * math.exp(growth * reach) < 0.3:
         return count
     lever = _shape_gains(terrain, outlook, block) if lever > 0 else 0.0
     move = outlook.moves[count]
-    move[_COST] = math.inf
+    move[_COST], move[_TARGET] = math.inf, -1 - block
     for part in _SHAPE_PARTS:
         shape = part * reach
         enough = math.log(max(rates / max(size, variation * shape - size), 1.0)) / growth
@@ -164,7 +157,16 @@ def _list_swing(
         rise, linear_cost = math.expm1(growth * norm), 0.5 * (norm**2 + shape**2)
         cost = linear_cost + force * (rise - growth * norm) - lever * shape * rise
         if cost < slack * linear_cost and cost < move[_COST]:
-            move[_COST], move[_TARGET], move[_START], move[_LOW] = cost, -1 - block, norm, shape
+            move[_COST], move[_START], move[_LOW], move[_HIGH] = cost, norm, shape, -1
+    for n in range(terrain.block_norms[block], terrain.block_norms[block + 1] if force > 0 else 0):
+        dip, others = terrain.norm_least[n], 1 - terrain.norm_direction[n] ** 2
+        if dip < 0 and others > 1e-6:
+            enough = math.log(max(rates / (size * -dip), 1.0)) / (growth * others)
+            norm = min(reach / math.sqrt(others), enough)
+            linear_cost = 0.5 * (others * norm**2 + terrain.norm_dip[n] ** 2)
+            cost = linear_cost + force * (dip * math.exp(growth * others * norm) - 1)
+            if cost < slack * linear_cost and cost < move[_COST]:
+                move[_COST], move[_START], move[_LOW], move[_HIGH] = cost, norm, 0.0, n
     return count + 1 if move[_COST] < math.inf else count
 
 
@@ -188,6 +190,8 @@ def begin_cheapest(terrain: Terrain, outlook: Outlook, count: int) -> None:
             x[p] += move[_LOW] * outlook.gains[0, p] / length
         for n in range(terrain.block_norms[block], terrain.block_norms[block + 1]):
             x[terrain.norm_par[n]] += move[_START] * terrain.norm_direction[n]
+        if move[_HIGH] >= 0:
+            x[terrain.norm_par[int(move[_HIGH])]] = terrain.norm_dip[int(move[_HIGH])]
     for p in range(x.size):
         x[p] = min(max(x[p], outlook.trial_lower[p]), outlook.trial_upper[p])
     for column in range(move.size):

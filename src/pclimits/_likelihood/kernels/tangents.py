@@ -7,10 +7,9 @@ import numpy as np
 from pclimits._likelihood.kernels.algebra import assign
 from pclimits._likelihood.kernels.arrays import Layout, Outlook, Point, Terrain
 from pclimits._likelihood.kernels.jit import kernel
-from pclimits._likelihood.kernels.moves import KNOTS, useful_yield
+from pclimits._likelihood.kernels.moves import KNOTS
 from pclimits._likelihood.kernels.packs import LANES, larger, load, spread, store
 from pclimits._likelihood.kernels.yields import EVEN, INSIDE, NORM_TERMS, SHAPE_TERMS, even_shape
-from pclimits._likelihood.protocol import Floats
 
 _EVEN_AT_KNOTS = np.array([even_shape.py_func(knot)[0] for knot in KNOTS])  # type: ignore[attr-defined]
 
@@ -18,19 +17,22 @@ _EVEN_AT_KNOTS = np.array([even_shape.py_func(knot)[0] for knot in KNOTS])  # ty
 @kernel
 def look_around(layout: Layout, terrain: Terrain, point: Point, outlook: Outlook) -> None:
     """Each systematic's tangent at the knots, summed block by block."""
-    assign(outlook.rate, point.rate)
+    for b in range(point.rate.size):
+        outlook.useful[b] = abs(point.residual[b] * point.rate[b])
+        for cell in range(layout.bin_cells[b], layout.bin_cells[b + 1]):
+            outlook.useful[b] += abs(point.cell_base[cell] * point.cell_factor[cell])
     assign(outlook.residual, point.residual)
     assign(outlook.cell_base, point.cell_base)
     assign(outlook.cell_factor, point.cell_factor)
     x, tangents, size = outlook.best, outlook.tangents, outlook.best.size
-    # The force on the odd and the even parts of the histosys: of one block, and of all.
-    odd, even, all_odd = outlook.gains[0], outlook.gains[1], outlook.x
+    # The force on the odd part of each histosys: in one block, and in all. No trial is under way.
+    odd, all_odd = outlook.gains[0], outlook.x
     for p in range(0, size, LANES):
         store(all_odd, p, spread(0.0))
         for k in range(KNOTS.size):
             store(tangents, k * size + p, spread(0.0))
     for block in range(point.block_force.size):
-        most_gain = _sum_shapes(layout, terrain, point, block, odd, even)
+        most_gain = _sum_shapes(layout, terrain, point, outlook, block)
         _add_norms(layout, point, outlook, block, most_gain)
         for p in range(0, size, LANES):
             store(all_odd, p, load(all_odd, p) + load(odd, p))
@@ -43,9 +45,10 @@ def look_around(layout: Layout, terrain: Terrain, point: Point, outlook: Outlook
 
 @kernel
 def _sum_shapes(
-    layout: Layout, terrain: Terrain, point: Point, block: int, odd: Floats, even: Floats
+    layout: Layout, terrain: Terrain, point: Point, outlook: Outlook, block: int
 ) -> float:
-    """Fill in `odd` and `even`. Returns the most that the tangent can gain from the block."""
+    """Fill in `gains` for a block. Returns the most that the tangent can gain from it."""
+    odd, even = outlook.gains[0], outlook.gains[1]
     for p in range(0, odd.size, LANES):
         store(odd, p, spread(0.0))
         store(even, p, spread(0.0))
@@ -53,7 +56,7 @@ def _sum_shapes(
     for member in range(terrain.block_members[block], terrain.block_members[block + 1]):
         cell = terrain.member_cell[member]
         residual = point.residual[terrain.cell_bin[cell]]
-        most_gain += abs(residual) * useful_yield(point.rate[terrain.cell_bin[cell]], residual)
+        most_gain += abs(residual) * outlook.useful[terrain.cell_bin[cell]]
         force = residual * point.cell_share[cell] * point.cell_factor[cell]
         for s in range(layout.cell_shapes[cell], layout.cell_shapes[cell + 1]):
             p, t = layout.shape_first[s], s * SHAPE_TERMS
