@@ -20,6 +20,7 @@ _EDGE_TOLERANCE = 1e-4
 class Axis:
     edges: Floats
     labels: tuple[str, ...] | None = None
+    name: str = ""
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -94,6 +95,13 @@ def require_same_shape(first: Binned, other: Binned) -> None:
 
 
 def require_same_bins(first: Binned, other: Binned) -> None:
+    names, others = ([axis.name for axis in item.axes] for item in (first, other))
+    for ours_named, theirs_named in zip(names, others, strict=False):
+        if ours_named and theirs_named and theirs_named != ours_named and theirs_named in names:
+            raise InputError(
+                f"{other.origin} has the axes {others}, but {first.origin} has {names}. Give all "
+                "histograms of a channel their axes in the same order, as with `project`."
+            )
     require_same_shape(first, other)
     for letter, ours, theirs in zip("xyz", first.axes, other.axes, strict=False):
         labels = zip(ours.labels or (), theirs.labels or (), strict=False)
@@ -144,12 +152,20 @@ def from_uhi(histogram: Any, origin: str) -> Binned:
         extra = cells - len(axis)
         under = extra == 2 or (extra == 1 and getattr(axis.traits, "underflow", False))
         padding.append((1 - under, 1 - (extra - under)))
+    # Without a storage of weights, a histogram offers its contents as its variances.
+    stored = getattr(getattr(histogram, "storage_type", None), "__name__", "") == "Weight"
     return Binned(
         origin,
-        tuple(_uhi_axis(axis) for axis in histogram.axes),
+        tuple(replace(_uhi_axis(axis), name=_uhi_name(axis)) for axis in histogram.axes),
         np.pad(np.asarray(values, dtype=float), padding),
         None if variances is None else np.pad(np.asarray(variances, dtype=float), padding),
+        assumed=variances is not None and not stored and np.array_equal(variances, values),
     )
+
+
+def _uhi_name(axis: Any) -> str:
+    names = (getattr(axis, key, None) for key in ("name", "label", "metadata"))
+    return next((name for name in names if name and isinstance(name, str)), "")
 
 
 def _uhi_axis(axis: Any) -> Axis:

@@ -14,6 +14,7 @@ from pclimits._input.size_limits import ALL_HISTOGRAM_BINS, NESTING, OBJECT_BYTE
 from pclimits._input.sources.failed_downloads import refuse_failed_download
 from pclimits._input.sources.jsonfile import opening
 from pclimits._input.toolkit.binned import Axis, Binned, require_modest
+from pclimits._input.toolkit.notes import Notes
 from pclimits._support.suggest import choices_hint
 
 HISTOGRAM_CLASSES = frozenset(f"TH{axes}{cell}" for axes in "123" for cell in "CSILFD")
@@ -36,10 +37,16 @@ def reading(what: str) -> Iterator[None]:
 
 
 class RootFile:
-    """One open file. `classes` maps the path of each object, without a cycle, to its class."""
+    """One open file. `classes` maps the path of each object, without a cycle, to its class.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    Of the cycles of a name, ROOT reads the first that the file lists, and uproot the `highest`.
+    `doubts` names the histograms that were read, and for which that makes a difference.
+    """
+
+    def __init__(self, path: Path, *, highest: bool = False) -> None:
+        self.path, self._highest = path, highest
+        self.doubts: list[str] = []
+        self._rivals: dict[str, Any] = {}
         try:
             # Given a name, uproot would take a colon for an object path or a protocol.
             self._stream = path.open("rb")
@@ -64,23 +71,13 @@ class RootFile:
         key = self._key(name, HISTOGRAM_CLASSES, "histogram")
         origin = f"{name!r} in {self.path}"
         with reading(origin):
-            found = key.get()
-            require_modest(tuple(len(axis) for axis in found.axes), origin)
-            buffer = found.member("fBuffer", none_if_missing=True)
-            if buffer is not None and len(buffer) and buffer[0] > 0:
-                raise InputError(
-                    f"{origin} was written with its entries still in a buffer, and not in its "
-                    "bins. Call BufferEmpty(1) before writing it."
-                )
-            values = np.array(found.values(flow=True), dtype=float)
-            # uproot's own `variances` turns a NaN into 0. In the file, x runs fastest.
-            squares = np.array(found.member("fSumw2"), dtype=float)
-            stored = squares.size == values.size
-            variances = np.array(
-                squares.reshape(values.shape, order="F") if stored else abs(values), dtype=float
-            )
-            axes = tuple(_axis(axis) for axis in found.axes)
-        return Binned(origin, axes, values, variances, assumed=not stored)
+            found = from_uproot(key.get(), origin)
+            rival = self._rivals.get(normal_name(name))
+            if rival is not None and rival.fClassName in HISTOGRAM_CLASSES:
+                OBJECT_BYTES.check(rival.data_uncompressed_bytes, origin)
+                if not np.array_equal(rival.get().values(flow=True), found.values):
+                    self.doubts.append(f"{origin}: cycle {key.fCycle} and not {rival.fCycle}")
+        return found
 
     def tree(self, name: str) -> Any:
         key = self._key(name, TREE_CLASSES, "tree")
@@ -124,11 +121,15 @@ class RootFile:
             self._keys[prefix + name] = key
             if prefix + uncycled in self._keys:
                 continue
-            latest = self._keys[prefix + uncycled] = directory.key(uncycled)
-            if latest.fClassName in ("TDirectory", "TDirectoryFile"):
-                self._index(latest.get(), f"{prefix}{uncycled}/")
+            latest = directory.key(uncycled)
+            chosen, rival = (latest, key) if self._highest else (key, latest)
+            self._keys[prefix + uncycled] = chosen
+            if rival.fCycle != chosen.fCycle:
+                self._rivals[prefix + uncycled] = rival
+            if chosen.fClassName in ("TDirectory", "TDirectoryFile"):
+                self._index(chosen.get(), f"{prefix}{uncycled}/")
             else:
-                self.classes[prefix + uncycled] = latest.fClassName
+                self.classes[prefix + uncycled] = chosen.fClassName
 
     def _key(self, name: str, classes: frozenset[str], kind: str) -> Any:
         key = self._keys.get(normal_name(name))
@@ -154,7 +155,9 @@ class RootFile:
 class RootFiles:
     """The files of one conversion. Nothing outlives it, so a rewritten file is read afresh."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, highest_cycles: bool = False) -> None:
+        self._highest = highest_cycles
+        self._doubts: list[str] = []
         self._open: OrderedDict[Path, RootFile] = OrderedDict()
         self._histograms: dict[tuple[Path, str], Binned] = {}
         self._cells = 0
@@ -170,16 +173,51 @@ class RootFiles:
         if path not in self._open:
             if len(self._open) >= _OPEN_AT_ONCE:
                 self._open.popitem(last=False)[1].close()
-            self._open[path] = RootFile(path)
+            self._open[path] = RootFile(path, highest=self._highest)
         self._open.move_to_end(path)
         return self._open[path]
 
     def histogram(self, path: Path, name: str) -> Binned:
         if (path, name) not in self._histograms:
-            found = self._histograms[path, name] = self.open(path).histogram(name)
+            file = self.open(path)
+            found = self._histograms[path, name] = file.histogram(name)
+            self._doubts += file.doubts
+            file.doubts.clear()
             self._cells += found.values.size
             ALL_HISTOGRAM_BINS.check(self._cells, found.origin)
         return self._histograms[path, name]
+
+    def note_cycles(self, notes: Notes) -> None:
+        for doubt in self._doubts:
+            note_cycle(doubt, notes)
+
+
+def note_cycle(place: str, notes: Notes) -> None:
+    notes.noted(
+        "A histogram is in its file more than once, with different contents. ROOT reads the "
+        "first that is listed, and uproot the last that was written. Choose one, as in 'name;2'.",
+        place,
+    )
+
+
+def from_uproot(found: Any, origin: str) -> Binned:
+    """Copy a TH1, TH2 or TH3 that uproot has read."""
+    require_modest(tuple(len(axis) for axis in found.axes), origin)
+    buffer = found.member("fBuffer", none_if_missing=True)
+    if buffer is not None and len(buffer) and buffer[0] > 0:
+        raise InputError(
+            f"{origin} was written with its entries still in a buffer, and not in its "
+            "bins. Call BufferEmpty(1) before writing it."
+        )
+    values = np.array(found.values(flow=True), dtype=float)
+    # uproot's own `variances` turns a NaN into 0. In the file, x runs fastest.
+    squares = np.array(found.member("fSumw2"), dtype=float)
+    stored = squares.size == values.size
+    variances = np.array(
+        squares.reshape(values.shape, order="F") if stored else abs(values), dtype=float
+    )
+    axes = tuple(_axis(axis) for axis in found.axes)
+    return Binned(origin, axes, values, variances, assumed=not stored)
 
 
 def normal_name(name: str) -> str:
@@ -196,4 +234,6 @@ def _axis(axis: Any) -> Axis:
         for position, label in enumerate(stored, start=1)
     }
     labels = tuple(by_bin.get(number, "") for number in range(1, len(edges)))
-    return Axis(edges, labels if any(labels) else None)
+    name = str(axis.member("fName"))
+    name = str(axis.member("fTitle")) if name in ("xaxis", "yaxis", "zaxis") else name
+    return Axis(edges, labels if any(labels) else None, name)

@@ -82,6 +82,18 @@ CASES = [
     ({"variable": "Sum$(pt)", "cut": "!pass"}, lambda e: [(sum(e["pt"]), 1)] * (not e["pass"])),
     ({"variable": "tau", "weight": "n - 3"}, lambda e: [(e["tau"], e["n"] - 3)]),
     ({"variable": "pair", "weight": "pair[0]"}, lambda e: [(x, e["pair"][0]) for x in e["pair"]]),
+    ({"variable": "Alt$(pt[1], 5)"}, lambda e: [([*e["pt"], 5, 5][1] if e["n"] else 5, 1)]),
+    (
+        {"variable": "pt[]", "weight": "pt > 30 ? w : fabs(w)"},
+        lambda e: [(x, e["w"] if x > 30 else abs(e["w"])) for x in e["pt"]],
+    ),
+    ({"cut": "(n & 0x2) != 0"}, lambda e: [(e["met"], 1)] * bool(e["n"] & 2)),
+    ({"cut": "(n >> 1) & 1"}, lambda e: [(e["met"], 1)] * (e["n"] >> 1 & 1)),
+    ({"cut": "n > 1 & met < 50"}, lambda e: [(e["met"], 1)] * (e["n"] > 1 and e["met"] < 50)),
+    (
+        {"variable": "MaxIf$(pt, pt < 40)", "weight": "@pt.size()"},
+        lambda e: [(max((x for x in e["pt"] if x < 40), default=0), e["n"])],
+    ),
     ({"variable": "1", "weight": "2"}, lambda e: [(1, 2)]),
     ({"variable": "met / n", "cut": "n > 0"}, lambda e: [(e["met"] / e["n"], 1)] if e["n"] else []),
 ]
@@ -190,7 +202,16 @@ def test_each_tree_is_read_once_in_chunks(convert, monkeypatch):
         ({"variable": "met:n"}, "colon"),
         ({"variable": ["met", "n"]}, "for each axis"),
         ({"weight": "1 / n"}, "NaN or infinite"),
-        ({"weight": "TMath::Gaus(met, 1, 1, 1)"}, "not supported"),
+        ({"weight": "TMath::Landau(met)"}, "the weight 'TMath::Landau.*not supported"),
+        ({"cut": "met > 3 &&", "weight": "w"}, "the cut 'met > 3 &&'.*at its end"),
+        ({"cut": "met > 3", "weight": "ww"}, "the weight 'ww'.*no branch 'ww'"),
+        ({"variable": "pt", "cut": "other > 0", "weight": "pt"}, "the cut 'other > 0'.*lengths"),
+        ({"cut": "n & 2 != 0"}, r"\(flags & 2\) != 0"),
+        ({"weight": "n % 4 * 2"}, "Add brackets"),
+        ({"weight": "n^2^3"}, "Add brackets"),
+        ({"cut": "((n + 2^60) & 1) == 1"}, "2\\^53"),
+        ({"variable": "Alt$(pt, 0)"}, "Give it an element"),
+        ({"variable": "Iteration$"}, "not supported"),
         ({"weight": "-" * 300 + "w"}, "nested more than"),
         ({"tree": "nested", "variable": "tag"}, "not numbers"),
         ({"tree": "trees"}, r"no tree 'trees'.*'tree'"),
@@ -200,6 +221,41 @@ def test_each_tree_is_read_once_in_chunks(convert, monkeypatch):
 def test_mistakes_are_named(convert, sample, message):
     with pytest.raises(InputError, match=message):
         convert(sample)
+
+
+def test_an_index_after_empty_brackets_goes_into_each_inner_list():
+    chunk = Chunk({"m": ak.Array([[[1.0, 2.0], [3.0]], []])}, 2)
+    assert chunk.evaluate(parse("m[][1]")).to_list() == [[2, None], []]
+    with pytest.raises(InputError, match="a number from 0 up"):
+        chunk.evaluate(parse("m[][1/0]"))
+
+
+def test_entries_are_counted_through_the_chunks(convert):
+    conversion = convert({"cut": "Entry$ % 3 == 0 && Entry$ < Entries$ - 30"})
+    counts = np.histogram(COLUMNS["met"][:-30:3], EDGES)[0]
+    assert sample_of(conversion, "b")["data"] == counts.tolist()
+
+
+MET, PASS = COLUMNS["met"], COLUMNS["pass"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "shared"),
+    [
+        ({"cut": "pass"}, {"cut": "!pass"}, 0),
+        ({"range": [0, 20]}, {"range": [20, 100]}, 0),
+        ({"cut": "pass"}, {"cut": "met > 30"}, np.sum(PASS & (MET > 30) & (MET < 100))),
+        ({"range": [0, 20], "flow": "overflow"}, {"range": [50, 100]}, np.sum(abs(MET - 75) < 25)),
+        (
+            {"variable": "pt"},
+            {"cut": "pass"},
+            sum(e["pass"] and 1 < e["met"] < 100 and min(e["pt"], default=100) < 100 for e in ROWS),
+        ),
+    ],
+)
+def test_events_that_two_channels_count_are_noticed(convert, first, second, shared):
+    text = messages(convert(channels=[{"name": "A", **first}, {"name": "B", **second}]), NOTED)
+    assert f" {shared} in both 'A' and 'B'" in text if shared else "same observed" not in text
 
 
 def test_a_formula_is_never_run_as_code(convert, tmp_path):
@@ -228,7 +284,7 @@ def test_formulas_evaluate_as_numpy_does(formula):
     assert Chunk({"x": ak.Array(X)}, 4).evaluate(parse(formula[0])).to_list() == formula[1].tolist()
 
 
-@given(st.text("xv01 .()[]+-*/<>=!&|,:$e", max_size=12))
+@given(st.text("xv01 .()[]+-*/<>=!&|,:$e?`@^%", max_size=12))
 def test_any_text_is_parsed_or_refused(text):
     try:
         outcome = type(parse(text)).__name__

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pclimits._errors import InputError
 from pclimits._input.formats.config.table import Table, as_list, is_list
@@ -39,7 +40,9 @@ class Binning:
         values, variances, axes = histogram.values, histogram.variances, []
         for index, axis in enumerate(histogram.axes):
             kept = self._kept_edges(index, axis, histogram.origin)
-            axes.append(axis if len(kept) == len(axis.edges) else Axis(axis.edges[kept]))
+            axes.append(
+                axis if len(kept) == len(axis.edges) else Axis(axis.edges[kept], None, axis.name)
+            )
             values = self._merged(values, index, kept)
             variances = None if variances is None else self._merged(variances, index, kept)
         return Binned(histogram.origin, tuple(axes), values, variances, histogram.assumed)
@@ -49,6 +52,17 @@ class Binning:
         inside = histogram.values[(slice(1, -1),) * len(histogram.axes)]
         outside = np.count_nonzero(histogram.values) > np.count_nonzero(inside)
         return bool(outside and self.flow is None and not self.ranges)
+
+    def cells_used(self, histogram: Binned) -> NDArray[np.bool_]:
+        """Which cells of `histogram`, with its underflow and overflow, end up in some bin."""
+        used = np.zeros(histogram.values.shape, dtype=bool)
+        under, over = _FLOW_RULES[self.flow or "drop"]
+        spans = []
+        for index, axis in enumerate(histogram.axes):
+            kept = self._kept_edges(index, axis, histogram.origin)
+            spans.append(slice(None if under else kept[0] + 1, None if over else kept[-1] + 1))
+        used[tuple(spans)] = True
+        return used
 
     def _kept_edges(self, index: int, axis: Axis, origin: str) -> list[int]:
         first, last = 0, len(axis)

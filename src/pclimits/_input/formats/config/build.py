@@ -18,7 +18,7 @@ from pclimits._input.toolkit.root_files import RootFiles
 
 def convert_config(content: Any, path: Path, *, strict: bool) -> Conversion:
     """`content` is the parsed config. Its relative paths start from the folder of `path`."""
-    with RootFiles() as files:
+    with RootFiles(highest_cycles=True) as files:
         return build(content, str(path), FileStore(path.parent, files), strict=strict)
 
 
@@ -27,6 +27,7 @@ def build(content: Any, name: str, store: Store, *, strict: bool) -> Conversion:
     notes = Notes(name)
     channels = plan(config, store, notes)
     gathered = gather(channels, store, notes)
+    store.note_cycles(notes)
     writer = SampleWriter(gathered, config.poi, notes)
     backgrounds: list[Json] = []
     signals: dict[str, dict[int, Json]] = {}

@@ -11,10 +11,20 @@ import numpy as np
 
 from pclimits._errors import InputError
 from pclimits._input.formats.config.binning import Edges
+from pclimits._input.formats.config.overlap import Mask, Overlaps
+from pclimits._input.formats.config.schema import ChannelSpec
 from pclimits._input.formats.config.source import Source
 from pclimits._input.toolkit.binned import Binned, Floats, from_uhi
 from pclimits._input.toolkit.expression.columns import Chunk, as_doubles, unequal_lists
-from pclimits._input.toolkit.expression.syntax import WORDS, Node, names_in, parse, renamed
+from pclimits._input.toolkit.expression.syntax import (
+    COUNTERS,
+    WORDS,
+    FormulaError,
+    Node,
+    names_in,
+    parse,
+    renamed,
+)
 from pclimits._input.toolkit.root_files import reading
 from pclimits._support.progress import progress_bar
 from pclimits._support.suggest import choices_hint
@@ -27,6 +37,13 @@ class _Formula:
     role: str
     text: str
     node: Node
+
+    @classmethod
+    def parsed(cls, role: str, text: str, renames: dict[str, str]) -> "_Formula":
+        try:
+            return cls(role, text, renamed(parse(text), renames))
+        except FormulaError as error:
+            raise cls(role, text, 0.0).refusal(error.cause) from None
 
     def refusal(self, message: object) -> InputError:
         return InputError(f"the {self.role} {self.text!r} cannot be used: {message}.")
@@ -44,7 +61,7 @@ class Filling:
         self.place = place
         renames = dict(source.renames)
         self._variables, self._cuts, self._weights = (
-            [_Formula(role, text, renamed(parse(text), renames)) for text in texts]
+            [_Formula.parsed(role, text, renames) for text in texts]
             for role, texts in (
                 ("variable", source.variables),
                 ("cut", source.cuts),
@@ -53,11 +70,18 @@ class Filling:
         )
         self.formulas = self._variables + self._cuts + self._weights
         self._histogram = bh.Histogram(*map(bh.axis.Variable, bins), storage=bh.storage.Weight())
+        self._watched: tuple[str, Mask] | None = None
+
+    def watch(self, channel: ChannelSpec) -> None:
+        """Have `fill` say which events end up in the bins of `channel`."""
+        empty = self.result("the tree")
+        channel.binning.apply(empty)  # refuses a binning that does not fit
+        self._watched = channel.name, channel.binning.cells_used(empty)
 
     def result(self, origin: str) -> Binned:
         return from_uhi(self._histogram, origin)
 
-    def fill(self, chunk: Chunk, factor: float) -> None:
+    def fill(self, chunk: Chunk, factor: float) -> dict[str, Mask]:
         arrays = []
         for formula in self.formulas:
             try:
@@ -72,10 +96,11 @@ class Filling:
                     "event would count several times. Reduce it, as in Sum$(pt > 30) >= 1"
                 )
         try:
-            columns, there = _flat(arrays)
+            numbers = [ak.Array(np.arange(chunk.size))] if self._watched else []
+            columns, there = _flat(arrays + numbers)
         except ValueError:
-            raise InputError(f"the selection cannot be used: {unequal_lists()}.") from None
-        rows = list(zip(self.formulas, columns, strict=True))
+            raise self._odd_one_out(arrays).refusal(unequal_lists()) from None
+        rows = list(zip(self.formulas, columns, strict=False))
         for formula, column in rows:
             if formula.role == "cut":
                 if not ((column == 0) | (column == 1) | ~there).all():
@@ -95,6 +120,23 @@ class Filling:
             elif formula.role == "variable":
                 coordinates.append(chosen)
         self._histogram.fill(*coordinates, weight=weight)
+        if self._watched is None:
+            return {}
+        channel, used = self._watched
+        axes = zip(self._histogram.axes, coordinates, strict=True)
+        inside = used[tuple(np.searchsorted(axis.edges, x, side="right") for axis, x in axes)]
+        counted = np.zeros(chunk.size, dtype=bool)
+        counted[columns[-1][there][inside & (weight != 0)].astype(int)] = True
+        return {channel: counted}
+
+    def _odd_one_out(self, arrays: list[Any]) -> _Formula:
+        """The first formula whose lists do not match those before it."""
+        for count in range(1, len(arrays)):
+            try:
+                ak.broadcast_arrays(*arrays[:count])
+            except ValueError:
+                return self.formulas[count - 1]
+        return self.formulas[-1]
 
 
 def _flat(arrays: list[Any]) -> tuple[list[Floats], Any]:
@@ -108,7 +150,7 @@ def _flat(arrays: list[Any]) -> tuple[list[Floats], Any]:
     return [np.asarray(np.ma.getdata(row), dtype=float) for row in rows], ~missing
 
 
-def fill_all(tree: Any, origin: str, fillings: list[Filling]) -> None:
+def fill_all(tree: Any, origin: str, fillings: list[Filling], overlaps: Overlaps) -> None:
     with reading(origin):
         paths = _Branches(tree).find(fillings, origin)
         total = int(tree.num_entries)
@@ -116,11 +158,13 @@ def fill_all(tree: Any, origin: str, fillings: list[Filling]) -> None:
         factor = 1.0 if _is_rntuple(tree) else float(tree.member("fWeight"))
     with progress_bar(origin, total, show=total > 10 * CHUNK_EVENTS) as advance:
         for chunk in _chunks(tree, origin, paths):
+            counted: dict[str, Mask] = {}
             for filling in fillings:
                 try:
-                    filling.fill(chunk, factor)
+                    counted |= filling.fill(chunk, factor)
                 except InputError as error:
                     raise InputError(f"{filling.place}: in {origin}, {error}") from None
+            overlaps.add(counted)
             advance(chunk.size)
 
 
@@ -135,15 +179,15 @@ class _Branches:
     def find(self, fillings: list[Filling], origin: str) -> dict[str, tuple[Any, list[str]]]:
         """For each name in the formulas: its branch, and the members to take from that."""
         found = {}
-        for filling in fillings:
-            for name in sorted(set().union(*(names_in(f.node) for f in filling.formulas))):
+        for place, formula in ((item.place, f) for item in fillings for f in item.formulas):
+            for name in sorted(names_in(formula.node)):
                 parts = name.split(".")
                 heads = [n for n in range(len(parts), 0, -1) if ".".join(parts[:n]) in self._known]
                 if heads:
                     found[name] = self._known[".".join(parts[: heads[0]])], parts[heads[0] :]
-                elif name not in WORDS:
-                    hint = choices_hint(name, self._known)
-                    raise InputError(f"{filling.place}: {origin} has no branch {name!r}. {hint}")
+                elif name not in WORDS and name not in COUNTERS:
+                    error = formula.refusal(f"{origin} has no branch {name!r}")
+                    raise InputError(f"{place}: {error} {choices_hint(name, self._known)}")
         return found
 
 
@@ -166,7 +210,9 @@ def _chunks(tree: Any, origin: str, paths: dict[str, tuple[Any, list[str]]]) -> 
                 name: _numbers(stored[name][first:last], members, f"{name!r} of {origin}")
                 for name, (_, members) in paths.items()
             }
-            yield Chunk(columns, last - first)
+            entry = ak.Array(np.arange(start + first, start + last, dtype=float))
+            counters = dict(zip(COUNTERS, (entry, entry, float(starts[-1])), strict=True))
+            yield Chunk(columns | counters, last - first)
 
 
 def _stored_starts(tree: Any, branches: list[Any]) -> list[int]:

@@ -6,6 +6,7 @@ from functools import reduce
 from typing import TYPE_CHECKING
 
 from pclimits._input.formats.config.lookup import Location, locate
+from pclimits._input.formats.config.overlap import Overlaps
 from pclimits._input.formats.config.planned import PlannedChannel
 from pclimits._input.formats.config.source import Source
 from pclimits._input.formats.config.store import Store
@@ -23,7 +24,8 @@ Gathered = dict[tuple[str, Source], Binned]
 
 def gather(channels: list[PlannedChannel], store: Store, notes: Notes) -> Gathered:
     """The histograms, scaled and in the final bins of their channels."""
-    raw = _read_histograms(channels, store) | _fill_from_trees(channels, store)
+    overlaps = Overlaps()
+    raw = _read_histograms(channels, store) | _fill_from_trees(channels, store, overlaps)
     gathered: Gathered = {}
     for channel in channels:
         name, binning = channel.spec.name, channel.spec.binning
@@ -42,6 +44,8 @@ def gather(channels: list[PlannedChannel], store: Store, notes: Notes) -> Gather
                 require_same_bins(first, found)
                 found.contents()
             gathered[name, source] = found
+    overlaps.add_histograms(channels, store)
+    overlaps.note(notes)
     return gathered
 
 
@@ -77,7 +81,7 @@ def _read_histograms(channels: list[PlannedChannel], store: Store) -> Gathered:
     return sums
 
 
-def _fill_from_trees(channels: list[PlannedChannel], store: Store) -> Gathered:
+def _fill_from_trees(channels: list[PlannedChannel], store: Store, overlaps: Overlaps) -> Gathered:
     wanted = {
         (channel.spec.name, source): (channel.spec.binning.bins, place)
         for channel in channels
@@ -90,17 +94,22 @@ def _fill_from_trees(channels: list[PlannedChannel], store: Store) -> Gathered:
 
     fillings: dict[tuple[str, Source], Filling] = {}
     by_tree: dict[Location, list[Filling]] = {}
+    spellings: dict[str, str] = {}
+    observed = {(c.spec.name, c.data.source): c.spec for c in channels if c.data}
     cells = 0
     for key, (bins, place) in wanted.items():
         ALL_HISTOGRAM_BINS.check(cells := cells + math.prod(map(len, bins)), place)
         with naming(place):
             fillings[key] = events.Filling(key[1], bins, place)
-            for location in locate(key[1], store):
-                by_tree.setdefault(location, []).append(fillings[key])
+            if key in observed and len(observed) > 1:
+                fillings[key].watch(observed[key])
+            for file, name in locate(key[1], store):
+                file = spellings.setdefault(store.identity(file), file)
+                by_tree.setdefault((file, name), []).append(fillings[key])
     for (file, name), group in by_tree.items():
         with naming(group[0].place):
             tree = store.tree(file, name)
-        events.fill_all(tree, f"{name!r} in {store.path(file)}", group)
+        events.fill_all(tree, f"{name!r} in {store.path(file)}", group, overlaps)
     return {
         key: filling.result(f"the tree {key[1].trees[0]!r}") for key, filling in fillings.items()
     }

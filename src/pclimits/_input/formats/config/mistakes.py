@@ -114,6 +114,38 @@ def check_renames(modifier: ModifierSpec, channels: list[PlannedChannel]) -> Non
         )
 
 
+def note_percentages(modifier: ModifierSpec, notes: Notes) -> None:
+    """20 for 20%, and 0.2 for 20%, are both valid factors."""
+    factors = [side for side in modifier.sides if isinstance(side, float)]
+    both_large = len(factors) == 2 and min(factors) >= 2
+    if factors and (both_large or not 0.5 <= max(factors) <= 3):
+        notes.noted(
+            "`up` and `down` are factors on the yield, and these are far from 1. For ±20%, write "
+            "up: 1.2 and down: 0.8.",
+            f"{modifier.name!r} ({' and '.join(f'{factor:g}' for factor in factors)})",
+        )
+    if modifier.sizes and not modifier.absolute and max(modifier.sizes) > 2:
+        notes.noted(
+            "`relative` is a fraction, and this one is large. For 20%, write 0.2.",
+            f"{modifier.name!r} ({max(modifier.sizes):.0%})",
+        )
+
+
+def note_scaled_signal(
+    modifier: ModifierSpec, channels: list[PlannedChannel], notes: Notes
+) -> None:
+    """A free factor is nearly always meant for a background, but the default is all samples."""
+    is_free = modifier.kind in ("normfactor", "shapefactor") and not modifier.settings.get("fixed")
+    signals = (sample for channel in channels for sample in channel.samples if sample.is_signal)
+    on_signal = any(applied.spec is modifier for s in signals for applied in s.modifiers)
+    if is_free and on_signal and not modifier.samples:
+        notes.noted(
+            "A free factor has no `samples`, so it scales the signal too. Name its samples; if "
+            "this is meant, write samples: [signals, backgrounds].",
+            repr(modifier.name),
+        )
+
+
 def check_event_keys(channels: list[PlannedChannel], notes: Notes) -> None:
     """A cut or a weight that nothing takes up would be lost without a word."""
     for channel in channels:

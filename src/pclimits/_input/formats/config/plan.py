@@ -33,6 +33,8 @@ def plan(config: Config, store: Store, notes: Notes) -> list[PlannedChannel]:
             if not uses:
                 raise InputError("it applies to no sample. Check its names and its patterns.")
             mistakes.check_renames(modifier, channels)
+            mistakes.note_percentages(modifier, notes)
+            mistakes.note_scaled_signal(modifier, channels, notes)
             VARIATIONS.check(count := count + uses)
     for sample in config.backgrounds + config.signals:
         with naming(sample.place):

@@ -5,16 +5,28 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
 from pclimits._errors import InputError
 from pclimits._input.toolkit.binned import Binned, from_uhi
-from pclimits._input.toolkit.root_files import HISTOGRAM_CLASSES, TREE_CLASSES, RootFiles
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.root_files import (
+    HISTOGRAM_CLASSES,
+    TREE_CLASSES,
+    RootFiles,
+    from_uproot,
+    note_cycle,
+    reading,
+)
 from pclimits._support.suggest import choices_hint
 
 _WILDCARD = re.compile(r"[*?]")
+_CYCLE = re.compile(r";\d{1,5}$", re.ASCII)
 
 
 def has_wildcard(name: str) -> bool:
@@ -78,6 +90,9 @@ class Store(Protocol):
 
     def tree(self, file: str, name: str) -> Any: ...
 
+    def note_cycles(self, notes: Notes) -> None:
+        """Of the histograms that were read, those that ROOT and uproot would read differently."""
+
 
 class FileStore:
     """ROOT files, with relative paths taken from `folder`."""
@@ -122,13 +137,23 @@ class FileStore:
     def tree(self, file: str, name: str) -> Any:
         return self._files.open(self.path(file)).tree(name)
 
+    def note_cycles(self, notes: Notes) -> None:
+        self._files.note_cycles(notes)
+
 
 class MemoryStore:
     """A mapping of names to histograms, which stands for one file without a name."""
 
     def __init__(self, histograms: Mapping[str, Any]) -> None:
         self._histograms = histograms
-        self._names = Names(histograms)
+        # An open file of uproot's also lists directories and trees, and every cycle of each.
+        classes = histograms.classnames() if hasattr(histograms, "classnames") else {}
+        self._cycles: dict[str, list[str]] = {}
+        for key in histograms:
+            if key not in classes or classes[key] in HISTOGRAM_CLASSES:
+                self._cycles.setdefault(_CYCLE.sub("", key), []).append(key)
+        self._names = Names(self._cycles)
+        self._doubts: list[str] = []
 
     def files(self, pattern: str) -> list[str]:
         if pattern:
@@ -145,11 +170,29 @@ class MemoryStore:
         return Names([]) if trees else self._names
 
     def histogram(self, file: str, name: str) -> Binned:
-        if name not in self._histograms:
+        keys = self._cycles.get(name) or [name]
+        if keys[0] not in self._histograms:
             raise InputError(
                 f"there is no histogram {name!r}. {choices_hint(name, self._names.all)}"
             )
-        return from_uhi(self._histograms[name], f"histogram {name!r}")
+        highest = name if name in keys else max(keys, key=lambda key: int(key.rpartition(";")[2]))
+        found = self._read(highest, f"histogram {name!r}")
+        if highest != keys[0] and not np.array_equal(
+            self._read(keys[0], name).values, found.values
+        ):
+            self._doubts.append(f"{highest!r} and not {keys[0]!r}")
+        return found
+
+    def _read(self, key: str, origin: str) -> Binned:
+        with reading(origin) if hasattr(self._histograms, "classnames") else nullcontext():
+            histogram = self._histograms[key]
+        if getattr(histogram, "classname", None) in HISTOGRAM_CLASSES:
+            return from_uproot(histogram, origin)
+        return from_uhi(histogram, origin)
+
+    def note_cycles(self, notes: Notes) -> None:
+        for doubt in self._doubts:
+            note_cycle(doubt, notes)
 
     def tree(self, file: str, name: str) -> Any:
         raise InputError("`tree` has no meaning for histograms in memory. Use a config file.")

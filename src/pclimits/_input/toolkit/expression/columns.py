@@ -1,12 +1,13 @@
 """Working out a formula on a chunk of events, in double precision as TTree::Draw does."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import awkward as ak
 import numpy as np
 
 from pclimits._errors import InputError
+from pclimits._input.toolkit.expression.special import SPECIAL
 from pclimits._input.toolkit.expression.syntax import (
     ELEMENTWISE,
     REDUCTIONS,
@@ -39,19 +40,35 @@ class Chunk:
         if not isinstance(node, Operation):
             return node
         operands = [self._value(operand) for operand in node.operands]
-        if node.name == "index":
-            return self._element(*operands)
-        if len(operands) == 1 and node.name in REDUCTIONS:
-            return _reduce(node.name, self._spread(operands[0]))
-        if node.name == "mod":  # ROOT takes the remainder of the integer parts
-            operands = [np.trunc(operand) for operand in operands]
-        function = getattr(np, ELEMENTWISE[len(operands)][node.name])
         try:
-            result = function(*operands)
+            return self._apply(node.name, operands)
+        except InputError:
+            raise
         except ValueError:
             raise unequal_lists() from None
-        # NumPy would add two truth values with a logical or.
-        return result * 1.0 if node.name in _LOGIC else result
+
+    def _apply(self, name: str, operands: list[Any]) -> Any:
+        if name == "index":
+            return self._element(*operands)
+        if name in ELEMENTWISE.get(len(operands), ()):
+            if name == "mod":  # ROOT takes the remainder of the integer parts
+                operands = [np.trunc(operand) for operand in operands]
+            result = getattr(np, ELEMENTWISE[len(operands)][name])(*operands)
+            # NumPy would add two truth values with a logical or.
+            return result * 1.0 if name in _LOGIC else result
+        if name == "inner_index":
+            return _inner_element(*operands)
+        arrays = [self._spread(operand) for operand in operands]
+        if name in REDUCTIONS:
+            return _reduce(name, *arrays)
+        if name in SPECIAL:
+            return _on_leaves(SPECIAL[name][1], arrays)
+        if name == "alt":
+            return _alternative(*arrays)
+        if name == "size":
+            return _reduce("length", *arrays) if arrays[0].ndim < 3 else ak.num(arrays[0]) * 1.0
+        values, wanted = ak.broadcast_arrays(*arrays)
+        return _reduce(name.removesuffix("if"), ak.mask(values, wanted != 0))
 
     def _element(self, lists: Any, index: Any) -> Any:
         if not isinstance(lists, ak.Array) or lists.ndim < 2:
@@ -66,6 +83,33 @@ class Chunk:
         chosen = starts + np.where(there, position, 0).astype(np.int64)
         elements = ak.flatten(lists, axis=1)
         return elements[ak.mask(ak.Array(chosen), there)]
+
+
+def _inner_element(lists: Any, index: Any) -> Any:
+    is_place = not isinstance(index, ak.Array) and 0 <= index < 2**31
+    if not isinstance(lists, ak.Array) or lists.ndim < 3 or not is_place:
+        raise InputError("x[][i] needs lists of lists, and for i a number from 0 up")
+    return ak.firsts(lists[:, :, int(index) :], axis=2)
+
+
+def _on_leaves(function: Callable[..., Any], arrays: list[Any]) -> Any:
+    """Apply a function of flat NumPy arrays, and keep the lists and the missing values."""
+
+    def step(layouts: list[Any], **_: Any) -> Any:
+        if not all(layout.is_numpy for layout in layouts):
+            return None
+        result = function(*(np.asarray(layout.data) for layout in layouts))
+        return ak.contents.NumpyArray(np.asarray(result, dtype=float))
+
+    if len(arrays) == 1:
+        return ak.transform(lambda layout, **_: step([layout]), arrays[0])
+    return ak.transform(step, *arrays)
+
+
+def _alternative(primary: Any, fallback: Any) -> Any:
+    if primary.ndim > 1 or fallback.ndim > 1:
+        raise InputError("Alt$ needs one value an event. Give it an element, as in Alt$(pt[1], 0)")
+    return ak.where(ak.is_none(primary), fallback, primary)
 
 
 def as_doubles(column: Any) -> Any:

@@ -1,31 +1,46 @@
-"""Parsing a formula with formulate, and checking that it means something here."""
+"""Parsing a formula, and checking that it means something here."""
 
 import math
 import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-import formulate
-from formulate import AST
+import lark
 
 from pclimits._errors import InputError
 from pclimits._input.size_limits import FORMULA_CHARACTERS, FORMULA_DEPTH
+from pclimits._input.toolkit.expression.grammar import parser
+from pclimits._input.toolkit.expression.special import SPECIAL
 
-# A name that is neither called nor part of `TMath::...`, nor the exponent of a number.
-_NAME = re.compile(r"(?<![\w.:])[^\W\d]\w*+(?:\.\w++)*+(?!\s*(?:\(|::|\$))")
+# Functions and constants go by their names in lower case, without a namespace.
+_NAMESPACE = re.compile(r"^(tmath|std|root::math|tvector2)::")
 _CONSTANTS = {
-    "pi": math.pi, "tau": math.tau, "piover2": math.pi / 2, "piover4": math.pi / 4,
-    "exp1": math.e, "sqrt2": math.sqrt(2), "ln10": math.log(10), "inf": math.inf,
-    "deg2rad": math.pi / 180, "rad2deg": 180 / math.pi,
+    "pi": math.pi, "twopi": math.tau, "piover2": math.pi / 2, "piover4": math.pi / 4,
+    "invpi": 1 / math.pi, "e": math.e, "sqrt2": math.sqrt(2), "ln10": math.log(10),
+    "loge": math.log10(math.e), "infinity": math.inf,
+    "degtorad": math.pi / 180, "radtodeg": 180 / math.pi,
+}  # fmt: skip
+_SPELLINGS = {
+    "fabs": "abs", "ln": "log", "power": "pow", "fmin": "min", "fmax": "max",
+    "floornint": "floor", "ceilnint": "ceil", "isfinite": "finite", "trunc": "int",
+    **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
 }  # fmt: skip
 _ORDERINGS = frozenset({"lt", "gt", "lte", "gte"})
+_COMPARISONS = _ORDERINGS | {"eq", "neq"}
+_SHIFTS = frozenset({"shift_left", "shift_right"})
 # What these words mean where no branch or parameter has their name.
-WORDS = {"pi": math.pi, "true": 1.0, "false": 0.0, "kTRUE": 1.0, "kFALSE": 0.0}
+WORDS = {
+    "pi": math.pi, "PI": math.pi, "EULER": math.e,
+    "true": 1.0, "false": 0.0, "kTRUE": 1.0, "kFALSE": 0.0,
+}  # fmt: skip
+# The number of the event in its tree, and of all its events.
+COUNTERS = ("Entry$", "LocalEntry$", "Entries$")
 
 # Our name of an operation, and the NumPy function that does it.
 ELEMENTWISE = {
     1: {
         "pos": "positive", "neg": "negative", "inv": "logical_not",
+        "int": "trunc", "nint": "rint", "sq": "square",
         **{name: name for name in (
             "sqrt", "abs", "log", "log2", "log10", "exp", "ceil", "floor",
             "sin", "cos", "tan", "arcsin", "arccos", "arctan",
@@ -37,10 +52,12 @@ ELEMENTWISE = {
         "pow": "power", "arctan2": "arctan2", "and": "logical_and", "or": "logical_or",
         "lt": "less", "gt": "greater", "lte": "less_equal", "gte": "greater_equal",
         "eq": "equal", "neq": "not_equal",
-        "min": "minimum", "max": "maximum", "tmath_min": "minimum", "tmath_max": "maximum",
+        "min": "minimum", "max": "maximum", "fmod": "fmod", "hypot": "hypot",
+        "sign": "copysign", "copysign": "copysign",
     },
 }  # fmt: skip
 REDUCTIONS = frozenset({"sum", "min", "max", "length"})
+_ON_TWO_LISTS = frozenset({"alt", "minif", "maxif"})
 
 
 @dataclass(frozen=True)
@@ -52,24 +69,36 @@ class Operation:
 Node = float | str | Operation
 
 
+class FormulaError(InputError):
+    """Its `cause` lets a caller say what the formula is for."""
+
+    def __init__(self, text: str, cause: str) -> None:
+        super().__init__(f"the formula {text!r} cannot be used: {cause}.")
+        self.cause = cause
+
+
 @lru_cache(maxsize=1024)
 def parse(text: str) -> Node:
     """The tree of a formula: numbers, names (as `str`) and operations."""
     FORMULA_CHARACTERS.check(len(text))
-    # formulate takes `tau` or `eplus` for constants and refuses `pass`. Branches have such names.
-    names: list[str] = []
-
-    def hide(match: re.Match[str]) -> str:
-        names.append(match[0])
-        return f"v{len(names) - 1}"
-
     try:
-        return _node(formulate.from_root(_NAME.sub(hide, text)), names, 0)
-    except formulate.ParseError:
-        cause = "it is not valid. Use the syntax of TTree::Draw, with &&, || and ! for logic"
-    except (SyntaxError, ValueError) as error:
-        cause = str(error).rstrip(".")
-    raise InputError(f"the formula {text!r} cannot be used: {cause}.")
+        return _node(parser().parse(text), 0)
+    except lark.UnexpectedInput as error:
+        ended = isinstance(error, lark.UnexpectedToken) and error.token.type == "$END"
+        where = "at its end" if ended else f"from {text[error.pos_in_stream :][:20]!r} on"
+        cause = (
+            f"it is not valid {where}. Use the syntax of TTree::Draw, with &&, || and ! for logic"
+        )
+    except ValueError as error:
+        cause = str(error)
+    raise FormulaError(text, cause)
+
+
+def spelt(name: str) -> str:
+    """`name` as it stands in a formula. ROOT allows names such as JES-1."""
+    if re.fullmatch(r"-?\d+\.?\d*(e[-+]?\d+)?", name):  # ROOT names a constant by its value
+        return f"({name})"
+    return name if name.isidentifier() else f"`{name}`"
 
 
 def names_in(node: Node) -> set[str]:
@@ -84,36 +113,71 @@ def renamed(node: Node, names: dict[str, str]) -> Node:
     return names.get(node, node) if isinstance(node, str) else node
 
 
-def _node(tree: object, names: list[str], depth: int) -> Node:
+def _node(tree: lark.Tree[lark.Token], depth: int) -> Node:
     if depth > FORMULA_DEPTH:
         raise ValueError(f"it is nested more than {FORMULA_DEPTH} deep. Simplify it")
-    match tree:
-        case AST.Literal(value=value):
-            return float(str(value))
-        case AST.Symbol(name=name) if name in _CONSTANTS:
-            return _CONSTANTS[name]
-        case AST.Symbol(name=name) if re.fullmatch(r"v\d+", name):
-            return names[int(name[1:])]
-        case AST.Matrix(var=array, indices=indices):
-            node = _node(array, names, depth + len(indices))
-            for index in indices:
-                node = Operation("index", (node, _node(index, names, depth + len(indices))))
-            return node
-        case AST.UnaryOperator(operator=name, operand=operand):
-            children = [operand]
-        case AST.BinaryOperator(operator=name, left=left, right=right):
-            children = [left, right]
-        case AST.Call(function=name, arguments=arguments):
-            children = list(arguments)
-        case _:
-            raise ValueError(f"{tree} is not supported. Write its value as a number")
-    if name == "multi_out":
-        raise ValueError("it has a colon. Give a list, with one formula for each axis")
-    if name not in ELEMENTWISE.get(len(children), ()) and not (
-        name in REDUCTIONS and len(children) == 1
+    branches = [child for child in tree.children if isinstance(child, lark.Tree)]
+    word = "".join(child for child in tree.children if isinstance(child, str))
+    kind = str(tree.data)
+    _refuse_trap(kind, [str(branch.data) for branch in branches])
+    operands = tuple(_node(branch, depth + 1) for branch in branches)
+    match kind:
+        case "number":
+            return float(int(word, 16) if "x" in word.lower() else word)
+        case "name" if word.startswith("`"):
+            return word.strip("`")
+        case "name" if "::" in word:
+            return _call(word, ())
+        case "name" if word.endswith("$") and word not in COUNTERS:
+            raise ValueError(f"{word} is not supported. Use an index, Sum$ or Length$(x)")
+        case "name":
+            return word
+        case "size":
+            return Operation("size", (word.replace("@", "").removesuffix(".size()"),))
+        case "brackets" | "every":
+            return operands[0]
+        case "call":
+            return _call(word, operands)
+        case "index" if branches[0].data == "every":
+            return Operation("inner_index", operands)
+    return Operation(kind, operands)
+
+
+def _call(word: str, operands: tuple[Node, ...]) -> Node:
+    name = _NAMESPACE.sub("", word.lower()).removesuffix("$")
+    name, count = _SPELLINGS.get(name, name), len(operands)
+    if not operands and name in _CONSTANTS:
+        return _CONSTANTS[name]
+    if (
+        name in ELEMENTWISE.get(count, ())
+        or (name in SPECIAL and count in SPECIAL[name][0])
+        or name in {1: REDUCTIONS, 2: _ON_TWO_LISTS}.get(count, ())
     ):
-        raise ValueError(f"{name} with {len(children)} argument(s) is not supported")
-    operands = tuple(_node(child, names, depth + 1) for child in children)
-    if name in _ORDERINGS and isinstance(operands[0], Operation) and operands[0].name in _ORDERINGS:
+        return Operation(name, operands)
+    raise ValueError(
+        f"{word} with {count} argument(s) is not supported. Store its value in a branch"
+    )
+
+
+def _refuse_trap(kind: str, inner: list[str]) -> None:
+    """What TTree::Draw, C++ and the author may each read differently. `inner` are the operands."""
+    if kind == "axes":
+        raise ValueError("it has a colon. Give a list, with one formula for each axis")
+    if kind in _ORDERINGS and inner[0] in _ORDERINGS:
         raise ValueError("a < x < b would compare true or false with b. Write a < x && x < b")
-    return Operation(name, operands)
+    if kind in ("bit_and", "bit_or") and _COMPARISONS & {*inner}:
+        if not _COMPARISONS | {"bit_and", "bit_or", "brackets"} >= {*inner}:
+            raise ValueError(
+                "& and | act after a comparison. Write (flags & 2) != 0 for bits, and && or || "
+                "for logic"
+            )
+    elif (
+        (kind in ("mul", "div") and inner[0] == "mod")
+        or (kind == "pow" and inner[1] == "pow")
+        or (kind in _SHIFTS and {"add", "sub", "mul", "div", "mod"} & {*inner})
+        or (kind in ("eq", "neq") and inner[0] in _ORDERINGS)
+    ):
+        raise ValueError(
+            "TTree::Draw and C++ take its operators in different orders, as in a % b * c, a^b^c, "
+            "a << b + c and a < b == c. Add brackets"
+        )
