@@ -272,10 +272,39 @@ def cls_limits(workspace):
     return limits
 
 
+def write_edited(workspace):
+    """After a fit, with one centre moved in the model and one in the dataset."""
+    data = workspace["obsData"]
+    workspace.var("nom_gamma_stat_SR_bin_0").setVal(9)
+    workspace["ModelConfig"].GetPdf().fitTo(data, PrintLevel=-1)
+    centre = workspace.var("nom_alpha_xsec")
+    centre.setVal(0.7)
+    data.setGlobalObservables(workspace["ModelConfig"].GetGlobalObservables())
+    centre.setVal(0)
+    workspace.writeToFile("edited.root")
+
+
+def write_external(folder):
+    folder.mkdir()
+    os.chdir(folder)
+    b = Builder(10, lumi_error=0.0)
+    b.start("SR", [[0, 1, 2]])
+    b.signal()
+    b.sample("top").AddNormFactor("k", 1, 0, 5)
+    b.finish()
+    b.file.Close()
+    b.measurement.CollectHistograms()
+    workspace = HF.HistoToWorkspaceFactoryFast.MakeCombinedModel(b.measurement)
+    workspace.factory("Gaussian::measured(k, 1.1, 0.2)")
+    workspace["ModelConfig"].SetExternalConstraints("measured")
+    workspace.writeToFile("workspace.root")
+
+
 def main(folder):
     ROOT.gROOT.SetBatch(True)
     ROOT.RooMsgService.instance().setGlobalKillBelow(ROOT.RooFit.FATAL)
     ROOT.Math.MinimizerOptions.SetDefaultTolerance(0.01)
+    write_external(folder / "external")
     for name, make in MODELS.items():
         (folder / name).mkdir()
         os.chdir(folder / name)
@@ -290,7 +319,12 @@ def main(folder):
             ROOT.RooJSONFactoryWSTool(workspace).exportJSON("hs3.json")
         reference = random_points(workspace, builder) | cls_limits(workspace)
         Path("reference.json").write_text(json.dumps(reference))
+        if name == "poisson_stat_on_one_sample":
+            write_edited(workspace)
         if name == "gaussian_stat":
+            workspace.function("w_SR_epsilon").setGlobalBoundary(3)
+            workspace.writeToFile("boundary.root")
+            workspace.function("w_SR_epsilon").setGlobalBoundary(1)
             workspace.function("top_SR_Hist_alpha").setAllInterpCodes(0)
             workspace.writeToFile("linear.root")
 

@@ -13,6 +13,7 @@ from input.formats.support import (
     APPROXIMATED,
     convert_config,
     convert_file,
+    edit,
     messages,
     modifiers_of,
     quietly,
@@ -32,7 +33,7 @@ EXACT = [
     "gaussian_stat", "poisson_stat_on_one_sample", "poisson_stat_shared", "shape_modifiers",
     "functions", "no_constraint", *SHAPES,
 ]  # fmt: skip
-ROUTES = {"xml": "config/m.xml", "hs3": "hs3.json"}
+ROUTES = {"xml": "config/m.xml", "hs3": "hs3.json", "root": "workspace.root"}
 
 
 def run_root(script, *arguments):
@@ -45,6 +46,8 @@ def run_root(script, *arguments):
 def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("root")
     run_root("root_models.py", folder)
+    # PrintXML writes this term in a form that ROOT's own parser would pass over.
+    edit(folder / "no_constraint/config/m.xml", 'RelativeUncertainty="1"', "")
     return folder
 
 
@@ -82,8 +85,11 @@ def to_ours(model, index, root_name, value, reference):
     return value
 
 
-@pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.parametrize("name", EXACT)
+@pytest.mark.parametrize(
+    ("name", "route"),
+    [(name, route) for name in EXACT for route in ("xml", "hs3")]
+    + [(name, "root") for name in ("gaussian_stat", "shape_modifiers", "functions", "three_axes")],
+)
 def test_the_likelihood_is_roots(built, name, route):
     _, workspace, reference = converted(
         built, name, ROUTES[route], strict=True, auxiliary_channels=True
@@ -107,7 +113,7 @@ def test_the_likelihood_is_roots(built, name, route):
             assert ours[model.config.channel_slices[channel]] == pytest.approx(theirs, rel=1e-9)
         offsets.append(-model.logpdf(pars, workspace.data(model))[0] - point["nll"])
     # HS3 holds statistical errors to seven digits.
-    assert np.ptp(offsets) < (1e-8 if route == "xml" else 1e-4)
+    assert np.ptp(offsets) < (1e-4 if route == "hs3" else 1e-8)
 
 
 def limits(workspace):
@@ -116,7 +122,7 @@ def limits(workspace):
     return [result.cls.limit, result.cls.expected[2]]
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("route", ["xml", "hs3"])
 @pytest.mark.parametrize("name", [*EXACT, "uniform"])
 def test_the_cls_limit_is_roots(built, name, route):
     _, workspace, reference = converted(
@@ -139,18 +145,40 @@ def test_an_approximation_is_named_and_stays_near_roots_limit(built, name, setti
     )
 
 
-def test_a_rooworkspace_is_converted_through_hs3(built):
-    direct = convert_file(built / "gaussian_stat/workspace.root", strict=True)
-    assert direct == convert_file(built / "gaussian_stat/hs3.json", strict=True)
+@pytest.mark.parametrize("name", ["uniform", "poisson_stat_shared"])
+def test_an_approximation_with_a_warning_passes_the_comparison(built, name):
+    conversion, workspace, _ = converted(built, name, ROUTES["root"], strict=False)
+    assert messages(conversion, APPROXIMATED)
+    from_xml = converted(built, name, ROUTES["xml"], strict=False)[1]
+    assert limits(workspace) == pytest.approx(limits(from_xml), rel=1e-4)
 
 
-def test_an_interpolation_that_the_export_drops_is_named(built):
+def test_a_likelihood_that_is_not_roots_is_refused(built):
+    with pytest.raises(InputError, match=r"not the RooWorkspace's own.*'alpha_xsec'"):
+        convert_file(built / "gaussian_stat/boundary.root", strict=False)
+
+
+def test_a_rooworkspace_that_was_edited_is_followed(built):
+    conversion = convert_file(built / "poisson_stat_on_one_sample/edited.root", strict=True)
+    config = pyhf.Workspace(conversion.workspace).model().config
+    assert config.param_set("xsec").auxdata == [0.7]
+    assert config.param_set("staterror_SR").auxdata == pytest.approx([9, 6.25, 6.25])
+    assert config.suggested_init() == [0 if "xsec" in name else 1 for name in config.par_names]
+
+
+def test_an_external_constraint_is_read(built):
+    conversion = convert_file(built / "external/workspace.root", strict=True)
+    constraint = pyhf.Workspace(conversion.workspace).model().config.param_set("lumi")
+    assert (constraint.auxdata, list(constraint.width())) == ([1.1], [0.2])
+
+
+def test_an_interpolation_that_pyhf_lacks_is_named(built):
     conversion = convert_file(built / "gaussian_stat/linear.root", strict=False)
     assert "histosys interpolation code 0" in messages(conversion, APPROXIMATED)
 
 
-def test_a_rooworkspace_that_root_cannot_export_gives_the_cause(built):
-    with pytest.raises(InputError, match=r"could not export.*alphaOfBeta_term"):
+def test_a_rooworkspace_that_pyhf_cannot_express_gives_the_cause(built):
+    with pytest.raises(InputError, match=r"follows the RooPolyVar 'alphaOfBeta_term'"):
         convert_file(built / "gamma/workspace.root", strict=False)
 
 
@@ -175,6 +203,12 @@ FORMULAS = [
     ("sqrt(met**2 + 3) * TMath::Pi() / 3", "n % 2 == 1", "max(w, 0.5)"),
     ("10 * (tight + (n > 1)) + 1 / 2", "-n < -1", "1"),
     ("met", "Sum$(pt > pt[0]) == 0", "1"),
+    ("pt[]", "fabs(eta[]) < 2.5", "pt > 40 ? w : 2"),
+    ("Alt$(pt[1], 3)", "(n & 2) != 0 || (n | 1) == 1", "n > 1 ? 0.5 : n > 0 ? 2 : 3"),
+    ("MaxIf$(pt, eta > 0) + MinIf$(pt, eta < 0)", "Entry$ % 2 == 0", "@pt.size()"),
+    ("TMath::Hypot(met, 9) + sq(w)", "TMath::Even(n)", "TMath::Gaus(met, 30, 20) + TMath::Erf(w)"),
+    ("15 * TVector2::Phi_mpi_pi(met) + 50", "n > 0 & met > 9", "TMath::Sign(2, w) + sign(n - 2)"),
+    ("round(met) + int(w) + TMath::Nint(w) + 0.5", "1", "fmod(met, 3) + (1 << n)"),
 ]
 
 

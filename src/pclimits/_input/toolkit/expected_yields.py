@@ -5,12 +5,18 @@ from typing import Any
 from pclimits._input.checks.workspace import check_workspace
 
 
+def checked_model(workspace: dict[str, Any], name: str) -> Any:
+    import pyhf
+
+    check_workspace(workspace, name)  # pyhf must not build an unsound or enormous model
+    return pyhf.Workspace(workspace, validate=False).model(validate=False)
+
+
 def fill_with_expected(workspace: dict[str, Any], name: str, *, with_signal: bool) -> None:
     """Overwrite the observations with the yields at the initial values."""
     import pyhf
 
-    check_workspace(workspace, name)  # pyhf must not build an unsound or enormous model
-    model = pyhf.Workspace(workspace, validate=False).model(validate=False)
+    model = checked_model(workspace, name)
     start = model.config.suggested_init()
     if not with_signal:
         start[model.config.poi_index] = 0.0

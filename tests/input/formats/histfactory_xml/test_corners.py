@@ -89,8 +89,9 @@ def test_the_centre_of_a_constraint_can_be_moved(tmp_path):
 
 def test_samples_share_a_gaussian_shapesys(tmp_path):
     shapesys = '<ShapeSys Name="s" HistoName="rel"/>'
-    conversion = from_xml(tmp_path, shapesys, channel=OTHER.format(shapesys), strict=True)
-    assert parameter(conversion, "s").width() == pytest.approx([0.1, 0.3])
+    other, histograms = OTHER.format(shapesys), {"rel": [0.1, 0.2]}
+    conversion = from_xml(tmp_path, shapesys, channel=other, histograms=histograms, strict=True)
+    assert parameter(conversion, "s").width() == pytest.approx([0.1, 0.2])
     assert expected(model_of(conversion), s=[1.1, 0.5], mu=0) == pytest.approx([165, 20])
 
 

@@ -202,8 +202,16 @@ def test_12_a_term_without_a_size_has_no_effect(tmp_path):
 
 @pytest.mark.parametrize("kind", ["NoConstraint", "NoSyst"])
 def test_13_noconstraint_removes_only_the_overallsys(tmp_path, kind):
-    conversion = from_xml(tmp_path, OVERALL + HISTO, settings=term(kind), strict=True)
+    settings = f'<ConstraintTerm Type="{kind}">n</ConstraintTerm>'
+    conversion = from_xml(tmp_path, OVERALL + HISTO, settings=settings, strict=True)
     assert set(modifiers_of(conversion, "bkg")) == {("lumi", "lumi"), ("histosys", "n")}
+
+
+@pytest.mark.parametrize("kind", ["NoConstraint", "NoSyst"])
+def test_13_with_a_relative_uncertainty_roots_parser_keeps_the_systematic(tmp_path, kind):
+    conversion = from_xml(tmp_path, OVERALL, settings=term(kind), strict=True)
+    assert ("normsys", "n") in modifiers_of(conversion, "bkg")
+    assert "the systematic stays" in messages(conversion, NOTED)
 
 
 def with_function(tmp_path, expression, dependents="a[1,0,3],b[2,0,5]", **options):

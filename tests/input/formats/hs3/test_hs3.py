@@ -157,7 +157,11 @@ def test_another_interpolation_is_reported():
         (("analyses",), [], "no analysis"),
         (("distributions", 0, "type"), "mixture_dist", "this is a mixture_dist"),
         (("distributions", 1, "type"), "lognormal_dist", "'lognormal_dist' is not a Gaussian"),
-        (("likelihoods", 1, "aux_distributions"), ["extra"], "'extra' belongs to no modifier"),
+        (
+            ("likelihoods", 1, "aux_distributions"),
+            ["extra"],
+            "'extra' is not among the distributions",
+        ),
         (("likelihoods", 1, "data"), ["obs"], "'obs' is not among the data"),
         (("data", 1, "contents"), [1, 2, 3], "3 numbers for 2 bins"),
         (("data", 1, "axes", 0, "max"), 3, "bin edges of 'x' differ"),
@@ -168,7 +172,7 @@ def test_another_interpolation_is_reported():
             "'nominal' is part of a constraint",
         ),
         ((*MODIFIER, "type"), "histofactor", "no modifier like 'histofactor'"),
-        ((*MODIFIER, "smoothing"), 2, "'smoothing' is not part of HS3 0.2"),
+        ((*MODIFIER, "smoothing"), 2, "'smoothing' is not supported here"),
         (
             (*MODIFIER, "data", "lo"),
             "low",
@@ -206,6 +210,6 @@ def test_damage_gives_a_message_or_a_model(path, value):
 def test_without_root_a_rooworkspace_gets_the_lines_that_export_it(shared, monkeypatch):
     monkeypatch.setitem(sys.modules, "ROOT", None)
     with pytest.raises(
-        InputError, match=r"RooJSONFactoryWSTool\(file.Get\('combined'\)\).exportJSON"
+        InputError, match=r"Get\('combined'\)\s+ROOT.RooJSONFactoryWSTool\(workspace\).exportJSON"
     ):
         convert_file(shared / "histfactory-xml/rooworkspace.root", strict=False)

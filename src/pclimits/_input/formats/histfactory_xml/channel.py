@@ -1,6 +1,11 @@
 """One <Channel>: its histograms, and the variables that its modifiers create."""
 
+import math
+import posixpath
+import re
 from dataclasses import dataclass
+
+import numpy as np
 
 from pclimits._errors import InputError
 from pclimits._input.formats.histfactory_xml.elements import Element
@@ -16,6 +21,10 @@ from pclimits._input.toolkit.root_files import RootFiles
 _KINDS: dict[str, ConstraintKind] = {
     "Gaussian": "gaussian", "Gauss": "gaussian", "Poisson": "poisson", "Pois": "poisson",
 }  # fmt: skip
+_IN_FILE = re.compile(r"(?P<file>.*\.root[^/:]*):(?P<folder>.*)")
+_DEFAULT_THRESHOLD = 0.05
+# An error that adds this fraction to a bin's Poisson variance moves a limit by up to 1%.
+_NOTICEABLE = 0.02
 
 
 @dataclass(frozen=True)
@@ -66,9 +75,14 @@ class ChannelReader:
         if written is None:
             raise element.refusal("no InputFile is given here or on an enclosing tag. Add one.")
         folder = next((path.strip() for path in paths if path is not None), "")
+        # TDirectory::GetPath gives "file.root:/folder", and ROOT then looks in that file.
+        if match := _IN_FILE.fullmatch(folder):
+            folder = match["folder"] or ""
+            if posixpath.basename(match["file"]) != posixpath.basename(written):
+                written = match["file"]
         file = self._context.paths.find(written, element, self._notes)
         try:
-            found = self._context.files.histogram(file, f"{folder}/{name}" if folder else name)
+            found = self._context.files.histogram(file, posixpath.normpath(f"./{folder}/{name}"))
             self._first = self._first or found
             # ROOT reads histograms of relative errors by bin number.
             (require_same_bins if edges_matter else require_same_shape)(self._first, found)
@@ -138,11 +152,16 @@ class ChannelReader:
         if name in model.formulas:
             return roofit.Factor(name)
         value, low, high = (element.number(key, 1.0) for key in ("Val", "Low", "High"))
-        if not low <= value <= high or low == high:
+        if not low <= value <= high:
             raise element.refusal(
                 f"Val = {value:g}, Low = {low:g} and High = {high:g}. Give a range that holds Val."
             )
-        variable = self._variables.setdefault(name, Variable(value, low, high))
+        variable = self._variables.setdefault(name, Variable(value, low, high, low == high))
+        if low == high and not {"Low", "High"} & element.attributes.keys():
+            self._notes.noted(
+                "A NormFactor has no Low and High. As in ROOT, both are 1, so it cannot move.",
+                repr(name),
+            )
         if (variable.value, variable.low, variable.high) != (value, low, high):
             self._notes.noted(
                 "A NormFactor is given different values or ranges. As in ROOT, the first holds.",
@@ -202,14 +221,29 @@ class ChannelReader:
 
     def _stat_gammas(self, shape: tuple[int, ...]) -> None:
         kind: ConstraintKind = "poisson"
-        threshold = 0.05
+        threshold = math.nan
         for config in self._element.all("StatErrorConfig"):
             kind = _constraint_kind(config, "Poisson")
-            threshold = config.number("RelErrorThreshold", 0.05)
-        if self._stat:
-            widths = relative_error(*zip(*self._stat, strict=True)).tolist()
-            for name, width in zip(gamma_names(f"stat_{self._name}", shape), widths, strict=True):
-                self._variables[name] = roofit.gamma(kind, width, threshold)
+            threshold = config.number("RelErrorThreshold", math.nan)
+        if not self._stat:
+            return
+        yields, errors = zip(*self._stat, strict=True)
+        widths = relative_error(yields, errors).tolist()
+        if math.isnan(threshold):
+            threshold = _DEFAULT_THRESHOLD
+            self._note_dropped(widths, np.sum(yields, axis=0))
+        for name, width in zip(gamma_names(f"stat_{self._name}", shape), widths, strict=True):
+            self._variables[name] = roofit.gamma(kind, width, threshold)
+
+    def _note_dropped(self, widths: list[float], yields: Floats) -> None:
+        for number, (width, events) in enumerate(zip(widths, yields, strict=True), start=1):
+            if width < _DEFAULT_THRESHOLD and width**2 * events > _NOTICEABLE:
+                self._notes.noted(
+                    "No RelErrorThreshold is given, so statistical errors below 5% were dropped, "
+                    "as in ROOT. pyhf keeps them. To keep them here, put <StatErrorConfig "
+                    'RelErrorThreshold="0"/> in the channel.',
+                    f"{width:.1%} of {events:.4g} events in channel {self._name!r}, bin {number}",
+                )
 
 
 def _constraint_kind(element: Element, default: str) -> ConstraintKind:

@@ -43,7 +43,8 @@ def read_lumi(measurement: Element) -> Variable:
     lumi, relative = measurement.number("Lumi", 1.0), measurement.number("LumiRelErr", 0.1)
     if lumi <= 0 or relative < 0:
         raise measurement.refusal("Lumi must be positive, and LumiRelErr must not be negative.")
-    constraint = Constraint("gaussian", lumi, lumi * relative) if relative else None
+    span = (0.0, lumi * (1 + 10 * relative))
+    constraint = Constraint("gaussian", lumi, lumi * relative, span) if relative else None
     return Variable(lumi, 0.0, 10 * lumi, constraint is None, constraint)
 
 
@@ -89,8 +90,16 @@ def read_responses(measurement: Element, notes: Notes) -> dict[str, Response]:
             raise element.refusal("RelativeUncertainty is negative. Give its size.")
         if relative == 0 and not kind.startswith("No"):
             notes.noted(
-                f'ConstraintTerm Type="{kind}" has no RelativeUncertainty. As in ROOT, it has no '
-                "effect, and the constraint stays Gaussian.",
+                f'ConstraintTerm Type="{kind}" has no RelativeUncertainty, which ROOT needs. It '
+                "has no effect, and the constraint stays Gaussian.",
+                repr(element.text),
+            )
+            continue
+        if relative > 0 and kind.startswith("No"):
+            notes.noted(
+                f'ConstraintTerm Type="{kind}" with a RelativeUncertainty has no effect, as in '
+                "ROOT's XML parser, so the systematic stays. To remove its OverallSys, write "
+                'Type="NoConstraint" alone.',
                 repr(element.text),
             )
             continue
@@ -165,7 +174,9 @@ def _set_other(
             "A ParamSetting names no parameter of the model. As in ROOT, it has no effect.",
             f"{name!r}{spelt}",
         )
-    elif value is not None and owner.startswith(("gamma_", "beta_")):
+    elif value is not None and owner.startswith("beta_"):
         raise element.refusal(f"moving the centre {name!r} is not supported. Remove the setting.")
     elif value is not None:
-        variable.constraint = replace(variable.constraint, centre=value)
+        # For a Poisson constraint it is a number of events.
+        unit = variable.constraint.width**2 if variable.constraint.kind == "poisson" else 1.0
+        variable.constraint = replace(variable.constraint, centre=value * unit)

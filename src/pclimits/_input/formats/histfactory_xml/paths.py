@@ -29,7 +29,9 @@ class Paths:
             raise element.refusal(
                 f"{written} is a remote file, and nothing is fetched. Use a local copy."
             )
-        path = Path(written.removeprefix("file://"))
+        # ROOT expands these, as a shell does.
+        expanded = os.path.expanduser(os.path.expandvars(written))  # noqa: PTH111 (Path's may raise)
+        path = Path(re.sub(r"^file:(//)?", "", expanded))
         if path.is_absolute() and _is_file(path):
             return path, None
         folders, further = self._folders(element)

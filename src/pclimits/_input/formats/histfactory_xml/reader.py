@@ -11,6 +11,7 @@ from pclimits._input.size_limits import MEASUREMENTS
 from pclimits._input.toolkit.notes import Notes
 from pclimits._input.toolkit.roofit.model import Model
 from pclimits._input.toolkit.roofit.translate import translate
+from pclimits._input.toolkit.roofit.truncation import note_truncation
 from pclimits._input.toolkit.root_files import RootFiles
 from pclimits._options import FormatOptions
 
@@ -35,6 +36,8 @@ def convert_xml(path: Path, options: FormatOptions) -> Conversion:
             channels[file] = parsed[file]
         model = _model(top, measurements[name], list(channels.values()), files, paths, notes)
         workspace = translate(model, notes, auxiliary=options.auxiliary_channels)
+        note_truncation(model, notes)
+        files.note_cycles(notes)
         return Conversion(workspace, notices=notes.notices(strict=options.strict))
 
     with RootFiles() as files:

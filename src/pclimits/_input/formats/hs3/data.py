@@ -6,10 +6,16 @@ import numpy as np
 
 from pclimits._input.formats.hs3.node import Node
 from pclimits._input.toolkit.binned import Axis, Floats, require_modest
+from pclimits._input.toolkit.notes import Notes
+
+# ROOT adds the value that the observable happened to have.
+_AXIS_KEYS = ("name", "min", "max", "nbins", "edges", "value")
 
 
 def read_axes(owner: Node) -> dict[str, Axis]:
     nodes = owner["axes"].by_name()
+    for node in nodes.values():
+        node.allow(*_AXIS_KEYS)
     shape = tuple(
         len(node["edges"].items()) - 1 if "edges" in node else int(node["nbins"].number())
         for node in nodes.values()
@@ -27,7 +33,7 @@ def read_axes(owner: Node) -> dict[str, Axis]:
     return axes
 
 
-def read_counts(data: Node, axes: dict[str, Axis]) -> Floats:
+def read_counts(data: Node, axes: dict[str, Axis], notes: Notes) -> Floats:
     kind = data["type"].text()
     names = list(data["axes"].by_name())
     if sorted(names) != sorted(axes):
@@ -36,6 +42,12 @@ def read_counts(data: Node, axes: dict[str, Axis]) -> Floats:
         )
     order = [names.index(name) for name in axes]
     if kind == "binned":
+        data.allow("name", "type", "axes", "contents", "uncertainty")
+        if "uncertainty" in data:
+            notes.approximated(
+                "The `uncertainty` of a dataset was left out: its contents count as events.",
+                repr(data["name"].text()),
+            )
         own = read_axes(data)
         for name, axis in axes.items():
             edges = own[name].edges
@@ -47,6 +59,7 @@ def read_counts(data: Node, axes: dict[str, Axis]) -> Floats:
         return data["contents"].numbers(math.prod(shape)).reshape(shape).transpose(order).ravel()
     if kind != "unbinned":
         raise data.refusal(f"data of type {kind!r} are not supported. Give binned data.")
+    data.allow("name", "type", "axes", "entries", "weights")
     # ROOT writes bins of unequal width as weighted entries at their centres.
     rows = [entry.numbers(len(names)) for entry in data["entries"].items()]
     entries = np.array(rows).reshape(-1, len(names))[:, order]

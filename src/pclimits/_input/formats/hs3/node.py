@@ -9,6 +9,7 @@ import numpy as np
 
 from pclimits._errors import InputError
 from pclimits._input.toolkit.binned import Floats
+from pclimits._support.suggest import choices_hint
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,28 @@ class Node:
     def refusal(self, message: str) -> InputError:
         return InputError(f"{self.file}, at {self.place or 'the top'}: {message}")
 
-    def keys(self) -> list[str]:
-        return list(self._typed(dict, "an object"))
+    def mapping(self) -> dict[str, Any]:
+        return dict(self._typed(dict, "an object"))
+
+    def allow(self, *keys: str) -> None:
+        """Any other key may change the model, so it is refused and not skipped."""
+        for key in self.mapping():
+            if key not in keys and key in self:
+                raise self.refusal(
+                    f"the key {key!r} is not supported here, and might change the model. Remove "
+                    f"it if it does not. {choices_hint(key, keys)}"
+                )
+
+    def look_up(self, members: dict[str, "Node"], section: str) -> "Node":
+        """What this reference names."""
+        if self.text() not in members:
+            hint = choices_hint(self.text(), members)
+            raise self.refusal(f"{self.text()!r} is not among the {section}. {hint}")
+        return members[self.text()]
+
+    def one_or_more(self, key: str) -> list["Node"]:
+        found = self.get(key, [])
+        return [found] if isinstance(found.value, str) else found.items()
 
     def __contains__(self, key: str) -> bool:
         return self._typed(dict, "an object").get(key) is not None
@@ -46,7 +67,8 @@ class Node:
     def by_name(self) -> dict[str, "Node"]:
         named: dict[str, Node] = {}
         for item in self.items():
-            if named.setdefault(item["name"].text(), item) is not item:
+            # ROOT writes an analysis, with its parts, once for each ModelConfig that has it.
+            if named.setdefault(item["name"].text(), item).value != item.value:
                 raise item.refusal("this name occurs twice. Rename or remove one.")
         return named
 

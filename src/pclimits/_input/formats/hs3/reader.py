@@ -1,117 +1,123 @@
 """Choosing the analysis of an HS3 document, and putting its channels together."""
 
-import re
-from collections.abc import Iterable
 from typing import Any
 
 from pclimits._input.formats.conversion import Conversion, merge_measurements
 from pclimits._input.formats.hs3.channel import ChannelReader
+from pclimits._input.formats.hs3.constraints import Constraints
 from pclimits._input.formats.hs3.data import read_axes, read_counts
+from pclimits._input.formats.hs3.dialect import Dialect, read_dialect
+from pclimits._input.formats.hs3.functions import read_functions
+from pclimits._input.formats.hs3.modifier import Context
 from pclimits._input.formats.hs3.node import Node
+from pclimits._input.formats.hs3.terms import read_terms
 from pclimits._input.formats.hs3.variables import Variables
 from pclimits._input.size_limits import ALL_HISTOGRAM_BINS
 from pclimits._input.toolkit.notes import Notes
-from pclimits._input.toolkit.roofit.model import Channel, Model, Variable
+from pclimits._input.toolkit.roofit.datasets import note_datasets, observed_datasets
+from pclimits._input.toolkit.roofit.model import Channel, Constraint, Model
 from pclimits._input.toolkit.roofit.translate import translate
+from pclimits._input.toolkit.roofit.truncation import note_truncation
 from pclimits._options import FormatOptions
-from pclimits._support.suggest import choices_hint
+
+_SECTIONS = (
+    "metadata", "analyses", "likelihoods", "distributions", "functions", "data", "domains",
+    "parameter_points", "misc",
+)  # fmt: skip
+_POI_KEYS = ("parameters_of_interest", "parameter_of_interest")
 
 
-def read_hs3(
-    content: Any, name: str, options: FormatOptions, lost: Iterable[str] = ()
-) -> Conversion:
-    """`lost` lists what the export of a RooWorkspace is known to have changed."""
+def read_hs3(content: Any, name: str, options: FormatOptions) -> Conversion:
     document = Node(content, name)
+    dialect = read_dialect(document)
+    document.allow(*_SECTIONS)
     if not document.get("analyses", []).items():
         raise document.refusal(
             "this HS3 file has no analysis, so its data and POI are unknown. Export a workspace "
             "that holds a ModelConfig and a dataset."
         )
+    # ROOT writes one analysis for each dataset.
     analyses = document["analyses"].by_name()
-    # ROOT writes one analysis for each dataset. HistFactory calls the observed one obsData.
-    real = [key for key in analyses if "asimov" not in key.lower()]
-    chosen = [key for key in real if key.endswith("obsData")] or real or list(analyses)
 
     def convert(key: str) -> Conversion:
         notes = Notes(name)
-        for message in lost:
-            notes.approximated(message)
-        if not real:
-            notes.approximated(
-                "There are only Asimov data. They became the observations, so observed limits "
-                "mean nothing. Use --expected apriori."
+        note_datasets(analyses, notes)
+        model = _model(document, analyses[key], dialect, notes)
+        workspace = translate(model, notes, auxiliary=options.auxiliary_channels)
+        note_truncation(model, notes)
+        if dialect.is_old_root:
+            notes.noted(
+                "This version of ROOT exports three things wrongly, and leaves no trace: a "
+                "NormFactor that is on a sample twice, a moved nom_gamma_*, and a HistoSys with "
+                "another interpolation than the default. If your model has any, give pclimits "
+                "the ROOT file, which it checks against ROOT."
             )
-        for other in real:
-            if other not in chosen:
-                notes.approximated(
-                    "A workspace holds one dataset, so only obsData was kept.", repr(other)
-                )
-        workspace = translate(
-            _model(document, analyses[key], notes), notes, auxiliary=options.auxiliary_channels
-        )
         return Conversion(workspace, notices=notes.notices(strict=options.strict))
 
-    return merge_measurements(chosen, convert)
+    return merge_measurements(observed_datasets(analyses), convert)
 
 
-def _look_up(sections: dict[str, dict[str, Node]], section: str, reference: Node) -> Node:
-    members = sections[section]
-    if reference.text() not in members:
-        hint = choices_hint(reference.text(), members)
-        raise reference.refusal(f"{reference.text()!r} is not among the {section}. {hint}")
-    return members[reference.text()]
-
-
-def _model(document: Node, analysis: Node, notes: Notes) -> Model:
+def _model(document: Node, analysis: Node, dialect: Dialect, notes: Notes) -> Model:
     if "prior" in analysis:
         raise analysis.refusal("a prior has no place in a frequentist limit. Remove it.")
-    sections = {key: document[key].by_name() for key in ("likelihoods", "distributions", "data")}
-    likelihood = _look_up(sections, "likelihoods", analysis["likelihood"])
+    analysis.allow(
+        "name", "likelihood", "domain", "domains", "init", "aux_likelihood_terms", *_POI_KEYS
+    )
+    terms = read_terms(document, analysis)
     variables = Variables(document, analysis)
+    constraints = Constraints(document, terms, variables)
     functions = document.get("functions", []).by_name()
-    pois = analysis.get("parameters_of_interest", []).texts()
+    context = Context(dialect, variables, constraints, functions, notes)
+    pois = [poi.text() for key in _POI_KEYS for poi in analysis.one_or_more(key)]
     model = Model(analysis["name"].text(), pois, variables=variables.made)
-    references = likelihood["distributions"].items(), likelihood["data"].items()
-    if len(references[0]) != len(references[1]) or not references[0]:
-        raise likelihood.refusal("each distribution needs one dataset. Export the file again.")
+    for poi in pois[:1]:
+        constraints.refuse_any_on(poi)
     cells = 0
-    for pdf, data in zip(*references, strict=True):
-        distribution = _look_up(sections, "distributions", pdf)
-        if distribution["type"].text() != "histfactory_dist":
-            raise distribution.refusal(
-                f"this is a {distribution['type'].text()}, and only HistFactory models "
-                "(histfactory_dist) can be converted. Convert the HistFactory XML, if there is one."
-            )
-        name = pdf.text().removeprefix("model_") or pdf.text()
-        axes = read_axes(distribution)
-        counts = read_counts(_look_up(sections, "data", data), axes)
-        ALL_HISTOGRAM_BINS.check(cells := cells + counts.size, f"{notes.name}: {pdf.text()!r}")
-        shape = tuple(len(axis) for axis in axes.values())
-        reader = ChannelReader(name, shape, variables, set(functions), notes)
-        model.channels.append(Channel(name, reader.samples(distribution), counts))
-    for extra in likelihood.get("aux_distributions", []).items():
-        if extra.text() not in variables.used_constraints:
-            raise extra.refusal(
-                f"the extra constraint {extra.text()!r} belongs to no modifier, and pyhf has no "
-                "place for it. Express it as a systematic."
-            )
-    model.formulas = {name: _formula(function) for name, function in functions.items()}
-    words = set(re.findall(r"[\w.]+", " ".join(model.formulas.values())))
-    for name in variables.names():
-        if name in words:
-            variables.make(name, Variable(1.0, -3.0, 5.0), unbounded=True)
+    unconstrained: dict[str, str] = {}
+    for pdf, data in terms.channels:
+        title = pdf["name"].text()
+        name = title.removeprefix("model_") or title
+        axes = read_axes(pdf)
+        counts = read_counts(data, axes, notes)
+        ALL_HISTOGRAM_BINS.check(cells := cells + counts.size, f"{notes.name}: {title!r}")
+        reader = ChannelReader(pdf, name, tuple(len(axis) for axis in axes.values()), context)
+        model.channels.append(Channel(name, reader.samples(), counts))
+        unconstrained |= reader.unconstrained
+    read_functions(model, context)
+    _settle_constraints(unconstrained, context)
+    _hold_bare_values(model, context)
     return model
 
 
-def _formula(function: Node) -> str:
-    kind = function["type"].text()
-    if kind in ("product", "sum"):
-        sign, key = ("*", "factors") if kind == "product" else ("+", "summands")
-        parts = function[key].items()
-        return sign.join(
-            p.value if isinstance(p.value, str) else f"({p.number()!r})" for p in parts
+def _hold_bare_values(model: Model, context: Context) -> None:
+    """From HS3 0.3 on, ROOT gives every variable a domain, and a constant none."""
+    if context.dialect.legacy or not context.variables.has_domain:
+        return
+    for name, variable in model.variables.items():
+        is_free = not (variable.constant or variable.constraint or name in model.pois)
+        if is_free and context.variables.is_bare_value(name):
+            variable.constant = True
+            context.notes.noted(
+                "A parameter has a value, but no domain and no constraint, and was held constant. "
+                "To let it float, give it a domain.",
+                repr(name),
+            )
+
+
+def _settle_constraints(unconstrained: dict[str, str], context: Context) -> None:
+    """Where the versions of the standard and of ROOT disagree, say which reading was taken."""
+    for parameter, name in unconstrained.items() if context.dialect.legacy else ():
+        variable = context.variables.made[parameter]
+        if variable.constraint is None and not variable.constant:
+            variable.constraint = Constraint("gaussian", 0.0, 1.0)
+            context.notes.noted(
+                "A systematic names no constraint, and got a unit Gaussian, as in ROOT up to "
+                '6.40. To leave it free, give it "constraints": [null].',
+                repr(name),
+            )
+    for name in () if context.dialect.legacy else context.constraints.unlisted:
+        context.notes.noted(
+            "A constraint that a modifier names was applied, though the likelihood does not list "
+            "it. The latest text of HS3 0.3 would leave it out: add it to aux_distributions.",
+            name,
         )
-    if kind in ("generic_function", "generic"):
-        return function["expression"].text()
-    # Refused as a formula, but only if a sample uses it.
-    return f"{kind}()"

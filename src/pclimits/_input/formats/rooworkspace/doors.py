@@ -12,8 +12,7 @@ def recognises(document: Document) -> bool:
 
 
 def read(document: Document, options: FormatOptions) -> Conversion:
-    from pclimits._input.formats.hs3.reader import read_hs3
-    from pclimits._input.formats.rooworkspace.export import export_hs3
+    from pclimits._input.formats.rooworkspace.reader import read_rooworkspace
     from pclimits._input.toolkit.root_files import HISTOGRAM_CLASSES, TREE_CLASSES, RootFiles
 
     path = document.file
@@ -21,8 +20,7 @@ def read(document: Document, options: FormatOptions) -> Conversion:
     with RootFiles() as files:
         classes = files.open(path).classes
     if workspaces := [name for name, kind in classes.items() if kind == "RooWorkspace"]:
-        exported, lost = export_hs3(path, workspaces)
-        return read_hs3(exported, str(path), options, lost)
+        return read_rooworkspace(path, workspaces, options)
     if histograms := [name for name, kind in classes.items() if kind in HISTOGRAM_CLASSES]:
         raise InputError(
             f"{path} holds histograms, but does not say which is which. Run `pclimits convert` on "

@@ -1,5 +1,6 @@
 """A pyhf workspace while it is being written."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from pclimits._input.toolkit.binned import Floats
@@ -8,9 +9,25 @@ from pclimits._input.toolkit.roofit.model import Model
 Json = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Link:
+    """A RooFit variable with the value x is the component `index` at (x - offset) / scale.
+
+    Where the conversion is approximate, the two models agree only at x = `only_at`.
+    """
+
+    variable: str
+    parameter: str
+    index: int = 0
+    offset: float = 0.0
+    scale: float = 1.0
+    only_at: float | None = None
+
+
 class Draft:
     def __init__(self, model: Model) -> None:
         self.parameters: dict[str, Json] = {}
+        self.links: list[Link] = []
         self._channels: dict[str, dict[str, Json]] = {}
         self._observed: dict[str, Floats | None] = {}
         # pyhf keeps this name for its own modifier.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pclimits._input.size_limits import ALL_HISTOGRAM_BINS
 from pclimits._input.toolkit.binned import Floats
 from pclimits._input.toolkit.notes import Notes
-from pclimits._input.toolkit.roofit.draft import Draft
+from pclimits._input.toolkit.roofit.draft import Draft, Link
 from pclimits._input.toolkit.roofit.model import Model, PerBin, Sample, Variable
 
 Mask = NDArray[np.bool_]
@@ -76,6 +76,7 @@ class _Group:
         self._gammas, self._uses, self._draft, self._notes = gammas, uses, draft, notes
         self._name, self._setting = uses[0].term.name, uses[0].term.setting
         self._widths = np.array([g.constraint.width if g.constraint else 0.0 for g in gammas])
+        self._centres = np.array([g.constraint.centre if g.constraint else 1.0 for g in gammas])
         self._floating = np.array([not gamma.constant for gamma in gammas])
 
     def write(self, auxiliary: bool, linearised: set[tuple[str, str]]) -> None:
@@ -113,6 +114,7 @@ class _Group:
     def _free(self) -> None:
         name = self._draft.claim(self._name, f"gamma_{self._name}")
         fixed = not self._floating.any()
+        self._link(name, self._floating)
         self._draft.configure(
             name,
             inits=[gamma.value for gamma in self._gammas],
@@ -136,9 +138,12 @@ class _Group:
             self._draft.add_modifier(
                 use.channel, use.sample.name, name, "shapesys", errors.tolist()
             )
-            if self._set_ranges(name, floating, use.sample.nominal):
-                counts = (np.where(floating, self._widths, 1.0) ** -2.0).tolist()
-                self._draft.configure(name, auxdata=counts, factors=counts)
+            centres = np.where(floating, self._centres, 1.0)
+            if self._set_ranges(name, floating, use.sample.nominal) or (centres != 1).any():
+                counts = np.where(floating, self._widths, 1.0) ** -2.0
+                self._draft.configure(
+                    name, auxdata=(centres * counts).tolist(), factors=counts.tolist()
+                )
 
     def _staterror(self) -> None:
         name = self._draft.claim(self._name, f"gamma_{self._name}")
@@ -156,12 +161,15 @@ class _Group:
             )
         if self._set_ranges(name, self._floating, total):
             self._draft.configure(name, sigmas=np.where(self._floating, self._widths, 1.0).tolist())
+        if ((centres := np.where(self._floating, self._centres, 1.0)) != 1).any():
+            self._draft.configure(name, auxdata=centres.tolist())
 
     def _auxiliary_channel(self) -> None:
         """A Poisson constraint is a counting experiment, so it can be written as a channel."""
         name = self._draft.claim(self._name, f"gamma_{self._name}")
         counts = np.where(self._floating, self._widths, 0.01) ** -2.0
-        channel = self._draft.add_channel(f"{name}_constraint", counts)
+        observed = counts * np.where(self._floating, self._centres, 1.0)
+        channel = self._draft.add_channel(f"{name}_constraint", observed)
         self._draft.add_sample(channel, "constraint", counts)
         self._draft.add_modifier(channel, "constraint", name, "shapefactor")
         for use in self._uses:
@@ -172,8 +180,10 @@ class _Group:
         """gamma = 1 + width * alpha. Of the constrained modifiers only an alpha spans channels."""
         cells = len(self._uses) * len(self._gammas) * int(self._floating.sum())
         ALL_HISTOGRAM_BINS.check(cells, f"{self._notes.name}: {self._setting}")
+        only_at = None
         for use in self._uses:
             if use.sample.shapes or (use.channel, use.sample.name) in linearised:
+                only_at = 1.0
                 self._notes.approximated(
                     "A ShapeSys that several channels share became one histosys a bin. It now adds "
                     "to the other shape variations of its samples, where ROOT multiplies them.",
@@ -185,6 +195,10 @@ class _Group:
             name = self._draft.claim(f"{self._name}_bin_{index}")
             value, low, high = ((x - 1) / width for x in (gamma.value, gamma.low, gamma.high))
             self._draft.configure(name, inits=[value], bounds=[[low, high]])
+            if self._centres[index] != 1:
+                self._draft.configure(name, auxdata=[float(self._centres[index] - 1) / width])
+            variable = self._uses[0].term.variables[index]
+            self._draft.links.append(Link(variable, name, 0, 1.0, width, only_at))
             for use in self._uses:
                 step = np.zeros_like(use.sample.nominal)
                 step[index] = width * use.sample.nominal[index]
@@ -207,3 +221,8 @@ class _Group:
         bounds = [[max(g.low, _ALMOST_ZERO), g.high] if free else list(idle) for g, free in pairs]
         inits = [max(g.value, _ALMOST_ZERO) if free else 1.0 for g, free in pairs]
         self._draft.configure(name, inits=inits, bounds=bounds)
+        self._link(name, floating)
+
+    def _link(self, name: str, floating: Mask) -> None:
+        variables = self._uses[0].term.variables
+        self._draft.links += [Link(variables[i], name, int(i)) for i in np.flatnonzero(floating)]

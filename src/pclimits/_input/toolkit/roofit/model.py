@@ -1,5 +1,6 @@
 """The pieces of a HistFactory model, under the names that RooFit gives its variables."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -12,9 +13,15 @@ ConstraintKind = Literal["gaussian", "poisson"]
 
 @dataclass(frozen=True)
 class Constraint:
+    """A Poisson constraint has the mean variable / width², and the count centre / width².
+
+    RooFit normalises a Gaussian over `span`, the range of the variable that holds its centre.
+    """
+
     kind: ConstraintKind
     centre: float
     width: float
+    span: tuple[float, float] = (-math.inf, math.inf)
 
 
 @dataclass
@@ -112,4 +119,11 @@ def gamma(kind: ConstraintKind, width: float, threshold: float = 0.0) -> Variabl
     """A factor on one bin, with the relative uncertainty `width`."""
     if width <= 0:
         return Variable(1.0, 0.0, 10.0, constant=True)
-    return Variable(1.0, 0.0, 1 + 5 * width, width < threshold, Constraint(kind, 1.0, width))
+    constraint = Constraint(kind, 1.0, width, span=(0.0, 10.0))
+    return Variable(1.0, 0.0, 1 + 5 * width, width < threshold, constraint)
+
+
+def finite_range(value: float, low: float, high: float) -> tuple[float, float]:
+    """JSON has no infinity, and ROOT long wrote 1e30 for it."""
+    far = 1e6 * max(1.0, abs(value))
+    return -far if low <= -1e30 else low, far if high >= 1e30 else high

@@ -1,14 +1,17 @@
 """Modifiers with one parameter: normfactor, lumi, normsys and histosys."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from pclimits._input.toolkit.notes import Notes
-from pclimits._input.toolkit.roofit.draft import Draft
+from pclimits._input.toolkit.roofit.draft import Draft, Link
 from pclimits._input.toolkit.roofit.model import Factor, Model, Overall, PerBin, Shape, Variable
 
 Use = tuple[str, str, Factor | Overall | Shape]
 # ROOT's "uniform" constraint is a Gaussian of width 100.
-_AS_GOOD_AS_FLAT = 50.0
+AS_GOOD_AS_FLAT = 50.0
+# pyhf takes the logarithm of a normsys factor.
+_ALMOST_ZERO = 1e-9
 
 
 def write_scalars(model: Model, draft: Draft, notes: Notes) -> dict[str, str]:
@@ -50,6 +53,7 @@ def _write_factor(
         name = kind = "lumi"
         draft.configure(name, auxdata=[constraint.centre], sigmas=[constraint.width])
     _configure(draft, name, variable)
+    draft.links.append(Link(root_name, name))
     for channel, sample, _ in uses:
         draft.add_modifier(channel, sample, name, kind)
     return name
@@ -59,16 +63,14 @@ def _write_alpha(
     root_name: str, variable: Variable, uses: list[Use], draft: Draft, notes: Notes
 ) -> str:
     name = draft.claim(root_name.removeprefix("alpha_") or root_name, root_name)
-    for channel, sample, term in uses:
-        if isinstance(term, Overall) and min(term.low, term.high) <= 0:
-            raise notes.refusal(
-                f"OverallSys {term.name!r} on sample {sample!r} of channel {channel!r} has Low = "
-                f"{term.low:g} and High = {term.high:g}. Both are factors: make them positive."
-            )
+    reaches_zero = any(isinstance(t, Overall) and 0 in (t.low, t.high) for _, _, t in uses)
+    uses = [_with_positive_factors(use, notes) for use in uses]
     constraint = variable.constraint
     if not variable.constant and (constraint is None or constraint.width != 1):
         _write_flat(name, variable, uses, draft, notes)
+        draft.links.append(Link(root_name, name, offset=-1.0, only_at=0.0))
         return name
+    draft.links.append(Link(root_name, name, only_at=0.0 if reaches_zero else None))
     if (variable.value, variable.low, variable.high, variable.constant) != (0, -5, 5, False):
         _configure(draft, name, variable)
     if constraint is not None and constraint.centre != 0:
@@ -82,18 +84,38 @@ def _write_alpha(
     return name
 
 
+def _with_positive_factors(use: Use, notes: Notes) -> Use:
+    channel, sample, term = use
+    if not isinstance(term, Overall) or min(term.low, term.high) > 0:
+        return use
+    place = f"OverallSys {term.name!r} on sample {sample!r} of channel {channel!r}"
+    if min(term.low, term.high) < 0:
+        raise notes.refusal(
+            f"{place} has Low = {term.low:g} and High = {term.high:g}. Both are factors: make "
+            "them positive."
+        )
+    notes.approximated(
+        f"A factor of 0 became {_ALMOST_ZERO:g}, since pyhf takes its logarithm. As in ROOT, the "
+        "sample all but vanishes at a pull of 1σ and stays so beyond.",
+        place,
+    )
+    low, high = term.low or _ALMOST_ZERO, term.high or _ALMOST_ZERO
+    return channel, sample, replace(term, low=low, high=high)
+
+
 def _write_flat(name: str, variable: Variable, uses: list[Use], draft: Draft, notes: Notes) -> None:
     """An alpha with next to no constraint is a free factor, if it scales all its samples alike."""
-    if variable.constraint is not None and variable.constraint.width < _AS_GOOD_AS_FLAT:
+    if variable.constraint is not None and variable.constraint.width < AS_GOOD_AS_FLAT:
         raise notes.refusal(
             f"the constraint on {name!r} has the width {variable.constraint.width:g}, and pyhf "
             "has only 1. Scale the variations so that they stand for one standard deviation."
         )
+    cause = 'ConstraintTerm Type="Uniform"' if variable.constraint else "The lack of a constraint"
     sizes = {(term.low, term.high) if isinstance(term, Overall) else None for _, _, term in uses}
     size = sizes.pop()
     if sizes or size is None or (size[0] - 1) * (size[1] - 1) >= 0:
         raise notes.refusal(
-            f'ConstraintTerm Type="Uniform" on {name!r} cannot be expressed in pyhf: it is on a '
+            f"{cause} on {name!r} cannot be expressed in pyhf: it is on a "
             "HistoSys, or on OverallSys that are one-sided or differ in size. A Gaussian in its "
             "place would make the limit too tight. Use a NormFactor or a ShapeFactor."
         )
@@ -108,7 +130,9 @@ def _write_flat(name: str, variable: Variable, uses: list[Use], draft: Draft, no
         draft.add_modifier(channel, sample, name, "normfactor")
     notes.approximated(
         'ConstraintTerm Type="Uniform", a Gaussian of width 100 in ROOT, became a free normfactor '
-        "that spans the same yields.",
+        "that spans the same yields."
+        if variable.constraint
+        else "A normsys without a constraint became a free normfactor that spans the same yields.",
         repr(name),
     )
 

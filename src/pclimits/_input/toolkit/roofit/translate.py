@@ -5,7 +5,7 @@ from dataclasses import replace
 from pclimits._input.toolkit.expected_yields import fill_with_expected
 from pclimits._input.toolkit.notes import Notes
 from pclimits._input.toolkit.roofit.clipping import note_clipping
-from pclimits._input.toolkit.roofit.draft import Draft, Json
+from pclimits._input.toolkit.roofit.draft import Draft, Json, Link
 from pclimits._input.toolkit.roofit.gammas import fold_constants, write_gammas
 from pclimits._input.toolkit.roofit.model import Model, PerBin, Sample
 from pclimits._input.toolkit.roofit.scalars import write_scalars
@@ -15,6 +15,11 @@ from pclimits._support.wording import repeated
 
 def translate(model: Model, notes: Notes, *, auxiliary: bool) -> Json:
     """`auxiliary` allows extra channels that stand for Poisson constraints."""
+    return translate_with_links(model, notes, auxiliary=auxiliary)[0]
+
+
+def translate_with_links(model: Model, notes: Notes, *, auxiliary: bool) -> tuple[Json, list[Link]]:
+    """The workspace, and where each variable that floats in it went."""
     _check_names(model, notes)
     _check_values(model, notes)
     poi = _release_poi(model, notes)
@@ -37,7 +42,7 @@ def translate(model: Model, notes: Notes, *, auxiliary: bool) -> Json:
         )
     workspace = draft.workspace(model.name, names[poi])
     _fill_missing_data(workspace, model, notes)
-    return workspace
+    return workspace, draft.links
 
 
 def _expand(sample: Sample, channel: str, model: Model, notes: Notes) -> list[Sample]:
@@ -64,7 +69,8 @@ def _check_names(model: Model, notes: Notes) -> None:
             if name := repeated(terms):
                 raise notes.refusal(
                     f"sample {sample.name!r} of channel {channel.name!r} has two modifiers of one "
-                    f"kind with the parameter {name.partition(' ')[2]!r}. Rename or remove one."
+                    f"kind with the parameter {name.partition(' ')[2]!r}, and pyhf applies each "
+                    "only once. Rename or remove one."
                 )
 
 

@@ -1,0 +1,77 @@
+"""From the nodes of a RooWorkspace, as root_script.py lists them, to a model."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from pclimits._input.size_limits import ALL_HISTOGRAM_BINS
+from pclimits._input.toolkit.notes import Notes
+from pclimits._input.toolkit.roofit import model as roofit
+from pclimits._input.toolkit.roofit.interpolation import note_interpolation
+
+Json = dict[str, Any]
+
+
+def build_model(name: str, found: Json, notes: Notes) -> roofit.Model:
+    model = roofit.Model(name, found["pois"])
+    model.variables = {key: _variable(entry) for key, entry in found["variables"].items()}
+    model.formulas = {key: _formula(**entry) for key, entry in found["formulas"].items()}
+    cells = 0
+    for channel in found["channels"]:
+        ALL_HISTOGRAM_BINS.check(cells := cells + len(channel["volumes"]), notes.name)
+        samples = [_sample(sample, channel, notes) for sample in channel["samples"]]
+        observed = np.array(channel["observed"], dtype=float)
+        model.channels.append(roofit.Channel(channel["name"], samples, observed))
+    return model
+
+
+def _variable(entry: Json) -> roofit.Variable:
+    low, high = roofit.finite_range(entry["value"], *entry["range"])
+    variable = roofit.Variable(entry["value"], low, high, entry["constant"])
+    if found := entry.get("constraint"):
+        span = tuple(found.get("span", (-np.inf, np.inf)))
+        variable.constraint = roofit.Constraint(
+            found["kind"], found["centre"], found["width"], span
+        )
+    return variable
+
+
+def _formula(text: str, operands: list[str]) -> str:
+    from pclimits._input.toolkit.expression.syntax import spelt
+
+    def operand(match: re.Match[str]) -> str:
+        index = int(match[1] or match[2])
+        return spelt(operands[index]) if index < len(operands) else match[0]
+
+    return re.sub(r"@(\d+)|(?<!\w)x\[(\d+)\]", operand, text)
+
+
+def _sample(found: Json, channel: Json, notes: Notes) -> roofit.Sample:
+    terms: list[roofit.Term] = [roofit.Factor(name) for name in found["factors"]]
+    for entry in found["overall"] + found["shapes"]:
+        variable, low, high = entry["variable"], entry["low"], entry["high"]
+        name = variable.removeprefix("alpha_")
+        term: roofit.Overall | roofit.Shape
+        if isinstance(low, list):
+            term = roofit.Shape(name, variable, np.array(low), np.array(high))
+        else:
+            term = roofit.Overall(name, variable, low, high)
+        note_interpolation(term, entry["code"], np.array(found.get("nominal", 1.0)), notes)
+        terms.append(term)
+    terms += [_per_bin(names, channel["name"]) for names in found["gammas"]]
+    # RooFit holds densities, so the bin's volume cancels one of the scales, up to rounding.
+    scale = np.prod([channel["volumes"], *found["scales"]], axis=0)
+    scale[abs(scale - 1) < 1e-14] = 1.0
+    ending = rf"_{re.escape(channel['name'])}_(shapes|overallSyst_x_\w+)$"
+    name = re.sub(ending, "", found["name"].removeprefix("L_x_"))
+    nominal = np.array(found.get("nominal", np.ones_like(scale)), dtype=float)
+    return roofit.Sample(name, nominal, tuple(terms)).scaled(scale)
+
+
+def _per_bin(variables: list[str], channel: str) -> roofit.PerBin:
+    name = re.sub(r"^gamma_|_bin(_\d+)+$", "", variables[0])
+    if name == f"stat_{channel}":
+        setting = f"StatError of channel {channel!r}"
+        return roofit.PerBin(f"staterror_{channel}", setting, tuple(variables))
+    return roofit.PerBin(name, f"ShapeSys or ShapeFactor {name!r}", tuple(variables))
