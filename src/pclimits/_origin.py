@@ -8,6 +8,14 @@ _ATTRIBUTE = "_pclimits_origin"
 
 
 @dataclass(frozen=True)
+class Download:
+    """The file that a DOI led to: its own DOI, which has the record's version, and its name."""
+
+    doi: str
+    file: str | None = None
+
+
+@dataclass(frozen=True)
 class Origin:
     """`digest` is pyhf's SHA-256 of the patched workspace; `source` is a name, without folders."""
 
@@ -19,6 +27,7 @@ class Origin:
     notices: tuple[Notice, ...] = ()
     edits: tuple[str, ...] = ()
     clip: bool = False
+    download: Download | None = None
 
 
 def attach_origin(bearer: object, origin: Origin) -> None:

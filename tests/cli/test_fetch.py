@@ -1,6 +1,9 @@
 """Downloads, from a stand-in for the DOI resolver and HEPData on loopback."""
 
 import json
+import shutil
+import ssl
+import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -30,13 +33,14 @@ class StandIn(BaseHTTPRequestHandler):
         elif self.path == "/record/ins1?version=2":
             self.reply(200, PAGE)
         elif self.path == "/record/ins1?version=2&format=json":
-            self.reply(200, json.dumps({"record": {}, "resources_with_doi": site.files}).encode())
+            record = {"record": {"analyses": site.analyses}, "resources_with_doi": site.files}
+            self.reply(200, json.dumps(record).encode())
         elif not self.path.startswith("/record/resource/9?"):
             self.reply(404, PAGE)
         elif site.faults:
             site.faults.pop(0)(self)
         elif site.kind in accept or self.path.endswith("view=true"):
-            self.reply(200, site.content)
+            self.reply(200, site.content, **{"Content-Disposition": 'attachment; filename="a.tgz"'})
         else:
             self.reply(406, json.dumps({"file_mimetype": site.kind}).encode())
 
@@ -81,11 +85,16 @@ def site(tmp_path, monkeypatch):
     server = ThreadingHTTPServer(("127.0.0.1", 0), StandIn)
     server.requests, server.faults, server.finished = [], [], threading.Event()
     server.kind, server.content = "application/x-tar", ARCHIVE
+    server.analyses = []
     server.files = [
         {"doi": f"{RECORD}.v2/r1", "filename": "cards.tar.gz", "description": "SLHA files"},
         {"doi": DOI, "filename": "models.tar.gz", "description": "Full likelihoods"},
     ]
-    server.cached = lambda: [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
+    server.cached = lambda: [
+        path
+        for path in (tmp_path / "cache").rglob("*")
+        if path.is_file() and path.suffix != ".about"
+    ]
     monkeypatch.setenv("PCLIMITS_DOI_URL", f"http://127.0.0.1:{server.server_port}")
     monkeypatch.setenv("PCLIMITS_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -126,10 +135,62 @@ def test_record_with_several_files_or_none(cli, site):
     site.files[0]["description"] = "Simplified likelihoods"
     result = cli("fetch", RECORD)
     assert result.exit_code == 2
-    assert f"{RECORD}.v2/r1 ('cards.tar.gz'); {DOI}" in result.stderr
+    assert f"{RECORD}.v2/r1 ('cards.tar.gz'): 'Simplified likelihoods'\n  {DOI}" in result.stderr
     site.files.clear()
     assert "whole record, not an archive" in cli("fetch", RECORD).stderr
     assert site.cached() == []
+
+
+@pytest.mark.parametrize(
+    ("other", "own", "tagged"),
+    [
+        ("Simplified likelihoods", "Full likelihoods, in pyhf and HS3", "cards.tar.gz"),
+        ("Simplified likelihoods", "Everything", "cards.tar.gz"),
+        ("Likelihoods of region A", "Likelihoods of region B", "models.tar.gz"),
+    ],
+)
+def test_a_tag_never_decides_between_two_files(cli, site, other, own, tagged):
+    site.files[0]["description"], site.files[1]["description"] = other, own
+    site.analyses = [{"type": "HistFactory", "filename": tagged}]
+    result = cli("fetch", RECORD)
+    assert result.exit_code == 2
+    assert all(file["doi"] in result.stderr for file in site.files)
+
+
+@pytest.mark.parametrize(("doi", "name"), [(RECORD, "models.tar.gz"), (DOI, "a.tgz")])
+@pytest.mark.parametrize("command", [["limit"], ["grid", "-j", 1]])
+def test_a_result_records_the_file_that_was_used(cli, site, command, doi, name):
+    cli("fetch", doi)
+    site.requests.clear()
+    provenance = json.loads(cli(*command, doi, "--json").stdout)["provenance"]
+    assert (provenance["file_doi"], provenance["file_name"]) == (DOI, name)
+    assert site.requests == []
+
+
+def test_the_caches_note_of_version_1_is_read(cli, site, tmp_path):
+    folder = tmp_path / "cache/hepdata"
+    folder.mkdir(parents=True)
+    (folder / "hepdata.1234.v2-r3").write_bytes(ARCHIVE)
+    (folder / "hepdata.1234.about").write_text(f'{{"version": 1, "doi": "{DOI}", "file": "m.tgz"}}')
+    result = cli("fetch", RECORD)
+    assert (fetched(result), site.requests) == (ARCHIVE, [])
+    assert f"{DOI} ('m.tgz')" in result.stderr
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_a_certificate_is_named_as_the_fault(cli, site, tmp_path, monkeypatch):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    make = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext"
+    files = ["-keyout", key, "-out", certificate]
+    command = [*make.split(), "subjectAltName=IP:127.0.0.1", *files]
+    subprocess.run(command, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    site.socket = context.wrap_socket(site.socket, server_side=True)
+    monkeypatch.setenv("PCLIMITS_DOI_URL", f"https://127.0.0.1:{site.server_port}")
+    assert "certificate could not be verified (self" in cli("fetch", DOI).stderr
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(certificate))
+    assert fetched(cli("fetch", DOI)) == ARCHIVE
 
 
 def test_file_of_another_type(cli, site):

@@ -34,11 +34,13 @@ def command(doi: str, output: str | None, refresh: bool, timeout: float, retries
     likelihoods. Downloads are cached; PCLIMITS_CACHE_DIR says where. Every command that takes a
     SOURCE also takes a DOI.
     """
-    from pclimits._input.sources.hepdata import fetch
+    from pclimits._input.sources.hepdata import fetch, parse_doi
 
     if output is not None:
         check_writable(output)
-    cached = fetch(doi, refresh=refresh, timeout=timeout, retries=retries)
+    cached, download = fetch(doi, refresh=refresh, timeout=timeout, retries=retries)
+    if download.doi != parse_doi(doi):
+        click.echo(f"The record's likelihoods are {download.doi} ({download.file!r}).", err=True)
     if output is not None:
         with replacing(output) as scratch:
             shutil.copyfile(cached, scratch)

@@ -27,6 +27,8 @@ class Provenance:
         signal: The name of the signal, if one was patched in.
         measurement: The name of the workspace's measurement.
         edits: The options that changed the model as it was loaded, such as "--clip".
+        file_doi: If the source was a DOI, that of the file which it led to, with its version.
+        file_name: The name of that file on HEPData, if the server gave it.
     """
 
     versions: Mapping[str, str]
@@ -37,6 +39,8 @@ class Provenance:
     signal: str | None = None
     measurement: str | None = None
     edits: tuple[str, ...] | None = None
+    file_doi: str | None = None
+    file_name: str | None = None
 
 
 class Result:

@@ -82,14 +82,20 @@ class GridResult(Result):
     def _view(self) -> View:
         # The chi-square shortcut has no expected limit to choose a region by.
         points = self.points if self.settings.calculator == "chi2" else self.best
-        rows = [_summary(p.name, p.region, p.result) for p in points if p.result]
+        listed = [point for point in points if point.result]
+        rows = [_summary(p.name, p.region, p.result) for p in listed if p.result]
         two_sided = has_intervals(self)
         shown = {"Region": len(regions_of(self)) > 1, "Lower": two_sided}
         keep = [i for i, heading in enumerate(_HEADER) if shown.get(heading, True)]
+        # Numbers read from names may be misread, so they are shown beside the names.
+        axes = [i for i in range(len(self.labels)) if any(_at(p, i) != p.name for p in listed)]
         table = Table(
-            tuple(_HEADER[i] for i in keep),
-            [tuple(row[i] for i in keep) for row in rows[:_MOST_ROWS]],
-            "".join(_SIDES[i] for i in keep),
+            (_HEADER[0], *(self.labels[i] for i in axes), *(_HEADER[i] for i in keep[1:])),
+            [
+                (row[0], *(_at(point, i) for i in axes), *(row[i] for i in keep[1:]))
+                for point, row in zip(listed[:_MOST_ROWS], rows, strict=False)
+            ],
+            _SIDES[0] + ">" * len(axes) + "".join(_SIDES[i] for i in keep[1:]),
         )
         sentences = verdict(self)
         if len(rows) > _MOST_ROWS:
@@ -103,6 +109,11 @@ class GridResult(Result):
             sentences,
             self.warnings,
         )
+
+
+def _at(point: GridPoint, axis: int) -> str:
+    value = point.values[axis] if axis < len(point.values) else MISSING
+    return value if isinstance(value, str) else f"{value:.10g}"
 
 
 def _summary(name: str, region: str | None, result: LimitResult) -> tuple[str, ...]:

@@ -1,6 +1,8 @@
 import pickle
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from input.packing import as_bytes, folder, tar, write, zipped
 from input.specs import add_signal, background, patchset, signal, workspace
 
@@ -217,7 +219,26 @@ def test_fingerprints_follow_the_content(tmp_path):
         {"m500_ctau1p5mm": (500, 1.5), "m600_ctau1p5mm": (600, 1.5)},
         {"m500_100": (500, 100), "m600_100": (600, 100)},
         {"stop-500-1": (500, 1), "kappa_-2p5_1e-3": (-2.5, 0.001), "nominal": ()},
+        {"Zp_750GeV": (750,), "Zp_1TeV": (1000,), "Zp_1p1TeV": (1100,), "Zp_900": (900,)},
+        {"Zp_1_TeV_13TeV": (1000,), "Zp_500_GeV_13TeV": (500,)},
+        {"h_1TeV_60": (1, 60), "h_2TeV_60": (2, 60)},
+        {"llp_100ps_5": (100, 5), "llp_1ns_5": (1000, 5)},
+        {"llp_1m": (1000,), "llp_30cm": (300,), "llp_5mm": (5,)},
+        {"kl_m2": (-2,), "kl_m0p5": (-0.5,), "kl_3": (3,)},
+        {"klm2_ktp1": (-2, 1), "kl2_ktm1": (2, -1)},
+        {"kl-2": (-2,), "kl3": (3,)},
+        {"c_minus1": (-1,), "c_neg2": (-2,), "eps_1em3": (0.001,)},
+        {"sig_m2": (2,), "sig_m3": (3,), "other_3": (3,)},
     ],
 )
 def test_coordinates_from_names(family):
     assert coordinates(list(family)) == list(family.values())
+
+
+@given(st.lists(st.tuples(st.integers(-9999, 9999), st.booleans()), max_size=5))
+def test_coordinates_survive_any_mix_of_units_and_signs(points):
+    names = ["s_1GeV"]
+    for value, in_tev in points:
+        size = f"{abs(value) / 1000}TeV" if in_tev else f"{abs(value)}GeV"
+        names.append(f"s_{'m' * (value < 0)}{size.replace('.', 'p')}")
+    assert coordinates(names)[1:] == [(value,) for value, _ in points]

@@ -24,6 +24,7 @@ from pclimits._input.checks.counts import SparseBins, low_count_notices
 from pclimits._settings import settings_from
 
 SCALE = modifier("scale", "normfactor")
+MC_ERROR = modifier("mc", "staterror", [0.025])
 NEGATIVE_BIN = workspace(signal(), background([41, 0.3]), sample("weighted", [2, -0.5]))
 
 ERRORS = {
@@ -133,6 +134,18 @@ WARNINGS = {
         workspace(signal([4, 6], normsys()), background(), settings=[{"name": "alpha_rate"}]),
         {"unused-setting": "'alpha_rate'"},
     ),
+    "setting that a free factor may be meant to have": (
+        workspace(signal(), background([41, 17], SCALE), settings=[{"name": "k", "fixed": True}]),
+        {"unused-setting": "'k'"},
+    ),
+    "dropped error of a faint signal": (
+        workspace(
+            signal([1e-2, 1e-2]),
+            background(),
+            control=[signal([-1e-4], MC_ERROR), background([30])],
+        ),
+        {"dropped-uncertainty": "'control'"},
+    ),
     "POI forgotten": (
         workspace(west=[sample("signal", [5]), background([30])]),
         {"unscaled-signal": "'west'"},
@@ -163,6 +176,15 @@ QUIET = {
     "sparse bin with no signal": workspace(signal([9, 1e-4]), background([41, 0.1])),
     "many sparse bins": workspace(signal([0.1] * 100), background([0.5] * 100)),
     "slightly negative signal": workspace(signal([9, -0.01]), background()),
+    "slightly negative signal with its error": workspace(
+        signal(), background(), control=[signal([-0.025], MC_ERROR), background([30])]
+    ),
+    "leftover setting": workspace(settings=[{"name": "gone", "fixed": True}]),
+    "leftovers beside a free factor": workspace(
+        signal(),
+        background([41, 17], SCALE),
+        settings=[{"name": "mu_BG", "fixed": True}, {"name": "jes", "auxdata": [0.5]}],
+    ),
     "bin with no uncertainty": workspace(signal(), known("staterror", [1, 0])),
     "POI settings": workspace(
         settings=[{"name": "mu", "inits": [50], "bounds": [[1, 2]], "fixed": True}]

@@ -25,7 +25,7 @@ from pclimits._input.checks.workspace import check_contents
 from pclimits._input.digests import canonical, digest_reusing
 from pclimits._input.formats.pyhf_json import PyhfDocument
 from pclimits._options import ModelOptions
-from pclimits._origin import Origin
+from pclimits._origin import Download, Origin
 from pclimits._support.wording import naming
 
 if TYPE_CHECKING:
@@ -66,10 +66,13 @@ class Background:
     notices: tuple[Notice, ...] = ()
     variants: Mapping[str, "Background"] = field(default_factory=dict)
     problem: str | None = None  # why this variant cannot be used
+    download: Download | None = None
 
     @classmethod
     @collector_paused()
-    def of(cls, document: PyhfDocument, source: str | None) -> "Background":
+    def of(
+        cls, document: PyhfDocument, source: str | None, download: Download | None = None
+    ) -> "Background":
         if document.kind == "unusable":
             return cls(document.name, source, fingerprint="", problem=document.problem)
         spec = document.spec
@@ -95,7 +98,8 @@ class Background:
             frozen=pickle.dumps(spec),
             samples_are_sound=sound,
             notices=document.notices,
-            variants={key: cls.of(variant, source) for key, variant in document.variants.items()},
+            variants={key: cls.of(v, source, download) for key, v in document.variants.items()},
+            download=download,
         )
 
     def spec(self) -> Spec | None:
@@ -122,7 +126,8 @@ class Background:
         if signal.whole is None:
             return self._patch(signal, options)
         # Parsed afresh, so that a catalogue does not fill with hundreds of workspaces.
-        return Background.of(signal.whole.unparsed(), self.source)._patch(signal, options)
+        whole = Background.of(signal.whole.unparsed(), self.source, self.download)
+        return whole._patch(signal, options)
 
     def _patch(self, signal: Signal, options: ModelOptions) -> tuple[Spec, Origin]:
         if self.problem is not None:
@@ -162,6 +167,7 @@ class Background:
             self.notices,
             edits_made(options),
             options.clip,
+            self.download,
         )
         return spec, origin
 

@@ -20,6 +20,7 @@ from pclimits._input.sources import jsonfile, unpack
 from pclimits._input.sources.documents import Source
 from pclimits._input.sources.locate import open_source
 from pclimits._options import FormatOptions, SourceOptions
+from pclimits._origin import Download
 from pclimits._support.suggest import choices_hint, natural_key
 
 
@@ -33,14 +34,15 @@ class Catalogue:
     files: Mapping[str, PyhfDocument | None]
     regions: Mapping[str, str | None]
     extra: tuple[Patch, ...] = ()
+    download: Download | None = None
     _parsed: dict[str, Background] = field(default_factory=dict)
 
     def background(self, key: str) -> Background:
         """Parsed when it is first asked for."""
         if (file := self.files[key]) is None:
-            return Background(self.name, self.label, fingerprint="")
+            return Background(self.name, self.label, fingerprint="", download=self.download)
         if key not in self._parsed:
-            self._parsed[key] = Background.of(file, self.label)
+            self._parsed[key] = Background.of(file, self.label, self.download)
         return self._parsed[key]
 
     def select_backgrounds(self, region: str | None = None) -> list[str]:
@@ -170,7 +172,9 @@ def _catalogue(source: Source, groups: list[Group], extra: tuple[Patch, ...]) ->
             region = key
         files[key], region_of[key] = group.background, region
         signals += _signals(group, region, key, extra)
-    return Catalogue(source.name, source.label, tuple(signals), files, region_of, extra)
+    return Catalogue(
+        source.name, source.label, tuple(signals), files, region_of, extra, source.download
+    )
 
 
 def _signals(group: Group, region: str | None, key: str, extra: tuple[Patch, ...]) -> list[Signal]:

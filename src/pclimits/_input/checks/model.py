@@ -133,9 +133,9 @@ def _examine_spec(model: pyhf.Model) -> _Findings:
 
     channels = sort_modifiers(specs, poi)
     is_factor = np.zeros(config.npars, dtype=bool)
-    for name, kind in config.modifiers:
-        if kind in ("normfactor", "shapefactor"):
-            is_factor[config.par_slice(name)] = True
+    factors = {name for name, kind in config.modifiers if kind in ("normfactor", "shapefactor")}
+    for name in factors:
+        is_factor[config.par_slice(name)] = True
     constraints = [config.param_set(name) for name in config.auxdata_order]
     clipped = any(
         clip is not None and clip >= 0
@@ -144,7 +144,7 @@ def _examine_spec(model: pyhf.Model) -> _Findings:
     return _Findings(
         poi=poi,
         notices=[
-            *unused_settings(settings, config.par_map),
+            *unused_settings(settings, config.par_map, factors - {poi}),
             *signal.unscaled_signal(channels, poi),
             *([] if clipped else uncertainties.negative_variations(channels)),
         ],
@@ -186,7 +186,7 @@ def _examine_start(
         check_yields(yields, findings.poi)
         notices = [
             *yield_notices(yields, findings.poi),
-            *uncertainties.gamma_notices(findings.gammas, fixed),
+            *uncertainties.gamma_notices(findings.gammas, fixed, yields),
             *signal.free_factor_notices(findings.signal_factors, config, fixed),
             *findings.notices,
         ]

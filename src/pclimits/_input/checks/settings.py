@@ -1,5 +1,7 @@
 """The settings of a measurement, held against the parameters that the channels define."""
 
+import difflib
+import re
 import reprlib
 import sys
 from collections.abc import Collection, Mapping
@@ -20,6 +22,7 @@ _CONSTRAINT_SETTINGS = {
     "normfactor": set(),
     "shapefactor": set(),
 }
+_SIMILAR = 0.7
 _LUMI_EXAMPLE = (
     '{"name": "lumi", "auxdata": [1.0], "sigmas": [0.02], "inits": [1.0], "bounds": [[0.9, 1.1]]}'
 )
@@ -100,8 +103,24 @@ def check_poi(
         )
 
 
-def unused_settings(settings: list[Spec], parameters: Collection[str]) -> list[Notice]:
-    unknown = [entry["name"] for entry in settings if entry["name"] not in parameters]
+def unused_settings(
+    settings: list[Spec], parameters: Collection[str], factors: Collection[str]
+) -> list[Notice]:
+    """Only those that may be meant for another parameter: published models have leftovers.
+
+    That is one of a similar name, or any of the free `factors`, if it has no settings of its own.
+    """
+    unset = set(parameters) - {entry["name"] for entry in settings}
+    spellings = [_plain(name) for name in unset]
+    unknown = [
+        entry["name"]
+        for entry in settings
+        if entry["name"] not in parameters
+        and (
+            (_suits_a_factor(entry) and unset & set(factors))
+            or difflib.get_close_matches(_plain(entry["name"]), spellings, 1, _SIMILAR)
+        )
+    ]
     if not unknown:
         return []
     message = (
@@ -110,3 +129,14 @@ def unused_settings(settings: list[Spec], parameters: Collection[str]) -> list[N
         f"entries. {choices_hint(unknown[0], parameters)}"
     )
     return [Notice("unused-setting", message)]
+
+
+def _suits_a_factor(entry: Spec) -> bool:
+    # HistFitter fixes a mu_BG in every model, whether or not a sample has it.
+    is_other = entry["name"] == "mu_BG" or entry["name"].startswith(("alpha_", "gamma_"))
+    return not is_other and set() < entry.keys() - {"name"} <= {"inits", "bounds", "fixed"}
+
+
+def _plain(name: str) -> str:
+    """Without what ROOT adds to a name."""
+    return re.sub(r"^(alpha|gamma)_|_bin_\d+$", "", name.lower())

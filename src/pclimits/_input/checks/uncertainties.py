@@ -1,8 +1,10 @@
 """What the modifiers say about each bin's uncertainty, and where pyhf does something else."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,11 @@ from numpy.typing import NDArray
 from pclimits._errors import InputError, Notice
 from pclimits._input.checks.places import Spec, place
 from pclimits._input.checks.samples import Channel, Sample
+from pclimits._input.checks.yields import Yields
 from pclimits._support.wording import some
+
+# An error that adds less than this to its bin's Poisson variance moves no limit by 0.5%.
+_NEGLIGIBLE = 0.01
 
 
 @dataclass(frozen=True)
@@ -20,7 +26,9 @@ class Gamma:
 
     index: int
     where: str
-    has_uncertainty: bool
+    bin: int
+    error: float
+    on_signal: bool
     has_yield: bool
 
 
@@ -29,7 +37,8 @@ def widthless_gammas(channels: list[Channel], settings: list[Spec], config: Any)
     own_width = {entry["name"] for entry in settings if "sigmas" in entry or "factors" in entry}
     offsets: defaultdict[str, int] = defaultdict(int)
     gammas = []
-    for channel in channels:
+    first_bins = accumulate((channel.bins for channel in channels), initial=0)
+    for channel, first in zip(channels, first_bins, strict=False):
         for name, users in _per_bin_modifiers(channel).items():
             start = config.par_slice(name).start + offsets[name]
             offsets[name] += channel.bins
@@ -42,7 +51,11 @@ def widthless_gammas(channels: list[Channel], settings: list[Spec], config: Any)
                 if total <= 0 or error == 0 or (error < 0 and modifier["type"] == "shapesys"):
                     where = place(channel.name, sample.name, modifier, index)
                     detail = f"{where}, with {total:.4g} +- {error:.4g} events"
-                    gammas.append(Gamma(start + index, detail, error != 0, total != 0))
+                    size = math.hypot(*(user["data"][index] for _, user in users))
+                    on_signal = all(user.is_signal for user, _ in users)
+                    gammas.append(
+                        Gamma(start + index, detail, first + index, size, on_signal, total != 0)
+                    )
     return gammas
 
 
@@ -54,11 +67,19 @@ def _per_bin_modifiers(channel: Channel) -> dict[str, list[tuple[Sample, Spec]]]
     return users
 
 
-def gamma_notices(gammas: list[Gamma], fixed: NDArray[np.bool_]) -> Iterator[Notice]:
+def gamma_notices(
+    gammas: list[Gamma], fixed: NDArray[np.bool_], yields: Yields
+) -> Iterator[Notice]:
+    strength = yields.greatest_strength() if any(g.on_signal and g.error for g in gammas) else 1.0
+
+    def matters(gamma: Gamma) -> bool:
+        error = gamma.error * (strength if gamma.on_signal else 1.0)
+        return bool(error > math.sqrt(_NEGLIGIBLE * yields.background[gamma.bin]))
+
     if dropped := [
         gamma.where
         for gamma in gammas
-        if gamma.has_uncertainty and (fixed[gamma.index] or not gamma.has_yield)
+        if matters(gamma) and (fixed[gamma.index] or not gamma.has_yield)
     ]:
         yield Notice(
             "dropped-uncertainty",
@@ -147,6 +168,8 @@ def check_no_overflow(channels: list[Spec], settings: list[Spec], config: Any) -
                 if modifier["type"] not in ("shapesys", "staterror"):
                     continue
                 nominal, error = np.array([sample["data"], modifier["data"]], dtype=float)
+                if modifier["type"] == "shapesys":  # pyhf drops a negative one
+                    error = np.maximum(error, 0.0)
                 sums = variances.setdefault(modifier["name"], {})
                 sums[channel["name"]] = sums.get(channel["name"], 0.0) + np.array(
                     [nominal, error**2]

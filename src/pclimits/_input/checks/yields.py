@@ -31,6 +31,16 @@ class Yields:
         channel, number = self.bins[index]
         return place(channel, index=number)
 
+    def greatest_strength(self) -> float:
+        """About the weakest limit of the band, doubled as a margin for the systematics."""
+        signal, background = np.maximum(self.signal, 0), np.maximum(self.background, 1e-12)
+        if not signal.any():
+            signal = abs(self.signal)
+        strength = 1 / float(signal.sum())
+        while poisson_statistic(strength * signal, background).sum() < _Q_WEAKEST:
+            strength *= 1.2
+        return 2 * strength
+
     def summary(self, indices: Iterable[SupportsIndex]) -> str:
         """Many bins in few words."""
         by_channel: dict[str, list[int]] = {}

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from pclimits._input.sources import jsonfile
+from pclimits._origin import Download
 
 
 @dataclass(eq=False)
@@ -49,3 +50,4 @@ class Source:
     label: str | None
     documents: list[Document]
     is_collection: bool = False
+    download: Download | None = None

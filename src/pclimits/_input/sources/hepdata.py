@@ -1,11 +1,13 @@
 """HEPData DOIs, and the cache of the files that they name."""
 
+import json
 import os
 import re
 from pathlib import Path
 from urllib.parse import unquote
 
 from pclimits._errors import InputError
+from pclimits._origin import Download
 from pclimits._support.atomic import replacing
 
 CACHE_VARIABLE = "PCLIMITS_CACHE_DIR"
@@ -40,8 +42,8 @@ def fetch(
     timeout: float = 30.0,
     retries: int = 3,
     progress: bool = True,
-) -> Path:
-    """Return the cached file that a HEPData DOI names, downloading it if need be.
+) -> tuple[Path, Download]:
+    """The cached file that a HEPData DOI names, and which file that is. Downloads it if need be.
 
     A DOI of a whole record stands for the record's one file of likelihoods; without a version,
     for that of the latest version at the time of the download. `timeout` is the longest silence,
@@ -58,14 +60,18 @@ def fetch(
             f"{bare}: this DOI names a table of results. Give that of the likelihoods, which ends "
             f"in /r and a number, or that of the record, {bare.rsplit('/', 1)[0]}."
         )
-    target = cache_folder() / "hepdata" / bare.split("/", 1)[1].replace("/", "-")
-    if os.path.isfile(target) and not refresh:  # noqa: PTH113 (Path's raises if not permitted)
-        return target
+    names_a_file = "/r" in bare
+    known = _remembered(bare) or (Download(bare) if names_a_file else None)
+    # Path's is_file raises if it is not permitted.
+    if known and not refresh and os.path.isfile(_cached(known.doi)):  # noqa: PTH113
+        return _cached(known.doi), known
 
     from pclimits._input.sources.download import Client
 
     resolver = os.environ.get(RESOLVER_VARIABLE, "").strip().rstrip("/") or _RESOLVER
     client = Client(bare, resolver, timeout=timeout, retries=retries, progress=progress)
+    doi, name = (bare, None) if names_a_file else client.resolve()
+    target = _cached(doi)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -74,5 +80,29 @@ def fetch(
             f"Set {CACHE_VARIABLE} to a folder that you can write to."
         ) from None
     with replacing(target) as scratch:
-        client.download(scratch)
-    return target
+        sent_as = client.download(doi, scratch)
+    download = Download(doi, name or sent_as)
+    for key in {bare, doi}:
+        with replacing(_note_of(key)) as scratch:
+            scratch.write_text(json.dumps({"version": 1, "doi": doi, "file": download.file}))
+    return target, download
+
+
+def _cached(doi: str) -> Path:
+    return cache_folder() / "hepdata" / doi.split("/", 1)[1].replace("/", "-")
+
+
+def _note_of(doi: str) -> Path:
+    """It says which file the DOI led to."""
+    return Path(f"{_cached(doi)}.about")
+
+
+def _remembered(doi: str) -> Download | None:
+    try:
+        note = json.loads(_note_of(doi).read_bytes())
+    except (OSError, ValueError):
+        return None
+    match note:
+        case {"version": 1, "doi": str(found), "file": str() | None as file} if parse_doi(found):
+            return Download(found, file)
+    return None

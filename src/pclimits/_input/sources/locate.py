@@ -11,6 +11,7 @@ from pclimits._errors import InputError
 from pclimits._input.sources import hepdata, jsonfile, unpack
 from pclimits._input.sources.documents import Document, Source
 from pclimits._input.sources.textfile import missing_file
+from pclimits._origin import Download
 
 
 def open_source(given: Any, role: str = "workspace") -> Source:
@@ -20,6 +21,7 @@ def open_source(given: Any, role: str = "workspace") -> Source:
         raw = jsonfile.serialise(_as_json(given, role), name)
         return Source(name, None, [Document(name, role, raw)])
 
+    download = None
     if given == "-":
         name = label = "standard input"
         if sys.stdin is None or sys.stdin.isatty():
@@ -27,26 +29,28 @@ def open_source(given: Any, role: str = "workspace") -> Source:
         members, own_path = unpack.read_stream(sys.stdin.buffer, name), role
     else:
         name = os.fsdecode(given)
-        path, label = _locate(name)
+        path, label, download = _locate(name)
         members, own_path = unpack.read_path(path), path.name
 
     if len(members) == 1 and not members[0].path:
-        return Source(name, label, [Document(name, own_path, members[0].raw, members[0].file)])
+        document = Document(name, own_path, members[0].raw, members[0].file)
+        return Source(name, label, [document], download=download)
     documents = []
     for member in sorted(members, key=lambda member: member.path):
         shown = member.path if member.path.isprintable() else ascii(member.path)
         documents.append(Document(f"{name.rstrip('/')}/{shown}", member.path, member.raw))
-    return Source(name, label, documents, is_collection=True)
+    return Source(name, label, documents, is_collection=True, download=download)
 
 
-def _locate(name: str) -> tuple[Path, str]:
+def _locate(name: str) -> tuple[Path, str, Download | None]:
     path = Path(name)
     if not os.path.lexists(path):
         if doi := hepdata.parse_doi(name):
-            return hepdata.fetch(doi), f"doi:{doi}"
+            path, download = hepdata.fetch(doi)
+            return path, f"doi:{doi}", download
         path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises for an unknown user)
     if name and os.path.exists(path):  # noqa: PTH110 (Path's raises for an impossible name)
-        return path, (path.resolve() if path.is_dir() else path).name
+        return path, (path.resolve() if path.is_dir() else path).name, None
     if re.match(r"(https?://|doi:|10\.\d{4,}/)", name, re.IGNORECASE):
         raise InputError(
             f"{name}: not a HEPData DOI such as 10.17182/hepdata.89408.v3/r2, and nothing else "

@@ -87,6 +87,8 @@ def _provenance(points: Sequence[GridPoint]) -> Provenance:
         workspace_digest=hashlib.sha256(digests.encode()).hexdigest(),
         source=origins[0].source if origins else None,
         edits=origins[0].edits if origins else None,
+        file_doi=origins[0].file_doi if origins else None,
+        file_name=origins[0].file_name if origins else None,
     )
 
 
@@ -96,7 +98,7 @@ def _place(point: GridPoint) -> str:
 
 def _notices(points: Sequence[GridPoint], unit: str | None) -> list[Notice]:
     counts: Counter[str] = Counter()
-    examples: dict[str, str] = {}
+    examples: dict[str, tuple[str, str]] = {}
     for point in points:
         found = (
             {notice.code: notice.message for notice in point.result.warnings}
@@ -106,12 +108,16 @@ def _notices(points: Sequence[GridPoint], unit: str | None) -> list[Notice]:
         if point.error:
             found["failed-points"] = point.error
         if unit is not None and point.cross_section is None:
-            found["no-cross-section"] = "the table of cross sections has no row for it."
+            found["no-cross-section"] = "The table of cross sections has no row for it."
         counts.update(found.keys())
         for code, message in found.items():
-            named = point.name in message
-            examples.setdefault(code, message if named else f"{_place(point)}: {message}")
-    return [
-        Notice(code, f"{count} of {len(points)} points. The first is {examples[code]}")
-        for code, count in counts.items()
-    ]
+            examples.setdefault(code, (_place(point), message))
+    return [_summary(code, count, len(points), *examples[code]) for code, count in counts.items()]
+
+
+def _summary(code: str, count: int, total: int, place: str, message: str) -> Notice:
+    verb = (
+        "failed" if code == "failed-points" else f"{'has' if count == 1 else 'have'} this warning"
+    )
+    which = "It is" if count == 1 else "The first is"
+    return Notice(code, f"{count} of {total} points {verb}. {which} {place}. {message}")
