@@ -53,11 +53,13 @@ def compute(
     low_counts = low_count_notices(inputs.sparse, settings, measured=procedure.always_toys)
     notices += [*low_counts, *engine_notices, *found]
     counts = inputs.data[: inputs.parameters.bins]
-    if settings.calculator == "toys" and not procedure.always_toys and (counts % 1).any():
+    # ATLAS publishes an empty bin as 1e-8 events, and that acts as 0 does.
+    if settings.calculator == "toys" and not procedure.always_toys and (counts % 1 > 1e-6).any():
         notices.append(_FRACTIONAL_COUNTS)
     provenance = Provenance(
         versions(engine.name), engine.name, origin.digest,
         origin.source, origin.region, origin.signal, origin.measurement, origin.edits or None,
+        *((origin.download.doi, origin.download.file) if origin.download else ()),
     )  # fmt: skip
     build: Callable[..., _Result] = procedure.kind
     return build(
