@@ -4,11 +4,13 @@ The statistical ones are the fields of `Settings`, which results record. A class
 option of its base by declaring it again with `init=False`.
 """
 
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from pclimits._errors import InputError
 from pclimits._settings import DEFAULT_INNER_TOYS, Power, Settings, Statistic, settings_from
 from pclimits._support.declaring import one_name, option
 
@@ -44,6 +46,36 @@ class FormatOptions:
     auxiliary_channels: bool = option(
         False, "Keep Poisson constraints that samples share exact, as extra channels."
     )
+    mass: float | Iterable[float] | None = option(
+        None, "$MASS in a datacard. For a grid, give several: 200,300,400.", "M", collect=_numbers
+    )
+
+    def masses(self) -> list[float]:
+        """Each once, in the order given."""
+        given = self.mass
+        if given is None:
+            return []
+        several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        try:
+            masses = [float(mass) for mass in several]
+        except (TypeError, ValueError):
+            masses = []
+        if not masses or not all(map(math.isfinite, masses)):
+            raise InputError(f"the mass is {given!r}. Give a finite number, or a list of them.")
+        return list(dict.fromkeys(masses))
+
+
+@dataclass(frozen=True, kw_only=True)
+class CovarianceOptions:
+    """Of `convert`, for a simplified likelihood. Each name is NAME, FILE:NAME or FILE."""
+
+    covariance: str | None = one_name("The table or TH2 with the background's covariance.")
+    correlation: str | None = one_name("The table or TH2 with its correlations.")
+    uncorrelated: bool = option(False, "Give each bin an independent Gaussian uncertainty.")
+    uncertainties: str | None = one_name(
+        "For --correlation and --uncorrelated.  [default: the errors of --background]"
+    )
+    third_moments: str | None = one_name("Third moments. They are reported, and left out.")
 
 
 @dataclass(frozen=True, kw_only=True)

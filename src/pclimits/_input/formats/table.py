@@ -1,9 +1,10 @@
 """The table of formats, and the way from a source's documents to pyhf's JSON."""
 
 import importlib
+import os
 from dataclasses import dataclass
-from pathlib import PurePosixPath
-from typing import Protocol, cast
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Protocol, cast
 
 from pclimits._errors import InputError
 from pclimits._input.formats.conversion import Conversion
@@ -11,6 +12,9 @@ from pclimits._input.formats.pyhf_json import PyhfDocument, converted, identify
 from pclimits._input.sources.documents import Document, Source
 from pclimits._input.sources.unpack import is_json_name
 from pclimits._options import FormatOptions
+
+if TYPE_CHECKING:
+    from pclimits._input.formats.datacard.points import CardPoint
 
 
 class Doors(Protocol):
@@ -23,27 +27,33 @@ class Doors(Protocol):
 
 @dataclass(frozen=True)
 class Format:
-    """A format with `suffixes` is offered only the documents that have a `file`."""
+    """A format with `suffixes` is offered only the documents that have a `file`, unless it
+    `unpacks` them itself.
+    """
 
     folder: str
     suffixes: tuple[str, ...] = ()
+    unpacks: bool = False
 
     @property
     def doors(self) -> Doors:
         return cast(Doors, importlib.import_module(f"{__package__}.{self.folder}.doors"))
 
 
+DATACARD = Format("datacard", (".txt", ".dc", ".card"), unpacks=True)
 # They are asked in this order. What none of them takes is pyhf's own JSON, or is unusable.
 FORMATS = (
     Format("rooworkspace", (".root",)),
     Format("histfactory_xml", (".xml",)),
     Format("config", (".yaml", ".yml", ".toml")),
     Format("hs3"),
+    Format("simplified"),
+    DATACARD,
 )
 
 
 def format_of(document: Document) -> Format | None:
-    offered = [entry for entry in FORMATS if document.file or not entry.suffixes]
+    offered = [entry for entry in FORMATS if document.file or entry.unpacks or not entry.suffixes]
     found = next((entry for entry in offered if entry.doors.recognises(document)), None)
     if found or document.is_json:
         return found
@@ -55,16 +65,48 @@ def format_of(document: Document) -> Format | None:
 def read_documents(source: Source, options: FormatOptions) -> list[PyhfDocument]:
     """A lone document must be usable. In a collection, one bad file need not spoil the others."""
     if not source.is_collection:
-        found = _read(source.documents[0], options)
+        document = source.documents[0]
+        if options.mass is not None:
+            check_mass_applies(format_of(document), source.name, options)
+        if len(options.masses()) > 1:
+            from pclimits._input.formats.datacard.points import at_masses
+
+            return [_of_card(point) for point in at_masses(document, options)]
+        found = _read(document, options)
         if found[0].kind == "unusable":
             raise InputError(found[0].problem)
         return found
-    return [
+    usable = [
         found
         for document in source.documents
         for found in _read(document, options)
         if not found.foreign and (found.kind != "unusable" or is_json_name(document.path))
     ]
+    folder = Path(os.path.expanduser(source.name))  # noqa: PTH111 (Path's raises for an unknown user)
+    if all(found.kind == "unusable" for found in usable) and folder.is_dir():
+        from pclimits._input.formats.datacard.points import in_folder
+
+        if cards := [_of_card(point) for point in in_folder(folder, options)]:
+            return cards
+    check_mass_applies(None, source.name, options)
+    return usable
+
+
+def check_mass_applies(entry: Format | None, name: str, options: FormatOptions) -> None:
+    if options.mass is not None and entry is not DATACARD:
+        raise InputError(
+            f"{name}: --mass is for $MASS in a datacard. Leave it out, and choose among several "
+            "signals with --signal."
+        )
+
+
+def _of_card(point: "CardPoint") -> PyhfDocument:
+    if isinstance(point.outcome, InputError):
+        document = PyhfDocument("unusable", point.file, point.name, b"", problem=str(point.outcome))
+    else:
+        [document] = converted(point.outcome, point.file, point.name)
+    document.mass = point.mass
+    return document
 
 
 def _read(document: Document, options: FormatOptions) -> list[PyhfDocument]:

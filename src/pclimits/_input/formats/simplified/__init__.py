@@ -1,0 +1,1 @@
+"""Simplified likelihoods: yields with a covariance matrix, from JSON, tables or histograms."""
