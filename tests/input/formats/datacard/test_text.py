@@ -247,6 +247,11 @@ def test_what_has_no_effect_is_noted(folder, line, message):
     assert message in notices(load(folder, COUNTING + line))
 
 
+def test_a_comment_in_a_legacy_encoding(folder):
+    (folder / "old.txt").write_bytes(f"# 5 µb\n{COUNTING}".encode("latin-1"))
+    assert pclimits.load(folder / "old.txt").channels == ["a", "b"]
+
+
 def test_the_size_limits_apply(folder, monkeypatch):
     path = write(folder, COUNTING + "# comment\n" * 200)
     monkeypatch.setenv("PCLIMITS_SIZE_FACTOR", "1e-5")

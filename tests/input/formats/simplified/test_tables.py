@@ -121,6 +121,12 @@ def test_hepdatas_blocks_qualifiers_and_errors(cli, yields):
     assert converted(cli, yields, *NAMES, "--uncorrelated") == (wanted(np.diag([16, 9, 4])), "")
 
 
+def test_labels_in_any_column_and_headers_in_any_case(cli, yields):
+    yields.write_text("OBS,Bkg,Sig,Name\n88,90,5,a\n52,50,6,b\n19,20,7,c\n")
+    yields.with_name("m.csv").write_text("a,b,c,Name,Note\n2,3,4,c,x\n16,6,2,a,x\n6,9,3,b,x\n")
+    assert converted(cli, yields, *NAMES, "--covariance", "m.csv") == (wanted(), "")
+
+
 def test_labels_that_do_not_match_are_noted(cli, yields):
     yields.with_name("m.csv").write_text(",1,2,3\n1,16,6,2\n2,6,9,3\n3,2,3,4\n")
     found, warnings = converted(cli, yields, *NAMES, "--covariance", "m.csv")

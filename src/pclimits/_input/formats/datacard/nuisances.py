@@ -16,8 +16,8 @@ _SHAPE_REACH = 4.0
 _WIDE = 2.0
 _UNEQUAL = (
     "A lnU with unequal values has no form in pyhf. It keeps its range, but gains a wide Gaussian "
-    f"constraint (a factor of {math.exp(_WIDE):.1f} at 1σ), which typically lowers a limit by "
-    "less than 2%."
+    f"constraint (a factor of {math.exp(_WIDE):.1f} at 1σ), which lowers a limit by up to about "
+    "1.3% for each 0.1 that it adds."
 )
 
 

@@ -25,8 +25,8 @@ _RANGES = (
     "ranges. Nothing changes unless a fit would reach the end of a range."
 )
 _UNEVEN = (
-    "A param with two widths is a histosys here: the same beyond 1σ, and smoothed within. That "
-    "typically moves a limit by less than 1%."
+    "A param with two widths is a histosys here: the same beyond 1σ, and smoothed within. For "
+    "a given pull, its value differs by up to 7% of the difference between the widths."
 )
 
 

@@ -151,7 +151,7 @@ class Template:
 
     def _floored(self, contents: Floats) -> Floats:
         """In events. Only without autoMCStats does Combine make up for what the floor adds."""
-        yields = contents.clip(min=0)
+        yields: Floats = contents.clip(min=0)
         if self._mc_stats:
             return yields * self._unit
         restored: Floats = yields * (self._total / yields.sum(axis=-1, keepdims=True))

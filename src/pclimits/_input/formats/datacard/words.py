@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pclimits._errors import InputError
 from pclimits._input.size_limits import Limit
 from pclimits._input.sources.textfile import NUMBER, read_bytes
-from pclimits._support.text import decode
+from pclimits._support.text import decode, encoding_of
 
 CARD_BYTES = Limit(100_000_000, "bytes of datacard")
 CARD_WORDS = Limit(10_000_000, "words")
@@ -62,7 +62,10 @@ Line = list[Word]
 def read_lines(path: Path) -> list[Line]:
     """The lines that have words, without their comments."""
     name = str(path)
-    text = decode(_contents(path), name).translate(_PLAIN)
+    raw = _contents(path)
+    if encoding_of(raw) == "utf-8":  # a comment may be in any legacy encoding
+        raw = re.sub(rb"#[^\r\n]*", b"", raw)
+    text = decode(raw, name).translate(_PLAIN)
     lines, words = [], 0
     most = CARD_WORDS.value()
     for number, whole in enumerate(re.split(r"\r\n|\r|\n", text), start=1):

@@ -44,7 +44,7 @@ def convert_arguments(given: Mapping[str, Any], name: str, *, strict: bool) -> C
 
 
 def _check_keys(given: Mapping[str, Any], notes: Notes) -> None:
-    if given.get("version", 1) != 1:
+    if given.get("version", 1) not in (1, "1"):
         raise notes.refusal(
             f"this has version {reprlib.repr(given['version'])}, and only 1 is known. Upgrade "
             "pclimits, or remove the key."

@@ -25,7 +25,9 @@ def matrix(table: Table, name: str) -> Labelled:
     """Wide, with a column for each bin, or long, with a row for each pair of bins."""
     labels, columns = table.labels, table.columns
     rows = len(columns[0].cells)
-    if table.is_plain and len(columns) != rows:
+    if table.is_plain and (named := _named_by_rows(table)) and not name:
+        labels, columns = named
+    elif table.is_plain and len(columns) != rows:
         count = 1 if len(columns) == rows + 1 and not name else 2
         labels, columns = columns[:count], columns[count:]
     if len(columns) == rows and not (name and rows > 1):
@@ -39,15 +41,28 @@ def matrix(table: Table, name: str) -> Labelled:
     )
 
 
+def _named_by_rows(table: Table) -> tuple[list[Column], list[Column]] | None:
+    """The column of labels, wherever it stands, and the columns that have them as headers."""
+    for labels in (column for column in table.columns if column.is_words):
+        keys = {key_of(cell.text) for cell in labels.cells}
+        columns = [column for column in table.columns if key_of(column.name) in keys]
+        if len(columns) == len(labels.cells):
+            return [labels], columns
+    return None
+
+
 def _column(table: Table, name: str) -> Column:
     """By its header, a qualifier, or its number from 1."""
     columns = table.columns
     if not name:
-        found = columns[1:] if table.is_plain and table.row_labels(columns[-1]) else columns
+        found = [column for column in columns if not column.is_words]
+        if table.is_plain and len(found) == 2 == len(columns) and table.row_labels(columns[1]):
+            found = columns[1:]
     else:
         found = [column for column in columns if name == column.title] or [
             column for column in columns if name in (column.name, *column.qualifiers)
         ]
+        found = found or [column for column in columns if name.casefold() == column.name.casefold()]
         found = found or [column for n, column in enumerate(columns, start=1) if name == str(n)]
     if len(found) == 1:
         return found[0]

@@ -84,8 +84,8 @@ def shifts_of(matrix: Floats, what: str, notes: Notes) -> Floats:
             f"{values[0]:.2g} as correlations. It is mended: the variances stay, and no "
             f"correlation moves by more than {abs(factor @ factor.T - correlation).max():.2g}."
         )
-    factor *= widths[:, None]
-    return factor
+    mended: Floats = widths[:, None] * factor
+    return mended
 
 
 def _rounding(matrix: Floats) -> Floats:

@@ -35,6 +35,8 @@ class Cell(NamedTuple):
     def number(self, *, gaps: bool = False) -> float:
         if gaps and self.text in _EMPTY:
             return math.nan
+        if not self.text:
+            raise InputError(f"{self.place}: the cell is empty. Give a number.")
         if not self.is_number:
             remedy = "Write decimals with a point" if "," in self.text else "Correct it"
             raise InputError(f"{self.place}: {self.text[:60]!r} is not a number. {remedy}.")
@@ -46,6 +48,10 @@ class Column:
     name: str
     cells: list[Cell]
     qualifiers: list[str] = field(default_factory=list)
+
+    @property
+    def is_words(self) -> bool:
+        return not any(cell.is_number or cell.text in _EMPTY for cell in self.cells)
 
     @property
     def title(self) -> str:
@@ -65,11 +71,11 @@ class Table:
     is_plain: bool = False
 
     def row_labels(self, wanted: Column) -> list[str] | None:
-        labels, first = self.labels, self.columns[0]
-        names_rows = _LABEL_HEADER.match(first.name) or not first.cells[0].is_number
-        if self.is_plain and first is not wanted and names_rows:
-            labels = [first]
-        return joined_labels(labels) or None
+        if not self.is_plain:
+            return joined_labels(self.labels) or None
+        found = [column for column in self.columns if column.is_words]
+        found += [column for column in self.columns[:1] if _LABEL_HEADER.match(column.name)]
+        return joined_labels([column for column in found if column is not wanted][:1]) or None
 
 
 def joined_labels(columns: list[Column]) -> list[str]:
