@@ -8,7 +8,7 @@ nav:
   - Overview: index.md
   - Start: [tutorial.md, from-pyhf.md, choosing.md]
   - Computing: [limits.md, toys.md, grids.md, intervals.md, coverage.md, closed-forms.md]
-  - Inputs and outputs: [inputs.md, checks.md, convert.md, config.md, plots.md, formats.md]
+  - Inputs and outputs: [inputs.md, checks.md, convert.md, config.md, datacards.md, simplified.md, plots.md, formats.md]
   - Reference: [api.md, validation.md, benchmarks.md, architecture.md]
 markdown_extensions: [tables, fenced_code]
 validation:

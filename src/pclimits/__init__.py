@@ -10,6 +10,7 @@ from pclimits._version import __version__
 
 if TYPE_CHECKING:
     from pclimits import gaussian, plot, poisson
+    from pclimits._api.covariance import from_covariance
     from pclimits._api.functions import coverage, hypotest, interval, upper_limit
     from pclimits._api.grid import grid
     from pclimits._api.histograms import from_histograms
@@ -23,11 +24,12 @@ if TYPE_CHECKING:
 __all__ = [
     "ComputationError", "CoverageResult", "GridResult", "HypotestResult", "InputError",
     "IntervalResult", "LimitResult", "PclimitsError", "PclimitsWarning", "__version__",
-    "coverage", "from_histograms", "gaussian", "grid", "hypotest", "interval", "load", "plot",
-    "poisson", "read", "upper_limit",
+    "coverage", "from_covariance", "from_histograms", "gaussian", "grid", "hypotest", "interval",
+    "load", "plot", "poisson", "read", "upper_limit",
 ]  # fmt: skip
 
 _HOMES = {
+    "_api.covariance": ("from_covariance",),
     "_api.functions": ("coverage", "hypotest", "interval", "upper_limit"),
     "_api.grid": ("grid",),
     "_api.histograms": ("from_histograms",),

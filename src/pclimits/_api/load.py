@@ -21,8 +21,8 @@ def load(options: SourceOptions) -> "pyhf.Workspace":
     Args:
         source: A workspace in JSON, plain or compressed; a tar or zip archive, or a folder, of
             workspaces, patches and patchsets; HistFactory XML, HS3, or a config for ROOT
-            histograms; a HEPData DOI; `"-"` for standard input; or a workspace in memory, which
-            is copied.
+            histograms; a Combine datacard, or a folder of them; a simplified likelihood in JSON;
+            a HEPData DOI; `"-"` for standard input; or a workspace in memory, which is copied.
         patch: A JSON patch or a patchset, or several to be applied in order. Each is a path,
             parsed JSON, a `jsonpatch.JsonPatch` or a `pyhf.PatchSet`. The digest of a patchset
             is verified.
@@ -34,6 +34,7 @@ def load(options: SourceOptions) -> "pyhf.Workspace":
             the workspace's `model()` passes `clip_sample_data=0`.
         symmetrise: Mirror the larger variation of each normsys and histosys, as a cross-check
             of systematics that move a yield the same way up and down.
+        mass: The value of `$MASS` in a Combine datacard. For `grid`, a list of them.
         strict: Refuse an input that can only be converted approximately.
 
     Returns:

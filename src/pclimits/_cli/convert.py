@@ -12,9 +12,9 @@ from pclimits._cli.options import declared
 from pclimits._errors import InputError
 from pclimits._input.convert import check_conversion, choose_measurement, recognise
 from pclimits._input.formats.conversion import Conversion
-from pclimits._input.formats.table import Format
+from pclimits._input.formats.table import Format, check_mass_applies
 from pclimits._input.sources.textfile import missing_file
-from pclimits._options import FormatOptions
+from pclimits._options import CovarianceOptions, FormatOptions
 from pclimits._output.files.workspace import as_text, check_output, patchset_path, write_conversion
 from pclimits._support.declaring import one_name, option
 from pclimits._support.wording import count, some
@@ -57,12 +57,19 @@ class _Histograms:
 
 @click.command("convert")
 @click.argument("source", metavar="INPUT", type=click.Path(path_type=Path))
-@declared(_Targets, _Histograms, FormatOptions)
-def command(targets: _Targets, named: _Histograms, options: FormatOptions, source: Path) -> None:
+@declared(_Targets, _Histograms, CovarianceOptions, FormatOptions)
+def command(
+    targets: _Targets,
+    named: _Histograms,
+    matrix: CovarianceOptions,
+    options: FormatOptions,
+    source: Path,
+) -> None:
     """Turn ROOT inputs into a HistFactory JSON workspace.
 
     INPUT is a ROOT file of histograms, a YAML or TOML config, a top-level HistFactory XML file,
-    an HS3 JSON file, or a ROOT file with a RooWorkspace.
+    an HS3 JSON file, a ROOT file with a RooWorkspace, or a Combine datacard. With --covariance,
+    --correlation or --uncorrelated it is a HEPData table, a folder of them, or a ROOT file.
 
     \b
     Examples:
@@ -71,17 +78,14 @@ def command(targets: _Targets, named: _Histograms, options: FormatOptions, sourc
       pclimits convert config/example.xml --strict -o ws.json
     """
     output, patchset = None if targets.output == Path("-") else targets.output, targets.patchset
-    _check_paths(source, output, patchset)
-    document, entry = recognise(source)
-    histograms = {key: value for key, value in vars(named).items() if value}
-    if options.auxiliary_channels and (entry.folder == "config" or histograms):
-        raise InputError(
-            f"{source}: --auxiliary-channels is for XML, HS3 and a RooWorkspace. Leave it out."
-        )
-    if histograms:
-        conversion = _from_options(source, entry, histograms, options.strict)
+    is_simplified = any(vars(matrix).values())
+    _check_paths(source, output, patchset, takes_folder=is_simplified)
+    if is_simplified:
+        from pclimits._input.formats.simplified.gather import convert_named
+
+        conversion = convert_named(source, matrix, options, **vars(named))
     else:
-        conversion = entry.doors.read(document, options)
+        conversion = _from_file(source, named, options)
     conversion = choose_measurement(conversion, targets.measurement, str(source), options.strict)
     check_conversion(conversion, str(source))
     if conversion.patchset is None and patchset is not None:
@@ -97,12 +101,27 @@ def command(targets: _Targets, named: _Histograms, options: FormatOptions, sourc
     click.echo(_summary(conversion, output, patchset or patchset_path(output)))
 
 
-def _check_paths(source: Path, output: Path | None, patchset: Path | None) -> None:
+def _from_file(source: Path, named: _Histograms, options: FormatOptions) -> Conversion:
+    document, entry = recognise(source)
+    check_mass_applies(entry, str(source), options)
+    histograms = {key: value for key, value in vars(named).items() if value}
+    if options.auxiliary_channels and (entry.folder == "config" or histograms):
+        raise InputError(
+            f"{source}: --auxiliary-channels is for XML, HS3 and a RooWorkspace. Leave it out."
+        )
+    if histograms:
+        return _from_options(source, entry, histograms, options.strict)
+    return entry.doors.read(document, options)
+
+
+def _check_paths(
+    source: Path, output: Path | None, patchset: Path | None, *, takes_folder: bool
+) -> None:
     if source == Path("-"):
         raise InputError("convert does not read standard input. Name the file to convert.")
     if not os.path.exists(source):  # noqa: PTH110 (Path's raises for an impossible name)
         raise missing_file(str(source), source)
-    if source.is_dir():
+    if source.is_dir() and not takes_folder:
         raise InputError(f"{source}: this is a folder. Name the file to convert.")
     targets = [path for path in (output, patchset) if path is not None]
     for target in targets:

@@ -16,7 +16,8 @@ _TYPES = {int: int, float: float, Path: click.Path(path_type=Path)}
 
 SOURCES = (
     "SOURCE is a workspace, an archive or folder of them, HistFactory XML, HS3, a config for ROOT "
-    "histograms, a HEPData DOI, or - for standard input."
+    "histograms, a Combine datacard, a simplified likelihood in JSON, a HEPData DOI, or - for "
+    "standard input."
 )
 
 

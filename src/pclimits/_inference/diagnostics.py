@@ -6,6 +6,7 @@ from pclimits._errors import Notice
 from pclimits._inference.study import Study
 from pclimits._likelihood.parameters import Parameters
 from pclimits._likelihood.protocol import Search
+from pclimits._support.parts import is_part
 
 _AT_BOUND = 1e-5  # of a parameter's width
 _OTHER_MINIMUM = 0.02  # in 2 NLL, which moves a limit by about half a percent
@@ -71,6 +72,7 @@ def negative_sample_notices(study: Study, parameters: Parameters) -> list[Notice
     pars[:, profiler.poi] = np.maximum(pars[:, profiler.poi], 0.0)
     background, nominal, *fitted = profiler.sample_yields(pars)
     meant = (nominal < 0) & (background == 0)
+    meant[[is_part(name) for name in parameters.samples]] = True
     datasets = [study.observed.data[0]] * len(study.data_fits)
     datasets += [study.observed.asimov_profile.data] * len(study.asimov_fits)
     for fit, yields, data in zip(fits, fitted, datasets, strict=True):

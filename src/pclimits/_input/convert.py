@@ -16,7 +16,7 @@ from pclimits._input.sources.locate import open_source
 from pclimits._input.toolkit.notes import Notes
 from pclimits._support.suggest import choices_hint
 
-_TAKES = "Give a ROOT file, a YAML or TOML config, HistFactory XML or uncompressed HS3 JSON."
+_TAKES = "Give a ROOT file, a datacard, a config, HistFactory XML or uncompressed HS3 JSON."
 
 
 def recognise(path: Path) -> tuple[Document, Format]:

@@ -66,6 +66,7 @@ class Background:
     notices: tuple[Notice, ...] = ()
     variants: Mapping[str, "Background"] = field(default_factory=dict)
     problem: str | None = None  # why this variant cannot be used
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
     @collector_paused()
@@ -95,6 +96,7 @@ class Background:
             frozen=pickle.dumps(spec),
             samples_are_sound=sound,
             notices=document.notices,
+            groups=document.groups,
             variants={key: cls.of(variant, source) for key, variant in document.variants.items()},
         )
 

@@ -7,6 +7,7 @@ from pclimits._input.catalogue.symmetrise import symmetrised
 from pclimits._input.checks.channels import Parameter
 from pclimits._input.checks.places import Spec
 from pclimits._options import ModelOptions
+from pclimits._support.parts import is_part
 from pclimits._support.suggest import choices_hint
 
 
@@ -24,6 +25,13 @@ def edit(spec: Spec, options: ModelOptions) -> None:
 
 def edit_checked(spec: Spec, options: ModelOptions) -> None:
     """The edits that need sound contents, and leave them sound."""
+    names = (sample["name"] for channel in spec["channels"] for sample in channel["samples"])
+    for name in filter(is_part, names):
+        if options.clip or (options.symmetrise and "[MC part]" not in name):
+            raise InputError(
+                f"sample {name!r} is one term of a process in a datacard, and --clip and "
+                "--symmetrise would spoil their sum. Give the card itself as the source."
+            )
     if options.symmetrise:
         spec["channels"] = [
             {**channel, "samples": [symmetrised(sample) for sample in channel["samples"]]}

@@ -70,6 +70,8 @@ def pair(documents: list[PyhfDocument]) -> list[Group]:
                 groups.append(Group(document.folder, document))
         else:
             point = Point(document.stem, document, problem=document.problem or None)
+            if document.mass is not None:
+                point = replace(point, values=(document.mass,), labels=("mass",))
             _group_for(document.folder, groups).points.append(point)
     return groups
 

@@ -21,6 +21,8 @@ class Conversion:
     patchset: dict[str, Any] | None = None
     notices: tuple[Notice, ...] = ()
     measurement_variants: Mapping[str, "Conversion | InputError"] = field(default_factory=dict)
+    # Names for sets of parameters, which pyhf's JSON has no place for.
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 def merge_measurements(names: list[str], convert: Callable[[str], Conversion]) -> Conversion:

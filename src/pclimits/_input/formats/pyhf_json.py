@@ -4,7 +4,7 @@ import json
 import posixpath
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -32,6 +32,8 @@ class PyhfDocument:
     foreign: bool = False
     notices: tuple[Notice, ...] = ()
     variants: Mapping[str, "PyhfDocument"] = field(default_factory=dict)
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    mass: float | None = None  # of one of several conversions of a datacard
     _digests: dict[str, str] = field(default_factory=dict)
 
     @cached_property
@@ -48,9 +50,7 @@ class PyhfDocument:
 
     def unparsed(self) -> "PyhfDocument":
         """A light copy, without what has been parsed and kept."""
-        return PyhfDocument(
-            self.kind, self.name, self.path, self.raw, notices=self.notices, variants=self.variants
-        )
+        return replace(self, parts={}, _digests={})
 
     def digest(self, algorithm: str) -> str:
         if algorithm not in self._digests:
@@ -131,6 +131,7 @@ def converted(conversion: Conversion, name: str, path: str) -> list[PyhfDocument
 
     workspace = document("workspace", conversion.workspace)
     workspace.notices = tuple(conversion.notices)
+    workspace.groups = conversion.groups
     workspace.variants = {key: variant(own) for key, own in conversion.measurement_variants.items()}
     if conversion.patchset is None:
         return [workspace]

@@ -48,6 +48,8 @@ class RootFile:
                 f"{path}: cannot be read ({error.strerror}). Check the name and the permissions."
             ) from None
         self.classes: dict[str, str] = {}
+        # ROOT reads the cycle that is listed first. These are the ones that are not the latest.
+        self.listed_before_latest: dict[str, str] = {}
         self._keys: dict[str, Any] = {}
         try:
             self._require_whole()
@@ -81,6 +83,12 @@ class RootFile:
             )
             axes = tuple(_axis(axis) for axis in found.axes)
         return Binned(origin, axes, values, variances, assumed=not stored)
+
+    def graph(self, name: str) -> Any:
+        """The y values of a TGraph."""
+        key = self._key(name, frozenset({"TGraph", "TGraphErrors", "TGraphAsymmErrors"}), "graph")
+        with reading(f"{name!r} in {self.path}"):
+            return np.array(key.get().member("fY"), dtype=float)
 
     def tree(self, name: str) -> Any:
         key = self._key(name, TREE_CLASSES, "tree")
@@ -125,6 +133,8 @@ class RootFile:
             if prefix + uncycled in self._keys:
                 continue
             latest = self._keys[prefix + uncycled] = directory.key(uncycled)
+            if latest.fCycle != key.fCycle:
+                self.listed_before_latest[prefix + uncycled] = prefix + name
             if latest.fClassName in ("TDirectory", "TDirectoryFile"):
                 self._index(latest.get(), f"{prefix}{uncycled}/")
             else:
