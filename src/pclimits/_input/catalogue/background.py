@@ -67,6 +67,7 @@ class Background:
     variants: Mapping[str, "Background"] = field(default_factory=dict)
     problem: str | None = None  # why this variant cannot be used
     download: Download | None = None
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
     @collector_paused()
@@ -98,6 +99,7 @@ class Background:
             frozen=pickle.dumps(spec),
             samples_are_sound=sound,
             notices=document.notices,
+            groups=document.groups,
             variants={key: cls.of(v, source, download) for key, v in document.variants.items()},
             download=download,
         )

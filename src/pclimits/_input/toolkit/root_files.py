@@ -27,7 +27,7 @@ def reading(what: str) -> Iterator[None]:
     """Report damage. uproot and its decompressors signal it with exceptions of every kind."""
     try:
         yield
-    except PclimitsError:
+    except (PclimitsError, MemoryError):
         raise
     except Exception as error:
         cause = (str(error).strip() or type(error).__name__).splitlines()[0][:200]
@@ -78,6 +78,18 @@ class RootFile:
                 if not np.array_equal(rival.get().values(flow=True), found.values):
                     self.doubts.append(f"{origin}: cycle {key.fCycle} and not {rival.fCycle}")
         return found
+
+    def graph(self, name: str) -> Any:
+        """The y values of a TGraph."""
+        key = self._key(name, frozenset({"TGraph", "TGraphErrors", "TGraphAsymmErrors"}), "graph")
+        with reading(f"{name!r} in {self.path}"):
+            return np.array(key.get().member("fY"), dtype=float)
+
+    def graph(self, name: str) -> Any:
+        """The y values of a TGraph."""
+        key = self._key(name, frozenset({"TGraph", "TGraphErrors", "TGraphAsymmErrors"}), "graph")
+        with reading(f"{name!r} in {self.path}"):
+            return np.array(key.get().member("fY"), dtype=float)
 
     def tree(self, name: str) -> Any:
         key = self._key(name, TREE_CLASSES, "tree")
