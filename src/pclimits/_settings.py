@@ -3,24 +3,28 @@
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, get_args, get_origin
 
 from pclimits._errors import InputError
 from pclimits._frozen import FrozenDict
 from pclimits._support.declaring import option, pick
 
-Calculator = Literal["asymptotic", "toys", "chi2"]
+Calculator = Literal["asymptotic", "toys", "chi2", "auto"]
 Power = Literal["asimov", "toys"]
 Statistic = Literal["qtilde", "q", "lep"]
 Expected = Literal["aposteriori", "apriori"]
+Ensemble = Literal["fitted", "worst"]
 EngineName = Literal["auto", "compiled", "pyhf"]
 
 DEFAULT_CL = 0.95
 DEFAULT_MIN_POWER = 0.15865525393145707  # Phi(-1)
 DEFAULT_TOYS = 10_000
 DEFAULT_INNER_TOYS = 1_000
+AUTO_PRECISION = 0.02
 DEFAULT_SEED = 11053166
+
+_OPTIONAL = ("check", "precision", "ensemble")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +32,8 @@ class Settings:
     """The options that a result was computed with, with the defaults filled in.
 
     They are `cl`, `min_power`, `calculator`, `power`, `test_stat`, `expected`, `toys`, `seed`,
-    `mid_p`, `power_ranges` and `engine`; see `upper_limit` for their meaning.
+    `mid_p`, `power_ranges`, `engine`, `check`, `precision` and `ensemble`; see `upper_limit` for
+    their meaning. The last three are None unless they are used.
     """
 
     cl: float = option(DEFAULT_CL, "Confidence level.")
@@ -38,7 +43,9 @@ class Settings:
         "none. This sets mu_min, the floor of the PCL.  [default: 0.1587]",
     )
     calculator: Calculator = option(
-        "asymptotic", "Source of p-values: toys for few events; chi2 is a CLs diagnostic."
+        "asymptotic",
+        "Source of p-values. auto, for anything to be published, takes the formulae if toys "
+        "confirm them, and otherwise toys. chi2 is a CLs diagnostic.",
     )
     power: Power = "asimov"
     test_stat: Statistic = option(
@@ -51,6 +58,22 @@ class Settings:
     mid_p: bool = option(False, "Count half of the tied toys. It can undercover.")
     power_ranges: Mapping[str, tuple[float, float]] = field(default_factory=FrozenDict)
     engine: EngineName = option("auto", "auto is compiled, if that reproduces the model.")
+    check: bool | None = option(
+        None,
+        "Test the formulae with toys at the observed limits.  "
+        "[default: in limit and interval, with the compiled engine]",
+    )
+    precision: float | None = option(
+        None,
+        "In place of --toys: go on until the PCL, mu_min and the CLs limit have this relative "
+        "Monte Carlo error. It is far quicker.  [default: 0.02 with --calculator auto]",
+        "REL",
+    )
+    ensemble: Ensemble | None = option(
+        None,
+        "Draw toys at the fitted nuisance parameters, or take the worst of a few points, which "
+        "covers better.  [default: fitted]",
+    )
 
 
 def settings_from(given: Mapping[str, Any]) -> Settings:
@@ -58,6 +81,10 @@ def settings_from(given: Mapping[str, Any]) -> Settings:
     values = vars(pick(Settings, given)).copy()
     for setting in fields(Settings):
         name, kind, value = setting.name, setting.type, values[setting.name]
+        if name in _OPTIONAL:
+            if value is None:
+                continue
+            kind = get_args(kind)[0]
         if get_origin(kind) is Literal and value not in get_args(kind):
             raise InputError(
                 f"{name} cannot be {value!r}. Choose from {', '.join(get_args(kind))}."
@@ -82,15 +109,47 @@ def settings_from(given: Mapping[str, Any]) -> Settings:
     values["power_ranges"] = _ranges(values["power_ranges"])
     if values["calculator"] == "toys" and given.get("power") is None:
         values["power"] = "toys"
+    if values["precision"] is not None:
+        values["precision"] = _precision(values["precision"], values["toys"])
+    elif values["calculator"] == "auto" and values["toys"] == DEFAULT_TOYS:
+        values["precision"] = AUTO_PRECISION
     settings = Settings(**values)
     _check_combination(settings)
     return settings
+
+
+def _precision(given: Any, toys: int) -> float:
+    precision = real_number("precision", given)
+    if not 0 < precision < 1:
+        raise InputError(f"precision is {precision:g}. Give a relative error, such as 0.02 for 2%.")
+    if toys != DEFAULT_TOYS:
+        raise InputError("precision decides the number of toys. Give either it or toys, not both.")
+    return precision
+
+
+def as_computed(settings: Settings, calculator: str | None) -> Settings:
+    """The settings with the `calculator` that "auto" chose."""
+    if calculator == "toys":
+        return replace(settings, calculator="toys", power="toys")
+    return replace(settings, calculator="asymptotic") if calculator == "asymptotic" else settings
 
 
 def _check_combination(settings: Settings) -> None:
     calculator = settings.calculator
     if calculator == "toys" and settings.power != "toys":
         raise InputError("calculator 'toys' takes the power from toys too. Leave power out.")
+    if calculator == "auto" and settings.power != "asimov":
+        raise InputError("calculator 'auto' chooses the source of the power too. Leave power out.")
+    for name in ("precision", "ensemble"):
+        if getattr(settings, name) not in (None, "fitted") and calculator not in ("toys", "auto"):
+            raise InputError(f"{name} is an option of the toys. Add calculator 'toys' or 'auto'.")
+    if calculator == "auto" and settings.check is False:
+        raise InputError("calculator 'auto' chooses by the check. Leave the check on.")
+    if settings.check and calculator in ("toys", "chi2"):
+        raise InputError(
+            f"The check tests the asymptotic formulae, which calculator {calculator!r} does not "
+            "use. Leave check out."
+        )
     if calculator != "toys" and settings.test_stat == "lep":
         raise InputError("test_stat 'lep' has no asymptotic formulae. Add calculator 'toys'.")
     if calculator != "toys" and settings.mid_p:

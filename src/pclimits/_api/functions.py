@@ -74,7 +74,8 @@ def upper_limit(call: _LimitCall) -> LimitResult:
         cl: The confidence level, above 0.5.
         min_power: The least power at which a signal can be excluded. The default is Phi(-1),
             about 0.16; 0.5 is the other convention.
-        calculator: Where p-values come from: "asymptotic" formulae; "toys", for few events; or
+        calculator: Where p-values come from: "asymptotic" formulae; "toys"; "auto", which takes
+            the formulae if toys confirm them and otherwise toys, and is the one to publish; or
             "chi2", a quick CLs diagnostic that gives no PCL.
         power: Where the power, mu_min and the unconstrained bands come from: the "asimov" data,
             or background-only "toys". The default is "asimov", unless the calculator is "toys".
@@ -90,6 +91,12 @@ def upper_limit(call: _LimitCall) -> LimitResult:
             `{"jes": (-1, 1)}`, in place of that at their fitted values.
         engine: "compiled" minimises pyhf's likelihood in Numba kernels; "pyhf" uses pyhf's fits,
             with your backend and optimiser. "auto" takes the first if it reproduces the model.
+        check: Test the formulae with toys at the observed limits. It changes no limit; the outcome
+            is in the result's `check`, and a failure is the warning `formulae-fail`.
+        precision: In place of `toys`: draw weighted toys until the PCL, mu_min and the observed
+            CLs limit have this relative Monte Carlo error. It is 0.02 with calculator "auto".
+        ensemble: "fitted", the default, draws toys at the nuisance parameters fitted to the data.
+            "worst" also draws with the systematics at zero, and takes the larger p-value.
         toy_file: Toys are saved here as they finish, and those already here are reused.
         jobs: How many cores toys may use. The default is all that this process may use.
         executor: A `concurrent.futures` executor or a Dask `Client` to run toys on instead.
@@ -154,8 +161,8 @@ def coverage(call: _CoverageCall) -> CoverageResult:
 
     Args:
         mu: The true values. By default they run from 0 to beyond the expected limits.
-        inner_toys: The size of each toy's own ensembles, if `power` or `calculator` is "toys".
-            The cost is then `toys` times `inner_toys` for each true mu.
+        inner_toys: The most toys in each toy's own ensembles, if the procedure uses toys. Most
+            verdicts are clear after a few dozen.
 
     Examples:
         >>> import pyhf, pclimits

@@ -1,5 +1,7 @@
 """`pclimits limit`."""
 
+from dataclasses import replace
+
 import click
 
 from pclimits._cli.options import SOURCES, Delivery, declared
@@ -18,4 +20,4 @@ def command(source: SourceOptions, options: LimitOptions, delivery: Delivery) ->
     from pclimits._run.procedures import limit_procedure
 
     procedure = limit_procedure(options.settings(), two_sided=False)
-    run_on_model(procedure, source, options, delivery)
+    run_on_model(replace(procedure, checks_by_default=True), source, options, delivery)

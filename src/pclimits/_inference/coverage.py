@@ -1,27 +1,28 @@
 """Measuring coverage: the whole procedure, on toys drawn at several true values of mu."""
 
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from pclimits._errors import ComputationError
 from pclimits._inference.asymptotic import asimov_crossings, make_tests, upper_edges
 from pclimits._inference.constraint import as_floats, power_constrained
 from pclimits._inference.ensembles import (
-    COVERAGE_STREAM,
     Ensemble,
     each_toy,
     failure_notices,
+    runner_here,
     without_failures,
 )
 from pclimits._inference.experiments import Experiments
+from pclimits._inference.formulae import sqrt_qa_for_power
 from pclimits._inference.limits import set_limits
 from pclimits._inference.study import Study, Task
 from pclimits._inference.tallies import binomial_error, tail_notices
+from pclimits._inference.toy_coverage import ToyVerdicts, coverage_toys
+from pclimits._inference.toy_scan import smallest_point
 from pclimits._likelihood.protocol import Floats, Profiler, Search
 from pclimits._results.coverage import MethodCoverage
 from pclimits._results.limit import Toys
@@ -31,7 +32,7 @@ _MULTIPLES_OF_MU_MIN = (0.0, 0.3, 0.7, 1.0, 1.4, 2.5, 5.0)
 
 
 @dataclass(frozen=True)
-class _Procedure:
+class _ToyLimits:
     """Each toy's unconstrained limit, mu_min and CLs limit. `settings` are those of one limit."""
 
     truth: Floats
@@ -52,9 +53,7 @@ class _Procedure:
         return f"coverage at {self.mu!r}, power {settings.min_power!r}{inner}{ranges}"
 
     def compute(self, profiler: Profiler, toys: range) -> Floats:
-        # A stream for each true mu: with one for all, a fluctuation would look like a trend.
-        stream = COVERAGE_STREAM + (zlib.crc32(repr(self.mu).encode()) << 8)
-        data = profiler.draw(self.truth, self.settings.seed, stream, toys)
+        data = coverage_toys(profiler, self.truth, self.settings.seed, toys)
         batched = self.settings.power == "asimov" and not self.ranges
         method = self._together if batched else self._one_by_one
         return each_toy(profiler, data, lambda rows, search: method(profiler, rows, search))
@@ -64,7 +63,7 @@ class _Procedure:
         negative = self.settings.test_stat == "q"
         toys = Experiments(profiler, data, self.truth, search, negative=negative)
         unconstrained, cls = (upper_edges(toys, t, self.sigma) for t in (tests.base, tests.cls))
-        target = tests.base.band_sqrt_qa(np.full(len(data), special.ndtri(self.settings.min_power)))
+        target = np.full(len(data), sqrt_qa_for_power(tests.base, self.settings.min_power))
         asimov = toys.follow_asimov(toys.rows)
         mu_min = asimov_crossings(profiler, asimov, target, self.sigma, search)
         return np.column_stack([unconstrained, mu_min, cls])
@@ -72,20 +71,13 @@ class _Procedure:
     def _one_by_one(self, profiler: Profiler, data: Floats, search: Search) -> Floats:
         rows = np.full((len(data), 3), np.nan)
         for row, toy in zip(rows, data, strict=True):
+            task = Task(profiler, self.settings, runner_here(profiler), ranges=self.ranges)
             try:
-                limits = set_limits(self.study(profiler, toy, with_errors=False))
+                limits = set_limits(Study(task, toy, self.truth))
             except ComputationError:
                 continue
-            # Without a toy in its CLb tail, CLs excludes nothing.
-            row[:] = limits.pcl.unconstrained, limits.pcl.mu_min, limits.cls.limit or np.inf
+            row[:] = limits.pcl.unconstrained, limits.pcl.mu_min, limits.cls.limit
         return rows
-
-    def study(self, profiler: Profiler, data: Floats, *, with_errors: bool) -> Study:
-        def run(ensembles: Sequence[Ensemble], toys: int) -> list[Floats]:
-            return [ensemble.compute(profiler, range(toys)) for ensemble in ensembles]
-
-        task = Task(profiler, self.settings, run, ranges=self.ranges, with_errors=with_errors)
-        return Study(task, data, self.truth)
 
 
 def measure_coverage(study: Study, mu: Sequence[float] | None, inner_toys: int) -> dict[str, Any]:
@@ -107,58 +99,74 @@ def measure_coverage(study: Study, mu: Sequence[float] | None, inner_toys: int) 
     study.require(truths, "the true values of mu")
     truths.pars[0] = study.null
 
-    inner = replace(settings, toys=inner_toys, expected="aposteriori")
-    procedures = [
-        _Procedure(truth, float(value), study.sigma, inner, study.task.ranges)
-        for truth, value in zip(truths.pars, true_mu, strict=True)
-    ]
-    samples = [without_failures(rows) for rows in study.task.run(procedures, settings.toys)]
+    inner = replace(settings, toys=inner_toys, expected="aposteriori", precision=None, check=None)
+    with_toys = settings.power == "toys" or settings.calculator == "auto"
+    measure = _by_verdicts if with_toys and not study.task.ranges else _by_limits
+    samples = measure(study, truths.pars, true_mu, inner)
     drawn = settings.toys * len(samples)
     failed = drawn - sum(map(len, samples))
     study.notices += failure_notices(failed, drawn)
     study.notices += tail_notices(settings.toys, {"the coverage": 1 - settings.cl})
 
     mu_min, mu_min_error = study.expected.mu_min, None
-    if settings.power == "toys":
-        own = set_limits(
-            procedures[0].study(profiler, study.observed.data[0], with_errors=True)
-        ).pcl
+    if with_toys:
+        task = replace(study.task, settings=inner, run=runner_here(profiler))
+        own = set_limits(Study(task, study.observed.data[0], study.null)).pcl
         mu_min, mu_min_error = own.mu_min or 0.0, own.mu_min_error
     shown = np.isin(true_mu, mu)
-    methods = {
-        "unconstrained": [sample[:, 0] for sample in samples],
-        "pcl": [power_constrained(sample[:, 0], sample[:, 1]) for sample in samples],
-        "cls": [sample[:, 2] for sample in samples],
-    }
     return {
         "mu": as_floats(true_mu[shown]),
         "mu_min": mu_min,
         "mu_min_error": mu_min_error,
         "toys": Toys(drawn, failed),
-        "inner_toys": inner_toys if settings.power == "toys" else None,
+        "inner_toys": inner_toys if with_toys else None,
         **{
-            name: _rates(limits, true_mu, shown, samples[0][:, 1])
-            for name, limits in methods.items()
+            name: _rates([sample[:, :, method] for sample in samples], shown)
+            for method, name in enumerate(("unconstrained", "pcl", "cls"))
         },
     }
 
 
-def _rates(limits: list[Floats], mu: Floats, shown: Any, own_mu_min: Floats) -> MethodCoverage:
-    def covers(sample: Floats, value: float) -> float:
-        return float(np.mean((sample >= value) & (sample > 0)))  # an empty interval covers nothing
+# Both give, for each true mu, whether it is excluded: by toy, tested value and method. The toys
+# without signal test every true mu, and then their own mu_min.
 
-    coverage = np.array([covers(*pair) for pair in zip(limits, mu, strict=True)])
-    errors = [
-        binomial_error(rate, len(sample)) for rate, sample in zip(coverage, limits, strict=True)
+
+def _by_limits(study: Study, truths: Floats, mu: Floats, inner: Settings) -> list[Floats]:
+    ensembles = [
+        _ToyLimits(truth, float(value), study.sigma, inner, study.task.ranges)
+        for truth, value in zip(truths, mu, strict=True)
     ]
-    background = limits[0]
-    excluded = np.array([1 - covers(background, value) for value in mu[shown]])
-    spurious = float(np.mean(background < own_mu_min))
+    samples = []
+    for value, rows in zip(mu, study.task.run(ensembles, study.settings.toys), strict=True):
+        unconstrained, mu_min, cls = without_failures(rows).T
+        limits = np.column_stack([unconstrained, power_constrained(unconstrained, mu_min), cls])
+        # An empty interval covers nothing.
+        excluded = [(limits < tested) | (limits == 0) for tested in (mu if value == 0 else [value])]
+        spurious = [limits < mu_min[:, None]] if value == 0 else []
+        samples.append(np.stack(excluded + spurious, axis=1).astype(float))
+    return samples
+
+
+def _by_verdicts(study: Study, truths: Floats, mu: Floats, inner: Settings) -> list[Floats]:
+    tested = np.fmax(mu, smallest_point(study)).tolist()
+    ensembles: list[Ensemble] = [
+        ToyVerdicts(truth, float(value), tuple([near] if value else tested), study.sigma, inner)
+        for truth, value, near in zip(truths, mu, tested, strict=True)
+    ]
+    samples = map(without_failures, study.task.run(ensembles, study.settings.toys))
+    return [rows.reshape(len(rows), -1, 3) for rows in samples]
+
+
+def _rates(excluded: list[Floats], shown: Any) -> MethodCoverage:
+    coverage = np.array([1 - sample[:, 0].mean() for sample in excluded])
+    errors = [binomial_error(rate, len(s)) for rate, s in zip(coverage, excluded, strict=True)]
+    *background, spurious = excluded[0].mean(axis=0)
+    exclusion, toys = np.array(background)[shown], len(excluded[0])
     return MethodCoverage(
         coverage=as_floats(coverage[shown]),
         coverage_error=as_floats(np.array(errors)[shown]),
-        background_exclusion=as_floats(excluded),
-        background_exclusion_error=as_floats(binomial_error(excluded, len(background))),
-        spurious_exclusion=spurious,
-        spurious_exclusion_error=as_floats(binomial_error(spurious, len(background))),
+        background_exclusion=as_floats(exclusion),
+        background_exclusion_error=as_floats(binomial_error(exclusion, toys)),
+        spurious_exclusion=float(spurious),
+        spurious_exclusion_error=as_floats(binomial_error(spurious, toys)),
     )

@@ -13,8 +13,10 @@ from pclimits._inference.formulae import BaseTest
 from pclimits._likelihood.protocol import Fits, Floats, Indices, Profiler, Search
 
 BACKGROUND_STREAM, SIGNAL_STREAM, COVERAGE_STREAM, BOOTSTRAP_STREAM = 1, 2, 3, 4
+POOL_STREAM, VERDICT_STREAM = 5, 6
 
 MOST_FAILED = 0.01
+MOST_NUMBERS = 400_000  # toys times parameters in a batch, which bounds the memory
 
 
 class Ensemble(Protocol):
@@ -28,6 +30,36 @@ class Ensemble(Protocol):
 
 # Returns the rows of the first so many toys of each ensemble.
 Runner = Callable[[Sequence[Ensemble], int], list[Floats]]
+
+
+def runner_here(profiler: Profiler) -> Runner:
+    """For toys within toys, and for small trials: in this thread, and never kept."""
+    done: dict[str, Floats] = {}
+
+    def rows(ensemble: Ensemble, toys: int) -> Floats:
+        known = done.get(ensemble.key)
+        if known is None or len(known) < toys:
+            more = ensemble.compute(profiler, range(0 if known is None else len(known), toys))
+            known = done[ensemble.key] = more if known is None else np.vstack([known, more])
+        return known[:toys]
+
+    return lambda ensembles, toys: [rows(ensemble, toys) for ensemble in ensembles]
+
+
+def tie_tolerance(profiler: Profiler) -> float:
+    """Statistics that differ by less are equal, but for the noise of their fits."""
+    return max(1e-5, 30 * profiler.noise)
+
+
+def ensemble_truths(profiler: Profiler, fitted: Floats, ensemble: str | None) -> list[Floats]:
+    """The nuisance points to draw toys at, for each row of `fitted`; the largest p-value counts.
+
+    A fit moves a same-side systematic off its kink, where the truth may well be, and so hides the
+    bias that it causes. "worst" also draws with every interpolated systematic at zero.
+    """
+    if ensemble != "worst" or not profiler.interpolated.any():
+        return [fitted]
+    return [fitted, np.where(profiler.interpolated, 0.0, fitted)]
 
 
 def distinct_rows(rows: Floats) -> tuple[Floats, Indices]:
@@ -101,9 +133,10 @@ def statistic(experiments: Experiments, rows: Indices, fits: Fits, test_stat: st
 
 @dataclass(frozen=True)
 class ToyStatistics:
-    """The statistic at each of several mu: first of toys with that signal, then of toys without.
+    """The statistic at each of several mu: of toys with that signal, then of toys without.
 
-    `truths` has a row of parameters for each mu.
+    There is a set of columns with signal for each kind of ensemble. `truths` has a row of
+    parameters for each mu.
     """
 
     seed: int
@@ -111,15 +144,18 @@ class ToyStatistics:
     null: Floats
     mu: tuple[float, ...]
     test_stat: str
+    ensemble: str | None = None
 
     @property
     def key(self) -> str:
-        return "statistics at " + " ".join(map(repr, self.mu))
+        worst = "worst " if self.ensemble == "worst" else ""
+        return f"{worst}statistics at " + " ".join(map(repr, self.mu))
 
     def compute(self, profiler: Profiler, toys: range) -> Floats:
         columns = [
             self._statistics(profiler, truth, SIGNAL_STREAM, toys, (mu,))
-            for mu, truth in zip(self.mu, self.truths, strict=True)
+            for truths in ensemble_truths(profiler, self.truths, self.ensemble)
+            for mu, truth in zip(self.mu, truths, strict=True)
         ]
         columns.append(self._statistics(profiler, self.null, BACKGROUND_STREAM, toys, self.mu))
         return np.hstack(columns)

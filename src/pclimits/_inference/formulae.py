@@ -144,6 +144,10 @@ class TwoSided:
         return np.asarray(special.ndtr(sigmas))
 
 
+def sqrt_qa_for_power(test: BaseTest, power: float) -> float:
+    return float(test.band_sqrt_qa(special.ndtri(np.array([power])))[0])
+
+
 def _bisect(rising: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
     for _ in range(45):
         middle = (low + high) / 2

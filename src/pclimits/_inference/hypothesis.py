@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from pclimits._inference.check import Claim
 from pclimits._inference.chi2 import CHI2_NOTICE, chi2_curve
+from pclimits._inference.choice import check_formulae
 from pclimits._inference.constraint import Measured, as_floats
-from pclimits._inference.ensembles import failure_notices
+from pclimits._inference.precise import toy_calculator
 from pclimits._inference.study import SIGMAS, Study
 from pclimits._inference.tallies import binomial_error, exact_alpha, tail_notices
 from pclimits._inference.toy_power import ToyPower
-from pclimits._inference.toy_scan import ToyScan, smallest_point
+from pclimits._inference.toy_scan import smallest_point
 from pclimits._likelihood.protocol import Floats, Search
 from pclimits._results.hypotest import Verdicts
 from pclimits._results.limit import Toys
@@ -27,6 +29,7 @@ def judge(study: Study, mu: float) -> dict[str, Any]:
     calculator = {"asymptotic": _asymptotic, "toys": _from_toys, "chi2": _chi2}
     if study.settings.calculator != "chi2":
         study.settle_at(mu)
+    check = check_formulae(study, lambda: [Claim(mu, study.tests.one_sided)])
     numbers, toys = calculator[study.settings.calculator](study, np.array([mu]))
     fields: dict[str, Any] = {}
     for name in _NUMBERS:
@@ -38,7 +41,7 @@ def judge(study: Study, mu: float) -> dict[str, Any]:
     alpha = exact_alpha(study.settings.cl)
     unconstrained, cls = (None if fields[p] is None else fields[p] < alpha for p in ("p_mu", "cls"))
     pcl = unconstrained and fields["power"] >= study.settings.min_power
-    return {**fields, "excluded": Verdicts(unconstrained, pcl, cls), "toys": toys}
+    return {**fields, "excluded": Verdicts(unconstrained, pcl, cls), "toys": toys, "check": check}
 
 
 def _asymptotic(study: Study, mu: Floats) -> _Found:
@@ -61,11 +64,13 @@ def _asymptotic(study: Study, mu: Floats) -> _Found:
 
 
 def _from_toys(study: Study, mu: Floats) -> _Found:
-    scan, toys = ToyScan(study), study.settings.toys
+    scan, toys = toy_calculator(study), study.settings.toys
     # Below this the statistic is lost among the ties, and p_mu has all but reached its limit.
-    sampled = scan.add([[float(np.fmax(mu[0], smallest_point(study)))]])
-    reading, errors = sampled.read(), sampled.errors()
+    sampled, errors = scan.at(float(np.fmax(mu[0], smallest_point(study))))
+    reading = sampled.read()
     numbers = {name: Measured(getattr(reading, name), getattr(errors, name)) for name in _NUMBERS}
+    if study.settings.precision is not None:
+        return numbers, Toys(scan.drawn, scan.failed)
     tails = {"the power": sampled.alpha}
     if not study.blind:
         tails |= {"p_mu": reading.p_mu[0], "CLb": reading.clb[0]}
@@ -79,7 +84,7 @@ def _from_toys(study: Study, mu: Floats) -> _Found:
             numbers[name] = Measured(numbers[name].value, np.maximum(numbers[name].error, floor))
         if reading.p_mu[0] == 0 and not sampled.resolves_cls(reading.clb[0]):
             del numbers["cls"]
-    study.notices += failure_notices(scan.failed, scan.drawn) + tail_notices(toys, tails)
+    study.notices += tail_notices(toys, tails)
     return numbers, Toys(scan.drawn, scan.failed)
 
 

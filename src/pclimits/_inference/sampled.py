@@ -1,17 +1,17 @@
 """p-values and limits read from sampled distributions of a test statistic."""
 
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
-from pclimits._inference.ensembles import BOOTSTRAP_STREAM, distinct_rows
+from pclimits._inference.ensembles import BOOTSTRAP_STREAM
 from pclimits._inference.tallies import (
     BAND_LEVELS,
     exact_alpha,
     fraction_below,
     limit_quantiles,
-    quantile_indices,
     spread,
 )
 from pclimits._likelihood.protocol import Floats, Indices
@@ -38,6 +38,25 @@ class Reading:
     cls_bands: Floats
 
 
+class Weights(NamedTuple):
+    """Of each toy. A signal ensemble has one row of weights, or a row for each scan point."""
+
+    signals: list[Floats]
+    background: Floats
+
+
+class Weighting(Protocol):
+    @property
+    def least(self) -> float:
+        """The smallest p-value that the toys can tell from zero."""
+
+    def weights(self, generator: np.random.Generator | None = None) -> Weights:
+        """As drawn; or, with a generator, those of a bootstrap replica."""
+
+    def resolves(self, tail: float) -> bool:
+        """Whether there are enough toys in a tail of this probability."""
+
+
 class _Tails:
     """The fraction of a sample at or above each query, under any reweighting of the sample."""
 
@@ -53,73 +72,65 @@ class _Tails:
         return np.array([np.searchsorted(*pair) for pair in zip(ordered, queries, strict=True)])
 
     def __call__(self, weights: Floats) -> Floats:
-        total = weights.sum()
+        weights = np.broadcast_to(weights, self._order.shape)
         tails = np.zeros(self._starts[0].shape)
-        above = np.zeros(weights.size + 1)
+        above = np.zeros(weights.shape[1] + 1)
         for point, order in enumerate(self._order):
-            above[:-1] = np.cumsum(weights[order[::-1]])[::-1]
+            above[:-1] = np.cumsum(weights[point, order[::-1]])[::-1]
             for starts in self._starts:
-                tails[point] += above[starts[point]]
-        return np.asarray(tails / (total * len(self._starts)))
+                tails[point] += above[starts[point]] / above[0]
+        return tails / len(self._starts)
 
 
 class Sampled:
-    """`signal` and `background` have a row a toy and a column for each of the rising `mu`."""
+    """Each of `signals`, and `background`, has a row a toy and a column for each rising `mu`.
+
+    The p-value is the largest that a signal ensemble gives. No mu above `ceiling` is possible.
+    """
 
     def __init__(
         self,
         mu: Floats,
         observed: Floats,
-        signal: Floats,
+        signals: list[Floats],
         background: Floats,
+        weighting: Weighting,
         settings: Settings,
         tie: float,
         *,
         two_sided: bool,
+        ceiling: float = np.inf,
     ) -> None:
-        self.mu, self._settings, self._two_sided = mu, settings, two_sided
+        self.mu, self._settings, self._two_sided, self._ceiling = mu, settings, two_sided, ceiling
         self.alpha = exact_alpha(settings.cl)
-        self._least = 0.5 / len(signal)
-        # Toys that repeat are kept once, with a weight.
-        signal, signal_index = distinct_rows(signal)
-        background, self._toy_index = distinct_rows(background)
-        self._signal_weights = np.bincount(signal_index).astype(float)
-        self._weights = np.bincount(self._toy_index).astype(float)
+        self._weighting, self._weights = weighting, weighting.weights()
         # The data are judged as one more toy, in the last column.
-        self._queries = queries = np.vstack([background, observed]).T
+        queries = np.vstack([background, observed]).T
         floor = -np.inf if settings.test_stat == "lep" else 0.0
         one_sided = np.maximum(queries, floor)
-        self._p_one_sided = _Tails(np.maximum(signal.T, floor), one_sided, tie, settings.mid_p)
+        self._p_one_sided = [
+            _Tails(np.maximum(signal.T, floor), one_sided, tie, settings.mid_p)
+            for signal in signals
+        ]
         self._clb = _Tails(one_sided[:, :-1], one_sided, tie, settings.mid_p)
-        if two_sided:
-            self._p_two_sided = _Tails(np.abs(signal.T), np.abs(queries), tie, settings.mid_p)
-        # In each column, the toys that stand at the bands' quantiles.
-        self._band_toys = np.array(
-            [quantile_indices(-column[:-1], self._weights, BAND_LEVELS) for column in queries]
-        )
+        self._p_two_sided = [
+            _Tails(np.abs(signal.T), np.abs(queries), tie, settings.mid_p)
+            for signal in (signals if two_sided else ())
+        ]
+        self._orders = np.argsort(-queries[:, :-1], axis=1, kind="stable")
 
     def read(self) -> Reading:
-        return self._read(self._signal_weights, self._weights, self._band_toys)
+        return self._read(self._weights)
 
     def toy_limits(self) -> Floats:
+        """The unconstrained limit of each row of `background`."""
         tails = self._p_two_sided if self._two_sided else self._p_one_sided
-        return self._last_accepted(self.mu, tails(self._signal_weights))[self._toy_index]
+        return self._last_accepted(self.mu, _largest(tails, self._weights))[:-1]
 
     def errors(self, replicas: int = _REPLICAS) -> Reading:
         """By bootstrap, which keeps the correlations between scan points and between ensembles."""
         generator = np.random.default_rng([self._settings.seed, BOOTSTRAP_STREAM])
-        orders = np.argsort(-self._queries[:, :-1], axis=1, kind="stable")
-        readings = []
-        for _ in range(replicas):
-            signal, background = (
-                generator.multinomial(round(weights.sum()), weights / weights.sum()).astype(float)
-                for weights in (self._signal_weights, self._weights)
-            )
-            wanted = np.maximum(BAND_LEVELS * background.sum(), 0.5)
-            band_toys = np.array(
-                [order[np.searchsorted(np.cumsum(background[order]), wanted)] for order in orders]
-            )
-            readings.append(self._read(signal, background, band_toys))
+        readings = [self._read(self._weighting.weights(generator)) for _ in range(replicas)]
 
         def error(values: Floats) -> float:
             defined = values[~np.isnan(values)]
@@ -148,9 +159,16 @@ class Sampled:
         }
         return replace(errors, **widened)
 
-    def _read(self, signal_weights: Floats, weights: Floats, band_toys: Indices) -> Reading:
-        one_sided, clb = self._p_one_sided(signal_weights), self._clb(weights)
-        p = self._p_two_sided(signal_weights) if self._two_sided else one_sided
+    def _band_toys(self, weights: Floats) -> Indices:
+        """At each scan point, the toys that stand at the bands' quantiles."""
+        wanted = np.maximum(BAND_LEVELS * weights.sum() * (1 - 1e-12), 0.5)
+        return np.array([o[np.searchsorted(np.cumsum(weights[o]), wanted)] for o in self._orders])
+
+    def _read(self, all_weights: Weights) -> Reading:
+        weights = all_weights.background
+        band_toys = self._band_toys(weights)
+        one_sided, clb = _largest(self._p_one_sided, all_weights), self._clb(weights)
+        p = _largest(self._p_two_sided, all_weights) if self._two_sided else one_sided
         with np.errstate(divide="ignore", invalid="ignore"):
             cls = np.where(clb > 0, np.minimum(one_sided / clb, 1.0), np.nan)
         limits, cls_limits = self._last_accepted(self.mu, p), self._last_accepted(self.mu, cls)
@@ -181,11 +199,11 @@ class Sampled:
 
     def resolves_cls(self, clb: float) -> bool:
         """If not, a tail that is empty by chance would pass for a CLs below alpha."""
-        return bool(self.alpha * clb * self._signal_weights.sum() >= 2)
+        return self._weighting.resolves(self.alpha * clb)
 
     def probit(self, p: Floats) -> Floats:
         """p-values in standard deviations, in which they are nearly linear in mu."""
-        least = min(self._least, self.alpha / 2)
+        least = min(self._weighting.least, self.alpha / 2)
         return np.asarray(-special.ndtri(np.clip(p, least, 1 - least)))
 
     def _last_accepted(self, mu: Floats, p: Floats) -> Floats:
@@ -197,4 +215,10 @@ class Sampled:
         with np.errstate(divide="ignore", invalid="ignore"):
             share = (-special.ndtri(self.alpha) - before) / (after - before)
             limits = mu[last] + share * (mu[following] - mu[last])
-        return np.where(accepted.any(axis=0), np.where(accepted[-1], np.inf, limits), 0.0)
+        beyond = self._ceiling if mu[-1] > 0 else np.inf
+        return np.where(accepted.any(axis=0), np.where(accepted[-1], beyond, limits), 0.0)
+
+
+def _largest(tails: list[_Tails], weights: Weights) -> Floats:
+    each = [tail(own) for tail, own in zip(tails, weights.signals, strict=True)]
+    return each[0] if len(each) == 1 else np.max(each, axis=0)

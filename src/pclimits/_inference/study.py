@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from pclimits._errors import ComputationError, Notice
 from pclimits._inference.asymptotic import (
@@ -19,13 +18,13 @@ from pclimits._inference.asymptotic import (
 from pclimits._inference.blame import furthest_moved
 from pclimits._inference.ensembles import Runner
 from pclimits._inference.experiments import asimov_tracks, signed_sqrt
-from pclimits._inference.formulae import BaseTest, TwoSided
+from pclimits._inference.formulae import BaseTest, TwoSided, sqrt_qa_for_power
 from pclimits._inference.observed import Observed
 from pclimits._inference.profile import Profile
 from pclimits._inference.worst_case import least_sensitive
 from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Floats, Profiler, Search
 from pclimits._results.base import BAND_SIGMAS
-from pclimits._settings import Settings
+from pclimits._settings import Settings, as_computed
 
 SIGMAS = np.array(BAND_SIGMAS, dtype=float)
 
@@ -52,7 +51,6 @@ class Task:
     run: Runner
     two_sided: bool = False
     ranges: Mapping[int, tuple[float, float]] = field(default_factory=dict)
-    with_errors: bool = True  # the bootstrap is wasted on the limit of a toy
 
 
 class Band(NamedTuple):
@@ -79,6 +77,7 @@ class Study:
         self.blind = task.settings.expected == "apriori"
         self.tests = make_tests(task.settings, two_sided=task.two_sided)
         self.notices: list[Notice] = []
+        self.chosen: str | None = None
         # The mu of each number that is reported, by the name of its fit.
         self._observed_at: dict[str, float] = {}
         self._asimov_at: dict[str, float] = {}
@@ -98,6 +97,10 @@ class Study:
         first_look = np.append(mu_hat + self.sigma * _FIRST_LOOK, mu_hat / 2)
         observed.profile.fit(observed.rows, first_look, Search.SCREENED)
         self.reconcile()
+
+    def computed_by(self, calculator: str) -> None:
+        """From now on, behave as with the calculator that "auto" has chosen."""
+        self.settings, self.chosen = as_computed(self.settings, calculator), calculator
 
     @property
     def null(self) -> Floats:
@@ -166,7 +169,7 @@ class Study:
 
     @cached_property
     def _power_target(self) -> Floats:
-        return self.tests.base.band_sqrt_qa(special.ndtri(np.array([self.settings.min_power])))
+        return np.full(1, sqrt_qa_for_power(self.tests.base, self.settings.min_power))
 
     @cached_property
     def expected(self) -> Expected:

@@ -1,17 +1,20 @@
-"""The toy calculator: where to sample along mu, and where to sample more."""
+"""The toy calculator with a fixed number of toys: where to sample along mu."""
 
 import numpy as np
 from scipy import special
 
 from pclimits._inference.ensembles import (
     ToyStatistics,
+    distinct_rows,
+    ensemble_truths,
     failure_notices,
     statistic,
+    tie_tolerance,
     without_failures,
 )
-from pclimits._inference.sampled import Reading, Sampled
+from pclimits._inference.sampled import Reading, Sampled, Weights
 from pclimits._inference.study import Study
-from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
+from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Indices, Search
 
 # Scan points are spaced evenly in sqrt(q) on the Asimov data, that is, in standard deviations.
 _STEP = 0.3
@@ -24,10 +27,31 @@ _MOST_EXTENSIONS = 10
 _FINEST = 2e-3  # relative spacing at which a jump counts as located
 
 
+class Counted:
+    """The `Weighting` of plain ensembles, in which a toy that repeats is kept once."""
+
+    def __init__(self, signal: Indices, background: Indices, kinds: int) -> None:
+        """`signal` and `background` say which distinct row each toy is."""
+        self._counts = [np.bincount(index).astype(float) for index in (signal, background)]
+        self._toys, self._kinds, self.least = signal.size, kinds, 0.5 / signal.size
+
+    def weights(self, generator: np.random.Generator | None = None) -> Weights:
+        signal, background = (
+            generator.multinomial(round(n.sum()), n / n.sum()).astype(float) if generator else n
+            for n in self._counts
+        )
+        return Weights([signal] * self._kinds, background)
+
+    def resolves(self, tail: float) -> bool:
+        return tail * self._toys >= 2
+
+
 class ToyScan:
     def __init__(self, study: Study) -> None:
         self._study = study
         self._columns: dict[float, tuple[float, Floats, Floats]] = {}
+        self._kinds = len(ensemble_truths(study.profiler, study.null, study.settings.ensemble))
+        self._background_toys: Indices = np.empty(0, dtype=np.intp)
         self.drawn = self.failed = 0
 
     def add(self, batches: list[list[float]]) -> Sampled:
@@ -41,22 +65,34 @@ class ToyScan:
             values = statistic(study.observed, rows, fits, settings.test_stat)
             possible = fits.deviance < IMPOSSIBLE
             # No toys can be drawn at a mu that makes a rate negative: any data rule it out.
-            never, always = np.zeros(settings.toys), np.full(settings.toys, IMPOSSIBLE)
+            never, always = (
+                np.zeros((settings.toys, self._kinds)),
+                np.full(settings.toys, IMPOSSIBLE),
+            )
             for point in mu[fits.deviance >= IMPOSSIBLE].tolist():
                 self._columns[point] = (IMPOSSIBLE, never, always)
             if possible.any():
                 points = tuple(mu[possible].tolist())
                 ensembles.append(
                     ToyStatistics(
-                        settings.seed, fits.pars[possible], study.null, points, settings.test_stat
+                        settings.seed,
+                        fits.pars[possible],
+                        study.null,
+                        points,
+                        settings.test_stat,
+                        settings.ensemble,
                     )
                 )
                 observed.append(values[possible])
         results = study.task.run(ensembles, settings.toys)
         for ensemble, values, rows_of_toys in zip(ensembles, observed, results, strict=True):
-            signal, background = np.hsplit(rows_of_toys, 2)
+            by_kind = rows_of_toys.reshape(settings.toys, self._kinds + 1, -1)
             for index, point in enumerate(ensemble.mu):
-                self._columns[point] = (values[index], signal[:, index], background[:, index])
+                self._columns[point] = (
+                    values[index],
+                    by_kind[:, :-1, index],
+                    by_kind[:, -1, index],
+                )
         if not self._columns:
             raise study.failure(f"mu = {batches[0][0]:g}")
         return self._sampled()
@@ -68,13 +104,25 @@ class ToyScan:
         signal, background = (without_failures(np.column_stack(columns)) for columns in samples)
         self.drawn = 2 * study.settings.toys
         self.failed = self.drawn - len(signal) - len(background)
-        tie = max(1e-5, 30 * study.profiler.noise)
+        signal, signal_toys = distinct_rows(signal)
+        background, self._background_toys = distinct_rows(background)
+        signals = [signal[:, kind :: self._kinds] for kind in range(self._kinds)]
         return Sampled(
-            np.array(mu), np.array(observed), signal, background, study.settings, tie,
-            two_sided=study.task.two_sided,
+            np.array(mu), np.array(observed), signals,
+            background, Counted(signal_toys, self._background_toys, self._kinds), study.settings,
+            tie_tolerance(study.profiler), two_sided=study.task.two_sided,
         )  # fmt: skip
 
-    def complete(self) -> Sampled:
+    def toy_limits(self, sampled: Sampled) -> Floats:
+        return sampled.toy_limits()[self._background_toys]
+
+    def at(self, mu: float) -> tuple[Sampled, Reading]:
+        """For the test of one mu. Returns the errors too."""
+        sampled = self.add([[mu]])
+        self._study.notices += failure_notices(self.failed, self.drawn)
+        return sampled, sampled.errors()
+
+    def complete(self) -> tuple[Sampled, Reading]:
         """Sample until every limit is bracketed, and located to within its Monte Carlo error."""
         sampled = self.add([_first_points(self._study)])
         for _ in range(_MOST_EXTENSIONS):
@@ -83,7 +131,7 @@ class ToyScan:
             ends += [reading.unconstrained, reading.cls_limit]
             if not np.isinf(ends).any():
                 break
-            further = _rounded(1.3 * sampled.mu[-1])
+            further = rounded(1.3 * sampled.mu[-1])
             sampled = self.add([[further]])
             if (
                 further not in self._columns
@@ -95,10 +143,10 @@ class ToyScan:
                 break
             sampled = self.add([[point] for point in sorted(points)])
         self._study.notices += failure_notices(self.failed, self.drawn)
-        return sampled
+        return sampled, sampled.errors()
 
 
-def _rounded(mu: float) -> float:
+def rounded(mu: float) -> float:
     """So that a point has the same name in a toy file on any machine."""
     return float(f"{mu:.4g}")
 
@@ -110,7 +158,7 @@ def _first_target(study: Study) -> float:
 def smallest_point(study: Study) -> float:
     """The least mu that toys can tell from 0; NaN if there is none."""
     mu = study.crossings(np.array([_first_target(study)]), Search.SCREENED)[0]
-    return _rounded(mu) if np.isfinite(mu) else np.nan
+    return rounded(mu) if np.isfinite(mu) else np.nan
 
 
 def _first_points(study: Study) -> list[float]:
@@ -127,7 +175,7 @@ def _first_points(study: Study) -> list[float]:
             steps.update(range(max(first, 1), last + 1))
     targets = np.array([_first_target(study), *(step * k for k in sorted(steps))])
     mu = study.crossings(targets, Search.SCREENED)
-    points = {_rounded(point) for point in mu[np.isfinite(mu)]}
+    points = {rounded(point) for point in mu[np.isfinite(mu)]}
     return sorted(points | {0.0} if two_sided else points)
 
 
@@ -156,5 +204,5 @@ def _refinements(sampled: Sampled, reading: Reading, study: Study) -> set[float]
         # A smooth curve departs from its chord by an eighth of this, a jump by up to a half.
         kink = np.nan_to_num(np.abs(neighbours - slopes[right - 1])).max() * width
         if kink > 4 * noise * inflation and width > _FINEST * max(limit, study.sigma):
-            points.add(_rounded(mu[right] - width / 2))
+            points.add(rounded(mu[right] - width / 2))
     return points

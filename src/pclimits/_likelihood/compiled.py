@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pclimits._likelihood.engine import EFFORT, Engine, Scouting
-from pclimits._likelihood.flatten import Flattened
+from pclimits._likelihood.flatten import Flattened, flatten
 from pclimits._likelihood.kernels.arrays import (
     Layout,
     Outlook,
@@ -22,8 +22,9 @@ from pclimits._likelihood.kernels.moves import KNOTS
 from pclimits._likelihood.kernels.packs import padded
 from pclimits._likelihood.kernels.rows import Job, evaluate_rows, fit_rows
 from pclimits._likelihood.parameters import Parameters
-from pclimits._likelihood.protocol import Floats, Search
+from pclimits._likelihood.protocol import Floats, Search, Simplification
 from pclimits._likelihood.restarts import Attempts
+from pclimits._likelihood.simplify import simplify
 
 _TOLERANCE = 1e-8  # on the fall in deviance that a Newton step still promises
 _ROUGH = 1e-3
@@ -37,7 +38,7 @@ class CompiledEngine(Engine):
     noise = _TOLERANCE
 
     def __init__(self, model: Flattened, parameters: Parameters) -> None:
-        self._layout, self._terrain, self._cell_sample = model
+        self._layout, self._terrain, self._terms = model
         self._threads = threading.local()
         sigma = parameters.sigma
         precision = np.divide(1, sigma**2, out=np.zeros(sigma.size), where=sigma > 0)
@@ -89,7 +90,7 @@ class CompiledEngine(Engine):
             np.empty((len(pars), self.parameters.bins)),
             np.empty(len(pars)),
             np.empty((len(pars) * gradient, pars.shape[1])),
-            np.empty((len(pars) * yields, self._cell_sample.size)),
+            np.empty((len(pars) * yields, self._terms.cell_sample.size)),
         )
         point, _, walk, _ = self._scratch()
         model = self._layout, self._priors
@@ -112,8 +113,12 @@ class CompiledEngine(Engine):
     def sample_yields(self, pars: Floats) -> Floats:
         yields = np.zeros((len(pars), len(self.parameters.samples), self.parameters.bins))
         cells = self._evaluate(np.zeros(self.data_sigma.size), pars, yields=True)[3]
-        yields[:, self._cell_sample, self._terrain.cell_bin] = cells
+        yields[:, self._terms.cell_sample, self._terrain.cell_bin] = cells
         return yields
+
+    def simplified(self, change: Simplification) -> Engine:
+        terms, parameters = simplify(self._terms, self.parameters, change)
+        return CompiledEngine(flatten(terms), parameters)
 
     def _minimise(
         self,

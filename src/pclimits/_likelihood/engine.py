@@ -9,7 +9,16 @@ from scipy import special
 
 from pclimits._errors import InputError
 from pclimits._likelihood.parameters import Parameters
-from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Flags, Floats, Indices, Search, apart
+from pclimits._likelihood.protocol import (
+    IMPOSSIBLE,
+    Fits,
+    Flags,
+    Floats,
+    Indices,
+    Search,
+    Simplification,
+    apart,
+)
 from pclimits._likelihood.restarts import SAME_DEVIANCE, Attempts, Scatter, lowest_distinct
 from pclimits._likelihood.sampling import sample
 
@@ -44,6 +53,7 @@ class Engine(ABC):
         """`restarts` counts the scattered starts: at first, and if those find other minima."""
         self.parameters = parameters
         self.poi, self.names = parameters.poi, parameters.names
+        self.interpolated = parameters.interpolated & ~parameters.fixed
         self.data_sigma = parameters.data_sigma
         self.discrete = not self.data_sigma.any()
 
@@ -181,6 +191,14 @@ class Engine(ABC):
         rugged = np.zeros(len(data), dtype=bool)
         rugged[owners[elsewhere & (pinned < 0)]] = True
         return rows[rugged[rows] | ~fits.settled[rows]]
+
+    def at_bound(self, pars: Floats) -> list[int]:
+        bounds = np.array([self.parameters.lower, self.parameters.upper])
+        distance = np.abs(pars[:, None] - bounds).min(axis=(0, 1)) / self.width
+        return [index for index in self.parameters.normalisations if distance[index] < 1e-5]
+
+    def simplified(self, change: Simplification) -> "Engine | None":
+        return None
 
     def draw(self, pars: Floats, seed: int, stream: int, toys: range) -> Floats:
         return sample(self.expected_data(pars[None])[0], self.data_sigma, seed, stream, toys)

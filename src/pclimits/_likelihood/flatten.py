@@ -22,7 +22,7 @@ class NotReproducibleError(Exception):
 class Flattened(NamedTuple):
     layout: Layout
     terrain: Terrain
-    cell_sample: Indices
+    terms: Terms
 
 
 def flatten(terms: Terms) -> Flattened:
@@ -79,7 +79,7 @@ def flatten(terms: Terms) -> Flattened:
         clip_sample=-np.inf if terms.clip_sample is None else float(terms.clip_sample),
         clip_bin=-np.inf if terms.clip_bin is None else float(terms.clip_bin),
     )
-    return Flattened(layout, chart(terms, layout.slot), terms.cell_sample)
+    return Flattened(layout, chart(terms, layout.slot), terms)
 
 
 def chart(terms: Terms, slot: Unsigned) -> Terrain:
@@ -180,4 +180,4 @@ def _at_knots(terms: Floats) -> Floats:
     """Each normsys' factor less one, at each of the search's knots."""
     near = np.einsum("nc,ck->nk", terms[:, :6], KNOTS ** np.arange(1, 7)[:, None])
     far = np.expm1(np.where(KNOTS > 0, terms[:, 6:7], terms[:, 7:]) * np.abs(KNOTS))
-    return np.where(np.abs(KNOTS) < 1, near, far)
+    return np.asarray(np.where(np.abs(KNOTS) < 1, near, far))

@@ -4,7 +4,8 @@ Every call takes a batch, with one data set a row, and no row's answer depends o
 That makes toys fast, and the same however they are divided among workers.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Protocol
 
@@ -39,8 +40,15 @@ class Fits:
     slope: Floats
 
     def overwrite(self, rows: Indices, source: "Fits", chosen: Flags | slice) -> None:
-        for field in ("pars", "deviance", "slope"):
-            getattr(self, field)[rows] = getattr(source, field)[chosen]
+        for name in ("pars", "deviance", "slope"):
+            getattr(self, name)[rows] = getattr(source, name)[chosen]
+
+
+@dataclass(frozen=True)
+class Simplification:
+    linear: bool = False  # each variation becomes half the difference of up and down
+    held: Mapping[int, float] = field(default_factory=dict)  # parameters, and their values
+    scale: float = 1.0  # of all yields
 
 
 class Profiler(Protocol):
@@ -63,6 +71,14 @@ class Profiler(Protocol):
         """The size of a large change in each parameter."""
 
     @property
+    def interpolated(self) -> Flags:
+        """Which parameters float between a down and an up variation."""
+
+    @property
+    def data_sigma(self) -> Floats:
+        """The Gaussian width of each datum, and zero for counts."""
+
+    @property
     def noise(self) -> float:
         """How far above its minimum a converged deviance may lie."""
 
@@ -81,6 +97,12 @@ class Profiler(Protocol):
 
     def sample_yields(self, pars: Floats) -> Floats:
         """For each row of parameters, the yields by sample and bin."""
+
+    def at_bound(self, pars: Floats) -> list[int]:
+        """The free normalisations that stand at a bound in some row."""
+
+    def simplified(self, change: Simplification) -> "Profiler | None":
+        """A profiler of a simpler model, if this engine can make one."""
 
     def draw(self, pars: Floats, seed: int, stream: int, toys: range) -> Floats:
         """The numbered toys of a stream. A toy uses the same random numbers at any `pars`."""

@@ -42,9 +42,12 @@ def poisson_quantile(probability: Floats, mean: Floats) -> Floats:
 
 
 def sample(mean: Floats, sigma: Floats, seed: int, stream: int, toys: range) -> Floats:
-    """Draw around `mean`: Gaussian where `sigma` is positive, and Poisson where it is zero."""
-    data = uniforms(seed, stream, toys, mean.size)
+    """Draw around `mean`: Gaussian where `sigma` is positive, and Poisson where it is zero.
+
+    `mean` is one row for all toys, or a row for each.
+    """
+    data = uniforms(seed, stream, toys, sigma.size)
     gaussian = sigma > 0
-    data[:, gaussian] = mean[gaussian] + sigma[gaussian] * special.ndtri(data[:, gaussian])
-    data[:, ~gaussian] = poisson_quantile(data[:, ~gaussian], mean[~gaussian])
+    data[:, gaussian] = mean[..., gaussian] + sigma[gaussian] * special.ndtri(data[:, gaussian])
+    data[:, ~gaussian] = poisson_quantile(data[:, ~gaussian], mean[..., ~gaussian])
     return data

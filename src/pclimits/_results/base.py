@@ -26,6 +26,7 @@ class Provenance:
         region: The region of that source, if it has any.
         signal: The name of the signal, if one was patched in.
         measurement: The name of the workspace's measurement.
+        calculator: What `calculator="auto"` chose: "asymptotic" or "toys".
         edits: The options that changed the model as it was loaded, such as "--clip".
         file_doi: If the source was a DOI, that of the file which it led to, with its version.
         file_name: The name of that file on HEPData, if the server gave it.
@@ -41,6 +42,7 @@ class Provenance:
     edits: tuple[str, ...] | None = None
     file_doi: str | None = None
     file_name: str | None = None
+    calculator: str | None = None
 
 
 class Result:

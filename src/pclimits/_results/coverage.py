@@ -1,6 +1,6 @@
 """The result of `coverage`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from pclimits._errors import Notice
@@ -74,7 +74,7 @@ class CoverageResult(Result):
         ]
         spurious = [rate(m.spurious_exclusion, m.spurious_exclusion_error) for m in methods]
         rows.append(("Spurious exclusion", *spurious))
-        inner = Settings(**{**vars(self.settings), "toys": self.inner_toys or self.settings.toys})
+        inner = replace(self.settings, toys=self.inner_toys or self.settings.toys, precision=None)
         return View(
             f"Coverage in % of {percent(self.settings.cl)} CL limits "
             f"on {subject(self.poi, self.provenance)}",

@@ -5,10 +5,11 @@ from typing import ClassVar
 
 from pclimits._errors import Notice
 from pclimits._results.base import Provenance, Result
+from pclimits._results.check import Check
 from pclimits._results.limit import Curve, Toys
 from pclimits._results.phrases import BAND_HEADER, method, subject
 from pclimits._results.view import MISSING, Table, View, number, percent
-from pclimits._settings import Settings
+from pclimits._settings import Settings, as_computed
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class HypotestResult(Result):
         provenance: The model and the software.
         warnings: Each has a `code` and a `message`.
         toys: None unless toys were used.
+        check: What toys say of the formula's p_mu, if they were asked.
     """
 
     format: ClassVar[str] = "pclimits.hypotest"
@@ -69,6 +71,7 @@ class HypotestResult(Result):
     expected_p_mu_error: Curve | None = None
     expected_cls_error: Curve | None = None
     toys: Toys | None = None
+    check: Check | None = None
 
     def _view(self) -> View:
         words = {True: "excluded", False: "not excluded", None: MISSING}
@@ -96,4 +99,10 @@ class HypotestResult(Result):
             f"PCL excludes where p_mu < {1 - self.settings.cl:.3g} "
             f"and the power is at least {self.settings.min_power:.3g}."
         )
-        return View(title, method(self.settings), tables, [rule], self.warnings)
+        return View(
+            title,
+            method(as_computed(self.settings, self.provenance.calculator)),
+            tables,
+            [rule],
+            self.warnings,
+        )

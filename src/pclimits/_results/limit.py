@@ -6,9 +6,10 @@ from typing import ClassVar
 
 from pclimits._errors import Notice
 from pclimits._results.base import Provenance, Result
+from pclimits._results.check import Check
 from pclimits._results.phrases import BAND_HEADER, method, subject
 from pclimits._results.view import Table, View, number, percent
-from pclimits._settings import Settings
+from pclimits._settings import Settings, as_computed
 
 Band = tuple[float, float, float, float, float]
 Curve = tuple[float | None, ...]
@@ -131,6 +132,7 @@ class LimitResult(Result):
         provenance: The model and the software.
         warnings: Each has a `code` and a `message`.
         toys: None unless toys were used.
+        check: What toys say of the formulae at the observed limits, if they were asked.
     """
 
     format: ClassVar[str] = "pclimits.limit"
@@ -144,16 +146,23 @@ class LimitResult(Result):
     provenance: Provenance
     warnings: tuple[Notice, ...]
     toys: Toys | None = None
+    check: Check | None = None
+
+    @property
+    def _used(self) -> Settings:
+        return as_computed(self.settings, self.provenance.calculator)
 
     def _view(self) -> View:
         two_sided = isinstance(self, IntervalResult)
         kind = "Feldman-Cousins interval" if two_sided else "upper limits"
         tables = [Table((), self._observed_rows(two_sided), "<<<")]
-        if self.pcl.expected_unconstrained and self.cls.expected:
+        if self.pcl.expected_unconstrained or self.cls.expected:
             tables.append(Table(("Expected", *BAND_HEADER), self._band_rows(), "<>>>>>"))
+        if self.check:
+            tables.append(self.check._table(self.poi))
         return View(
             f"{percent(self.settings.cl)} CL {kind} on {subject(self.poi, self.provenance)}",
-            method(self.settings, two_sided=two_sided),
+            method(self._used, two_sided=two_sided, toys=self.toys.drawn if self.toys else None),
             tables,
             self._sentences(),
             self.warnings,
@@ -200,13 +209,13 @@ class LimitResult(Result):
             ),
             (f"CLs{asimov}", self.cls.expected, self.cls.expected_error),
         ):
-            rows.append((name, *map(number, band or ())))
+            rows.append((name, *map(number, band or [None] * len(BAND_HEADER))))
             if errors:
                 rows.append(("  toy error", *(f"{error:.2g}" for error in errors)))
         return rows
 
     def _sentences(self) -> list[str]:
-        pcl, level = self.pcl, percent(self.settings.cl)
+        pcl = self.pcl
         if pcl.mu_min is None:
             return [
                 "This shortcut has no stated coverage. Publish a limit from another calculator."
@@ -219,23 +228,56 @@ class LimitResult(Result):
                 "The data would exclude signals that the search is not sensitive to, "
                 "so the limit is raised to mu_min."
             )
+        return sentences + self._on_coverage(pcl.mu_min)
+
+    def _on_coverage(self, mu_min: float) -> list[str]:
+        """No figure is given that the check contradicts."""
+        level, check, used = percent(self.settings.cl), self.check, self._used
+        by_toys, sentences = used.calculator == "toys", []
+        if check and not check.passed and not by_toys:
+            return [
+                f"The check failed: toys give p-values up to {max(check.ratios):.2g} times those "
+                "of the formulae, so these limits are too strong and cover less than they should. "
+                "Use --calculator auto."
+            ]
+        if check and by_toys:
+            sentences.append("The formulae did not agree with the check, so all is from toys.")
+        elif check and check.conservative:
+            return [
+                f"Toys give p-values down to {min(check.ratios):.2g} times those of the formulae, "
+                "so the limits are conservative: they cover more than they need to. "
+                "--calculator auto gives stronger ones."
+            ]
+        elif check:
+            sentences.append("The check passed: toys agree with the formulae within a factor 1.5.")
         # An interval's lower edge can still exclude a mu below mu_min.
         below = f"at least {level}" if isinstance(self, IntervalResult) else "100%"
-        # Toys are drawn at the fitted nuisance parameters, so they are no guarantee either.
-        the = "Nominally, the" if self.settings.calculator == "toys" else "Asymptotically, the"
-        if pcl.mu_min > 0:
+        # Toys are drawn at a few nuisance points, so they are no guarantee either.
+        the = "Nominally, the" if by_toys else "Asymptotically, the"
+        if mu_min > 0:
             sentences.append(
-                f"{the} PCL's coverage is {below} for {self.poi} below {number(pcl.mu_min)} and "
+                f"{the} PCL's coverage is {below} for {self.poi} below {number(mu_min)} and "
                 f"{level} above it; CLs covers more than {level} everywhere."
             )
         else:
             sentences.append(f"{the} PCL's coverage is {level} for every {self.poi}: mu_min is 0.")
-        if any(notice.code == "low-counts" for notice in self.warnings):
-            sentences.append(
-                "With so few events these figures are nominal; `pclimits coverage` measures them."
+        if check and not by_toys:
+            p, error, formula = max(
+                zip(check.toy_p_mu, check.toy_p_mu_error, check.p_mu, strict=True),
+                key=lambda row: row[0] / max(row[2], 1e-300),
             )
+            if p - 2 * error > formula:
+                measured = percent(round(1 - (1 - self.settings.cl) * p / formula, 2))
+                sentences[-1] = (
+                    f"By the toys, the PCL's coverage is {below} for {self.poi} well below "
+                    f"{number(mu_min)}, and about {measured} near the limits."
+                )
+        elif any(notice.code == "low-counts" for notice in self.warnings):
+            sentences.append("With so few events these figures are nominal; --check tests them.")
         elif self.settings.mid_p:
             sentences.append("With mid-p these figures are nominal: it can undercover.")
+        elif by_toys and check and not check.passed and used.ensemble != "worst":
+            sentences.append("On such a model, --ensemble worst comes closer to these figures.")
         return sentences
 
 

@@ -14,15 +14,21 @@ def subject(poi: str, provenance: Provenance) -> str:
     return f"{poi} ({names})" if names else poi
 
 
-def method(settings: Settings, *, two_sided: bool = False) -> str:
-    """One line on how the numbers were computed."""
+def method(settings: Settings, *, two_sided: bool = False, toys: int | None = None) -> str:
+    """One line on how the numbers were computed. `toys` were drawn to reach a precision."""
     statistic = "t-tilde" if two_sided else _STATISTICS[settings.test_stat]
-    toys = f"{settings.toys:,} toys (seed {settings.seed})"
+    count = f"{settings.toys:,} toys"
+    if settings.precision is not None:
+        count = f"{f'{toys:,} weighted ' if toys else ''}toys, to {100 * settings.precision:g}%"
+    worst = ", worst ensemble" if settings.ensemble == "worst" else ""
+    source = f"{count} (seed {settings.seed}{worst})"
     if settings.calculator == "chi2":
         return f"Chi-square shortcut with {statistic}: a quick CLs diagnostic"
     if settings.calculator == "toys":
-        words = f"{statistic}{' with mid-p' if settings.mid_p else ''}, all from {toys}"
+        words = f"{statistic}{' with mid-p' if settings.mid_p else ''}, all from {source}"
+    elif settings.calculator == "auto":
+        words = f"Asymptotic {statistic} where toys confirm it, and otherwise {source}"
     else:
-        source = toys if settings.power == "toys" else "the Asimov data"
-        words = f"Asymptotic {statistic}, power from {source}"
+        power = source if settings.power == "toys" else "the Asimov data"
+        words = f"Asymptotic {statistic}, power from {power}"
     return words + ("; blind" if settings.expected == "apriori" else "")

@@ -5,7 +5,8 @@ import importlib
 import platform
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyhf
@@ -44,21 +45,26 @@ def compute(
     if execution.forewarn:
         execution.forewarn(notices + engine_notices)
     try:
-        fields, found = _infer(procedure, inputs, engine, settings, execution)
+        outcome = _infer(procedure, inputs, engine, settings, execution)
     except NotReproducibleError as reason:
         engine, engine_notices = fall_back(inputs.model, inputs.parameters, settings.engine, reason)
-        fields, found = _infer(procedure, inputs, engine, settings, execution)
+        outcome = _infer(procedure, inputs, engine, settings, execution)
+    fields, found, settings, chosen = outcome
 
-    low_counts = low_count_notices(inputs.sparse, settings, measured=procedure.always_toys)
-    notices += [*low_counts, *engine_notices, *found]
+    if not procedure.always_toys:
+        check = fields.get("check")
+        notices += low_count_notices(inputs.sparse, settings, passed=check and check.passed)
+    notices += [*engine_notices, *found]
     counts = inputs.data[: inputs.parameters.bins]
     # ATLAS publishes an empty bin as 1e-8 events, and that acts as 0 does.
-    if settings.calculator == "toys" and not procedure.always_toys and (counts % 1 > 1e-6).any():
+    by_toys = "toys" in (settings.calculator, chosen) and not procedure.always_toys
+    if by_toys and (counts % 1 > 1e-6).any():
         notices.append(_FRACTIONAL_COUNTS)
+    download = origin.download
     provenance = Provenance(
         versions(engine.name), engine.name, origin.digest,
         origin.source, origin.region, origin.signal, origin.measurement, origin.edits or None,
-        *((origin.download.doi, origin.download.file) if origin.download else ()),
+        download.doi if download else None, download.file if download else None, chosen,
     )  # fmt: skip
     build: Callable[..., _Result] = procedure.kind
     return build(
@@ -82,14 +88,30 @@ def check_toy_options(
 ) -> list[Notice]:
     if execution.jobs is not None:
         job_count(execution.jobs)
-    if settings.power == "toys" or procedure.always_toys:
+    if (
+        execution.shard
+        and not procedure.always_toys
+        and (settings.precision or settings.calculator == "auto")
+    ):
+        raise InputError(
+            "A shard needs to know its toys in advance, and with --precision or --calculator auto "
+            "they depend on earlier ones. Use --calculator toys with --toys N, or --scheduler."
+        )
+    if settings.power == "toys" or settings.calculator == "auto" or procedure.always_toys:
         return []
     remedy = "Add --power toys or --calculator toys."
     if execution.toy_file or execution.shard:
         raise InputError(f"A toy file or shard is given, but these settings draw no toys. {remedy}")
     if settings.toys != DEFAULT_TOYS:
-        return [Notice("no-toys", f"A number of toys is given, but none were drawn. {remedy}")]
+        return [Notice("no-toys", f"A number of toys is given, but no limit uses toys. {remedy}")]
     return []
+
+
+class _Outcome(NamedTuple):
+    fields: dict[str, Any]
+    notices: list[Notice]
+    settings: Settings  # with a check that is on by default filled in
+    chosen: str | None  # by the calculator "auto"
 
 
 def _infer(
@@ -98,7 +120,15 @@ def _infer(
     engine: Engine,
     settings: Settings,
     execution: Execution,
-) -> tuple[dict[str, Any], list[Notice]]:
+) -> _Outcome:
+    checkable = settings.calculator == "asymptotic" and settings.expected != "apriori"
+    if (
+        procedure.checks_by_default
+        and checkable
+        and settings.check is None
+        and engine.name == "compiled"
+    ):
+        settings = replace(settings, check=True)
     data, start = inputs.data, engine.start
     if settings.expected == "apriori":
         start = inputs.parameters.nominal(data[inputs.parameters.bins :])
@@ -122,7 +152,8 @@ def _infer(
             raise ComputationError(f"{place}: {error}" if place else str(error)) from None
     if study.data_fits:
         verify_fits(engine, inputs.model, data, np.unique(list(study.data_fits.values()), axis=0))
-    return fields, fit_notices(study, inputs.parameters) + study.notices
+    notices = fit_notices(study, inputs.parameters) + study.notices
+    return _Outcome(fields, notices, settings, study.chosen)
 
 
 @functools.cache

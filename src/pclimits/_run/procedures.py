@@ -13,7 +13,7 @@ from pclimits._results.base import Result
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import IntervalResult, LimitResult
-from pclimits._settings import Settings, real_number, whole_number
+from pclimits._settings import AUTO_PRECISION, Settings, real_number, whole_number
 
 _Result = TypeVar("_Result", bound=Result, covariant=True)
 
@@ -26,6 +26,7 @@ class Procedure(Generic[_Result]):
     infer: Callable[[Study], dict[str, Any]]
     two_sided: bool = False
     always_toys: bool = False
+    checks_by_default: bool = False  # the commands do, unless the engine is slow
 
 
 def _limit_fields(study: Study) -> dict[str, Any]:
@@ -53,6 +54,11 @@ def hypotest_procedure(mu: Any) -> Procedure[HypotestResult]:
 def coverage_procedure(settings: Settings, mu: Any, inner_toys: int) -> Procedure[CoverageResult]:
     if settings.calculator == "chi2":
         raise InputError("calculator 'chi2' gives no PCL to measure. Use 'asymptotic' or 'toys'.")
+    if settings.check or settings.precision not in (None, AUTO_PRECISION):
+        raise InputError(
+            "coverage draws as many toys as each verdict needs, up to inner_toys, and is a check "
+            "in itself. Leave check and precision out."
+        )
     inner = whole_number("inner_toys", inner_toys, 1, 10**9)
     values = None
     if mu is not None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from pclimits._errors import Notice
-from pclimits._inference.ensembles import Ensemble
+from pclimits._inference.ensembles import MOST_NUMBERS, Ensemble
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.protocol import Floats
 from pclimits._options import ExecutionOptions
@@ -19,7 +19,6 @@ from pclimits._support.declaring import pick
 from pclimits._support.progress import progress_bar
 
 _SECONDS_A_BATCH = 0.5
-_MOST_NUMBERS = 400_000  # toys times parameters in a batch, which bounds the memory
 _MOST_TOYS = 8192
 
 
@@ -73,7 +72,7 @@ class ToyRunner:
             )
         pool = self._pool
         left = sum(len(gap) for _, gap in gaps)
-        largest = min(max(_MOST_NUMBERS // engine.start.size, 1), _MOST_TOYS)
+        largest = min(max(MOST_NUMBERS // engine.start.size, 1), _MOST_TOYS)
         size = min(256, largest) if engine.discrete else 2  # counts repeat within a large batch
 
         def batches() -> Iterator[tuple[Ensemble, range]]:

@@ -96,21 +96,19 @@ def sparse_bins(
 
 
 def low_count_notices(
-    sparse: SparseBins | None, settings: Settings, *, measured: bool = False
+    sparse: SparseBins | None, settings: Settings, *, passed: bool | None = None
 ) -> list[Notice]:
-    """The warning, for whatever still relies on the formulae. `measured`: toys will test them."""
-    if sparse is None or measured or settings.calculator == "toys":
+    """The warning, for whatever still relies on the formulae. `passed` is the check's verdict."""
+    if sparse is None or passed or settings.calculator in ("toys", "auto"):
         return []
-    if settings.power == "toys":
-        message = (
-            "Few events are expected where the signal is. mu_min comes from toys, but the "
-            "p-values still rely on asymptotic formulae; --calculator toys calibrates those too."
-        )
-    else:
-        message = (
-            f"The limit rests on a background of only {round(sparse.events, 6):.2g} events, in "
-            f"{sparse.where}. The asymptotic formulae can be far off, most of all for mu_min. "
-            "Use --calculator toys; --power toys is quicker, but corrects only the power."
+    message = (
+        f"The limit rests on a background of only {round(sparse.events, 6):.2g} events, in "
+        f"{sparse.where}."
+    )
+    if passed is None:
+        message += (
+            " The asymptotic formulae can be far off there. --check tests them with toys, and "
+            "--calculator auto uses toys where they fail."
         )
     return [Notice("low-counts", message)]
 

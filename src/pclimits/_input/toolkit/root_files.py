@@ -85,12 +85,6 @@ class RootFile:
         with reading(f"{name!r} in {self.path}"):
             return np.array(key.get().member("fY"), dtype=float)
 
-    def graph(self, name: str) -> Any:
-        """The y values of a TGraph."""
-        key = self._key(name, frozenset({"TGraph", "TGraphErrors", "TGraphAsymmErrors"}), "graph")
-        with reading(f"{name!r} in {self.path}"):
-            return np.array(key.get().member("fY"), dtype=float)
-
     def tree(self, name: str) -> Any:
         key = self._key(name, TREE_CLASSES, "tree")
         with reading(f"{name!r} in {self.path}"):
