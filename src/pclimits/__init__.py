@@ -11,25 +11,31 @@ from pclimits._version import __version__
 if TYPE_CHECKING:
     from pclimits import gaussian, plot, poisson
     from pclimits._api.export import export
+    from pclimits._api.fit import fit
     from pclimits._api.functions import coverage, hypotest, interval, upper_limit
     from pclimits._api.grid import grid
     from pclimits._api.histograms import from_histograms
     from pclimits._api.load import load
+    from pclimits._api.optimizer import optimizer
     from pclimits._output.files.reading import read
     from pclimits._results.coverage import CoverageResult
+    from pclimits._results.fit import FitResult
     from pclimits._results.grid import GridResult
     from pclimits._results.hypotest import HypotestResult
     from pclimits._results.limit import IntervalResult, LimitResult
 
 __all__ = [
-    "ComputationError", "CoverageResult", "GridResult", "HypotestResult", "InputError",
+    "ComputationError", "CoverageResult", "FitResult", "GridResult", "HypotestResult", "InputError",
     "IntervalResult", "LimitResult", "PclimitsError", "PclimitsWarning", "__version__",
-    "coverage", "export", "from_histograms", "gaussian", "grid", "hypotest", "interval", "load",
-    "plot", "poisson", "read", "upper_limit",
+    "coverage", "export", "fit", "from_histograms", "gaussian", "grid", "hypotest", "interval",
+    "load", "optimizer", "plot", "poisson", "read", "upper_limit",
 ]  # fmt: skip
 
 _HOMES = {
     "_api.export": ("export",),
+    "_api.fit": ("fit",),
+    "_api.optimizer": ("optimizer",),
+    "_results.fit": ("FitResult",),
     "_api.functions": ("coverage", "hypotest", "interval", "upper_limit"),
     "_api.grid": ("grid",),
     "_api.histograms": ("from_histograms",),

@@ -7,7 +7,7 @@ option of its base by declaring it again with `init=False`.
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from pclimits._settings import DEFAULT_INNER_TOYS, Power, Settings, Statistic, settings_from
 from pclimits._support.declaring import one_name, option
@@ -113,6 +113,22 @@ class LimitOptions(ExecutionOptions, Settings):
 @dataclass(frozen=True, kw_only=True)
 class IntervalOptions(LimitOptions):
     test_stat: Statistic = field(default="qtilde", init=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions(LimitOptions):
+    impacts: bool = option(False, "Rank the parameters by how they move the fit and the limit.")
+    cl: float = option(Settings.cl, "Confidence level of the expected limit, for --impacts.")
+    calculator: Literal["asymptotic", "toys"] = option(
+        "asymptotic", "Source of p0 and the goodness of fit: toys for few events."
+    )
+    test_stat: Literal["qtilde", "q"] = option(
+        "qtilde", "qtilde holds the best fit at mu >= 0, q lets it go negative."
+    )
+    min_power: float = field(default=Settings.min_power, init=False)
+    power: None = field(default=None, init=False)
+    power_ranges: None = field(default=None, init=False)
+    mid_p: bool = field(default=False, init=False)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,14 +13,19 @@ Examples:
 """
 
 from pclimits._output.figures.contours import Contours
+from pclimits._output.figures.fit_functions import correlations, likelihood, pulls, ranking, yields
 from pclimits._output.figures.functions import (
     contours,
     coverage,
     exclusion,
     limits,
+    p0,
     power,
     scan,
     toy_limits,
 )
 
-__all__ = ["Contours", "contours", "coverage", "exclusion", "limits", "power", "scan", "toy_limits"]
+__all__ = [
+    "Contours", "contours", "correlations", "coverage", "exclusion", "likelihood", "limits", "p0",
+    "power", "pulls", "ranking", "scan", "toy_limits", "yields",
+]  # fmt: skip

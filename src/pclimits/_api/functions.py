@@ -8,6 +8,7 @@ from pclimits._api.calling import announce, taking
 from pclimits._errors import Notice
 from pclimits._options import CoverageOptions, IntervalOptions, LimitOptions
 from pclimits._results.coverage import CoverageResult
+from pclimits._results.fit import FitResult
 from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import IntervalResult, LimitResult
 from pclimits._run.driver import compute
@@ -20,7 +21,7 @@ from pclimits._run.procedures import (
 )
 from pclimits._run.toys import Execution
 
-_Result = TypeVar("_Result", LimitResult, HypotestResult, CoverageResult)
+_Result = TypeVar("_Result", LimitResult, HypotestResult, CoverageResult, FitResult)
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class _IntervalCall(IntervalOptions, Arguments): ...
 class _CoverageCall(CoverageOptions, Arguments): ...
 
 
-def _computed(procedure: Procedure[_Result], call: Any) -> _Result:
+def computed(procedure: Procedure[_Result], call: Any) -> _Result:
     said: list[Notice] = []
 
     def forewarn(notices: Sequence[Notice]) -> None:
@@ -108,7 +109,7 @@ def upper_limit(call: _LimitCall) -> LimitResult:
         >>> result.pcl.constrained, result.pcl.limit == result.pcl.mu_min
         (True, True)
     """
-    return _computed(limit_procedure(call.settings(), two_sided=False), call)
+    return computed(limit_procedure(call.settings(), two_sided=False), call)
 
 
 @taking(_HypotestCall)
@@ -123,7 +124,7 @@ def hypotest(call: _HypotestCall) -> HypotestResult:
         >>> pclimits.hypotest(1.0, [39] + model.config.auxdata, model).excluded
         Verdicts(unconstrained=True, pcl=True, cls=False)
     """
-    return _computed(hypotest_procedure(call.mu), call)
+    return computed(hypotest_procedure(call.mu), call)
 
 
 @taking(_IntervalCall)
@@ -141,7 +142,7 @@ def interval(call: _IntervalCall) -> IntervalResult:
         >>> 0 < result.pcl.lower < result.mu_hat < result.pcl.limit
         True
     """
-    return cast(IntervalResult, _computed(limit_procedure(call.settings(), two_sided=True), call))
+    return cast(IntervalResult, computed(limit_procedure(call.settings(), two_sided=True), call))
 
 
 @taking(_CoverageCall)
@@ -164,4 +165,4 @@ def coverage(call: _CoverageCall) -> CoverageResult:
         >>> pclimits.coverage(data, model, mu=[0.1], toys=500).pcl.coverage
         (1.0,)
     """
-    return _computed(coverage_procedure(call.settings(), call.mu, call.inner_toys), call)
+    return computed(coverage_procedure(call.settings(), call.mu, call.inner_toys), call)

@@ -10,6 +10,10 @@ from pclimits._cli.options import output_option, saved_result
 from pclimits._errors import InputError
 from pclimits._support.atomic import check_not_input, check_writable
 
+_KINDS = (
+    "scan", "power", "toy_limits", "coverage", "limits", "exclusion", "p0",
+    "yields", "likelihood", "pulls", "correlations", "ranking",
+)  # fmt: skip
 _SCALE = click.Choice(["linear", "log"])
 
 
@@ -18,8 +22,8 @@ _SCALE = click.Choice(["linear", "log"])
 @output_option("Write .png, .pdf or .svg, or the exclusion contours as .csv or .json.")
 @click.option(
     "--kind",
-    type=click.Choice(["scan", "power", "toy_limits", "coverage", "limits", "exclusion"]),
-    help="The plot.  [default: the one that suits the result]",
+    type=click.Choice(_KINDS),
+    help="The plot.  [default: the one that suits the result; for a fit, all]",
 )
 @click.option(
     "--region",
@@ -50,6 +54,23 @@ _SCALE = click.Choice(["linear", "log"])
     type=click.Choice(["coverage", "background_exclusion"]),
     help="What to draw of a coverage study.  [default: coverage]",
 )
+@click.option(
+    "--top",
+    type=int,
+    metavar="N",
+    help="How many parameters of a fit to show.  [default: 20; 15 for correlations]",
+)
+@click.option(
+    "--by",
+    type=click.Choice(["best_fit", "limit"]),
+    help="Rank by the impact on this.  [default: the best fit, unless that is 0]",
+)
+@click.option(
+    "--stage",
+    type=click.Choice(["postfit", "prefit"]),
+    help="Which yields of a fit to draw.  [default: postfit]",
+)
+@click.option("--channel", metavar="NAME", help="Draw the yields of this channel alone.")
 @click.option("--xscale", type=_SCALE, help="The scale of the horizontal axis.")
 @click.option("--yscale", type=_SCALE, help="The scale of the vertical axis.")
 @click.option("--xlabel", metavar="TEXT", help="Plain text for the horizontal axis.")

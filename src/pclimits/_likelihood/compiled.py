@@ -1,7 +1,7 @@
 """The fast engine: pyhf's likelihood, minimised in Numba kernels."""
 
 import threading
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +54,11 @@ class CompiledEngine(Engine):
             stiffness=self._arranged(self.width**-2.0, 1), typical_rate=self.typical_rate
         )
         self._bounds = self._arranged(np.array([parameters.lower, parameters.upper]))
+
+    def bounded(self, lower: Floats, upper: Floats) -> Self:
+        other = super().bounded(lower, upper)
+        other._bounds = self._arranged(np.array([lower, upper]))
+        return other
 
     def _arranged(self, values: NDArray[Any], dummy: int = 0) -> NDArray[Any]:
         """With the last axis in the kernels' order of parameters."""

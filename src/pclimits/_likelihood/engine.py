@@ -1,8 +1,9 @@
 """What the two engines share: the scale of mu, the stages of a search, and toys."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -92,7 +93,15 @@ class Engine(ABC):
         return np.maximum(self.predict(pars), np.where(self.data_sigma > 0, -np.inf, 0.0))
 
     def fit(self, data: Floats, start: Floats, search: Search, *, negative: bool = False) -> Fits:
-        return self._search(data, start, -np.inf if negative else 0.0, search)
+        floor = -np.inf if negative else float(self.parameters.lower[self.poi])
+        return self._search(data, start, floor, search)
+
+    def bounded(self, lower: Floats, upper: Floats) -> Self:
+        """The same likelihood within other bounds. Equal ones hold a parameter."""
+        other = object.__new__(type(self))  # a copy that shares the scratch space
+        vars(other).update(vars(self), _scatter=self._scatter)
+        other.parameters = replace(self.parameters, lower=lower, upper=upper, fixed=lower == upper)
+        return other
 
     def conditional_fit(self, data: Floats, mu: Floats, start: Floats, search: Search) -> Fits:
         start = start.copy()

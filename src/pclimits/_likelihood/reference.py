@@ -208,7 +208,7 @@ class PyhfEngine(Engine):
         if optimizer.name == "minuit":
             tight = {"tolerance": min(optimizer.tolerance, 1e-4)}
             return [tight, {**tight, "strategy": 2, "do_grad": False}, {}]
-        if optimizer.name != "scipy":
+        if not isinstance(optimizer, pyhf.optimize.scipy_optimizer):
             return [{}]
         # Finite differences must stay above the rounding error of n log(n).
         step = max(1e-6, float(np.sqrt(1e-14 * np.abs(data).sum())))

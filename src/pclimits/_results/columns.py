@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from pclimits._results.base import BAND_NAMES
+from pclimits._results.evidence import evidence_columns
 from pclimits._results.limit import IntervalResult, LimitResult
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ def limit_columns(result: LimitResult | None) -> dict[str, Any]:
             columns[f"expected_{name}_{edge}"] = band[index] if band else None
             if errors:
                 columns[f"expected_{name}_{edge}_error"] = errors[index]
+    columns |= evidence_columns(result)
     columns["warnings"] = " ".join(notice.code for notice in result.warnings) if result else ""
     return columns
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from pclimits._errors import Notice
 from pclimits._results.base import Provenance, Result
 from pclimits._results.columns import table_rows
+from pclimits._results.evidence import EVIDENCE_HEADER, evidence_cells
 from pclimits._results.limit import IntervalResult, LimitResult
 from pclimits._results.phrases import method
 from pclimits._results.survey import has_intervals, regions_of, verdict
@@ -15,8 +16,9 @@ from pclimits._settings import Settings
 _MOST_ROWS = 30
 _HEADER = (
     "Signal", "Region", "Lower", "Unconstr.", "mu_min", "PCL", "Applied", "CLs", "CLs median",
+    *EVIDENCE_HEADER,
 )  # fmt: skip
-_SIDES = "<<>>>><>>"
+_SIDES = "<<>>>><>>>>>><"
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,9 @@ class GridResult(Result):
         rows = [_summary(p.name, p.region, p.result) for p in points if p.result]
         two_sided = has_intervals(self)
         shown = {"Region": len(regions_of(self)) > 1, "Lower": two_sided}
+        shown |= dict.fromkeys(
+            EVIDENCE_HEADER, any(p.result and p.result.p0 is not None for p in points)
+        )
         keep = [i for i, heading in enumerate(_HEADER) if shown.get(heading, True)]
         table = Table(
             tuple(_HEADER[i] for i in keep),
@@ -114,4 +119,5 @@ def _summary(name: str, region: str | None, result: LimitResult) -> tuple[str, .
         {True: "yes", False: "no", None: MISSING}[pcl.constrained],
         number(cls.limit),
         number(cls.expected[2] if cls.expected else None),
+        *evidence_cells(result),
     )

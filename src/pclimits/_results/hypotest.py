@@ -83,6 +83,10 @@ class HypotestResult(Result):
             ("PCL", "power", number(self.power, self.power_error), words[excluded.pcl]),
             ("CLs", "CLs", number(self.cls, self.cls_error), words[excluded.cls]),
         ]
+        if self.clb is not None:
+            rows.append(("Background", "CLb", number(self.clb, self.clb_error), ""))
+        if self.mu_hat is not None:
+            rows.append(("Best fit", "mu", number(self.mu_hat), ""))
         tables = [Table((), rows, "<<<<")]
         if self.expected_p_mu and self.expected_cls:
             bands = [

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from pclimits._errors import Notice
 from pclimits._results.base import Provenance, Result
+from pclimits._results.evidence import NominalTest, evidence_rows
 from pclimits._results.phrases import BAND_HEADER, method, subject
 from pclimits._results.view import Table, View, number, percent
 from pclimits._settings import Settings
@@ -131,6 +132,10 @@ class LimitResult(Result):
         provenance: The model and the software.
         warnings: Each has a `code` and a `message`.
         toys: None unless toys were used.
+        clb: CL_b at the CLs limit. It is small after a deficit, and near 1 after an excess.
+        p0: The local p-value of the background alone, always from the asymptotic formula.
+        significance: The same in standard deviations. None if a bin without background has events.
+        nominal: The test of mu = 1, for a point of a grid.
     """
 
     format: ClassVar[str] = "pclimits.limit"
@@ -144,11 +149,16 @@ class LimitResult(Result):
     provenance: Provenance
     warnings: tuple[Notice, ...]
     toys: Toys | None = None
+    clb: float | None = None
+    clb_error: float | None = None
+    p0: float | None = None
+    significance: float | None = None
+    nominal: NominalTest | None = None
 
     def _view(self) -> View:
         two_sided = isinstance(self, IntervalResult)
         kind = "Feldman-Cousins interval" if two_sided else "upper limits"
-        tables = [Table((), self._observed_rows(two_sided), "<<<")]
+        tables = [Table((), self._observed_rows(two_sided) + evidence_rows(self), "<<<")]
         if self.pcl.expected_unconstrained and self.cls.expected:
             tables.append(Table(("Expected", *BAND_HEADER), self._band_rows(), "<>>>>>"))
         return View(

@@ -42,7 +42,7 @@ def compute(
     notices = [*origin.notices, *inputs.notices, *check_toy_options(procedure, settings, execution)]
     engine, engine_notices = choose_engine(inputs.model, inputs.parameters, settings.engine)
     if execution.forewarn:
-        execution.forewarn(notices + engine_notices)
+        execution.forewarn(procedure.worded(notices + engine_notices))
     try:
         fields, found = _infer(procedure, inputs, engine, settings, execution)
     except NotReproducibleError as reason:
@@ -63,7 +63,7 @@ def compute(
         poi=inputs.model.config.poi_name,
         settings=settings,
         provenance=provenance,
-        warnings=tuple(notices),
+        warnings=tuple(procedure.worded(notices)),
         **fields,
     )
 

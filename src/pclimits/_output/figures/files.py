@@ -33,7 +33,11 @@ def compose(parts: Sequence[Panel]) -> Figure:
     layout = ConstrainedLayoutEngine(h_pad=0.012 * width, w_pad=0.012 * width)
     figure = Figure((columns * width, rows * height), _PANEL_PIXELS / width, layout=layout)
     FigureCanvasAgg(figure)
-    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(parts))]
+    if len({part.kind for part in parts}) > 1:  # each needs margins of its own
+        cells = figure.add_gridspec(rows, columns)
+        axes = [figure.add_subfigure(cells[index]).add_subplot() for index in range(len(parts))]
+    else:
+        axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(parts))]
     left_out = {n.message: None for part in parts for n in part.notices if n.code == "sliced"}
     if left_out:
         figure.supxlabel(" ".join(left_out), fontsize="small")

@@ -1,4 +1,4 @@
-"""The functions of `pclimits.plot`."""
+"""The functions of `pclimits.plot` that draw limits, and what all of them share."""
 
 import warnings
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ def scan(
             unconstrained limit, or those of CLs.
         yscale: The scale of the p-values.
     """
-    return _draw(result, "scan", ax, bands=bands, yscale=yscale)
+    return draw(result, "scan", ax, bands=bands, yscale=yscale)
 
 
 def power(result: LimitResult, *, ax: Axes | None = None) -> Axes:
@@ -41,7 +41,7 @@ def power(result: LimitResult, *, ax: Axes | None = None) -> Axes:
     Raises:
         InputError: The result is from the chi-square shortcut, which has no power.
     """
-    return _draw(result, "power", ax)
+    return draw(result, "power", ax)
 
 
 def toy_limits(result: LimitResult, *, ax: Axes | None = None) -> Axes:
@@ -50,7 +50,7 @@ def toy_limits(result: LimitResult, *, ax: Axes | None = None) -> Axes:
     Raises:
         InputError: The result was computed without toys.
     """
-    return _draw(result, "toy_limits", ax)
+    return draw(result, "toy_limits", ax)
 
 
 def coverage(
@@ -66,7 +66,7 @@ def coverage(
         ax: The axes to draw on.
         rate: "background_exclusion" draws how often each mu is excluded when there is no signal.
     """
-    return _draw(result, "coverage", ax, rate=rate)
+    return draw(result, "coverage", ax, rate=rate)
 
 
 def limits(
@@ -100,10 +100,29 @@ def limits(
     Raises:
         InputError: The points also vary in another coordinate. The message suggests a slice.
     """
-    return _draw(
+    return draw(
         result, "limits", ax, x=x, where=where, region=region, bands=bands,
         cross_section=cross_section, xscale=xscale, yscale=yscale,
     )  # fmt: skip
+
+
+def p0(
+    result: GridResult,
+    *,
+    ax: Axes | None = None,
+    x: str | None = None,
+    where: str | Sequence[str] = (),
+    region: str | None = None,
+    xscale: Literal["linear", "log"] = "linear",
+) -> Axes:
+    """Draw the local p-value of the background alone along one coordinate of a grid.
+
+    The arguments are those of `limits`.
+
+    Raises:
+        InputError: The grid is blind, or its points also vary in another coordinate.
+    """
+    return draw(result, "p0", ax, x=x, where=where, region=region, xscale=xscale)
 
 
 def exclusion(
@@ -137,7 +156,7 @@ def exclusion(
     Raises:
         InputError: The points do not lie in one plane. The message suggests a slice.
     """
-    return _draw(
+    return draw(
         result, "exclusion", ax, x=x, y=y, where=where, region=region, bands=bands,
         xscale=xscale, yscale=yscale,
     )  # fmt: skip
@@ -164,7 +183,7 @@ def contours(
     return found
 
 
-def _draw(result: object, kind: str, ax: Axes | None, **options: Any) -> Axes:
+def draw(result: object, kind: str, ax: Axes | None, **options: Any) -> Axes:
     found = panel(result, kind, options)
     _announce(found.notices, 4)
     if ax is not None:

@@ -28,6 +28,13 @@ class Row:
     label: str
     ticks: list[str] | None = None
 
+    def check_scale(self, xscale: Scale) -> None:
+        style.check_choice("xscale", xscale, get_args(Scale))
+        if xscale == "log" and (self.ticks or self.x.min() <= 0):
+            raise InputError(
+                f"{self.label} is not a positive number everywhere. Use a linear xscale."
+            )
+
 
 def by_name(selection: Selection) -> Row:
     names = [point.name for point in selection.points]
@@ -83,10 +90,8 @@ def draw_limits(
     yscale: Scale | None = None,
 ) -> Axes:
     style.check_choice("bands", bands, get_args(Bands))
-    style.check_choice("xscale", xscale, get_args(Scale))
     style.check_choice("yscale", yscale or "log", get_args(Scale))
-    if xscale == "log" and (row.ticks or row.x.min() <= 0):
-        raise InputError(f"{row.label} is not a positive number everywhere. Use a linear xscale.")
+    row.check_scale(xscale)
     selection = row.selection
     raw, factors = selection.columns(), _factors(selection, cross_section)
     theory = np.ones(row.x.size) if factors is None else factors
@@ -116,14 +121,14 @@ def draw_limits(
     for key, (look, label) in curves.items():
         # Cut off at the top, an unbounded limit would be read as a value.
         y = np.clip(np.where(np.isinf(columns[key]), np.nan, columns[key]), *reach)
-        entries.append((_draw_curve(ax, row, y, look), label))
+        entries.append((draw_curve(ax, row, y, look), label))
         style.draw_errors(ax, row.x, y, columns.get(f"{key}_error"), style.line(look)["color"])
     if not np.isnan(band).all():
         name = style.CLS if bands == "cls" else "unconstrained"
         entries += style.draw_bands(ax, *_band_steps(row, np.clip(band, *reach)), name)
     if (theory <= span[1]).any() and (theory >= span[0]).any():
         # Beyond the span it would run through the legend.
-        guide = _draw_curve(ax, row, np.where(theory <= span[1], theory, np.nan), "guide")
+        guide = draw_curve(ax, row, np.where(theory <= span[1], theory, np.nan), "guide")
         entries.append((guide, "μ = 1" if factors is None else "Theory (μ = 1)"))
     failed = np.array([point.result is None for point in selection.points])
     unbounded = np.isinf([columns[key] for key in curves]).any(axis=0)
@@ -135,8 +140,8 @@ def draw_limits(
         (np.isnan(theory) & ~failed, span[0], "P", "No cross section"),
     ):
         if which.any():
-            entries.append((_flag(ax, row.x[which], height, shape), label))
-    _frame_x(ax, row)
+            entries.append((flag(ax, row.x[which], height, shape), label))
+    frame_x(ax, row)
     unit = selection.grid.cross_section_unit
     what = "μ" if factors is None else "σ" + (f" [{style.literal(unit)}]" if unit else "")
     labels = (
@@ -163,7 +168,7 @@ def _curves(selection: Selection, columns: dict[str, Floats]) -> dict[str, tuple
     return {k: c for k, c in curves.items() if k in columns and not np.isnan(columns[k]).all()}
 
 
-def _draw_curve(ax: Axes, row: Row, y: Floats, look: str) -> object:
+def draw_curve(ax: Axes, row: Row, y: Floats, look: str) -> object:
     options = style.line(look)
     shape, points = {"pcl": ("D", 7), "cls": ("s", 4), "lower": (">", 5)}.get(look, ("o", 4))
     if look == "guide":
@@ -178,7 +183,7 @@ def _draw_curve(ax: Axes, row: Row, y: Floats, look: str) -> object:
     return ax.plot(row.x, y, zorder=3, **options)[0]
 
 
-def _flag(ax: Axes, x: Floats, height: float, shape: str) -> object:
+def flag(ax: Axes, x: Floats, height: float, shape: str) -> object:
     """Markers just inside the span, clear of the tick labels and the legend."""
     inches = 0.05 * style.size() * (-1 if shape in "^*" else 1)
     shifted = ax.transData + ScaledTranslation(0, inches, ax.figure.dpi_scale_trans)
@@ -194,7 +199,7 @@ def _band_steps(row: Row, band: Floats) -> tuple[Floats, Floats]:
     return x, (band[:, :, None] * [1, 1, np.nan]).reshape(len(band), -1)
 
 
-def _frame_x(ax: Axes, row: Row) -> None:
+def frame_x(ax: Axes, row: Row) -> None:
     if not row.ticks:
         scale = ax.xaxis.get_transform()
         ends = scale.transform(row.x[[0, -1]])

@@ -10,13 +10,19 @@ from matplotlib.axes import Axes
 from pclimits._errors import InputError, Notice
 from pclimits._output.figures import coordinates
 from pclimits._output.figures.coverage import draw_coverage
+from pclimits._output.figures.discovery import draw_p0
 from pclimits._output.figures.exclusion import draw_exclusion
+from pclimits._output.figures.likelihood import draw_likelihood
 from pclimits._output.figures.limits import Row, arrange, by_name, draw_limits, with_gaps_noted
+from pclimits._output.figures.parameters import draw_correlations, draw_pulls, draw_ranking
 from pclimits._output.figures.plane import Plane, make_plane
 from pclimits._output.figures.power import draw_power, draw_toy_limits
 from pclimits._output.figures.scan import draw_scan
 from pclimits._output.figures.selection import Selection, has_best, select
+from pclimits._output.figures.yields import draw_yields
 from pclimits._results.coverage import CoverageResult
+from pclimits._results.fit import FitResult
+from pclimits._results.fit_view import by_pull, natural_ranking, ranked
 from pclimits._results.grid import GridResult
 from pclimits._results.limit import LimitResult
 from pclimits._results.survey import regions_of
@@ -30,12 +36,23 @@ KINDS: dict[str, tuple[type, tuple[str, ...]]] = {
     "coverage": (CoverageResult, ("rate",)),
     "limits": (GridResult, (*(name for name in _SLICING if name != "y"), "cross_section")),
     "exclusion": (GridResult, _SLICING),
+    "p0": (GridResult, ("x", "where", "region", "xscale")),
+    "yields": (FitResult, ("stage", "channel", "yscale")),
+    "likelihood": (FitResult, ()),
+    "pulls": (FitResult, ("top",)),
+    "correlations": (FitResult, ("top",)),
+    "ranking": (FitResult, ("top", "by")),
 }
 _SIMPLE: dict[str, Callable[..., Axes]] = {
     "scan": draw_scan,
     "power": draw_power,
     "toy_limits": draw_toy_limits,
     "coverage": draw_coverage,
+    "yields": draw_yields,
+    "likelihood": draw_likelihood,
+    "pulls": draw_pulls,
+    "correlations": draw_correlations,
+    "ranking": draw_ranking,
 }
 
 
@@ -56,7 +73,7 @@ def check_kind(result: object, kind: str | None) -> str:
     if not suited:
         raise InputError(
             f"There is nothing to draw for a {type(result).__name__}. Give the result of a "
-            "limit, an interval, a grid or a coverage study."
+            "limit, an interval, a fit, a grid or a coverage study."
         )
     if kind is not None and kind not in suited:
         raise InputError(
@@ -79,15 +96,30 @@ def panel(result: Any, kind: str, options: Mapping[str, Any]) -> Panel:
 def panels(
     result: Any, kind: str | None = None, options: Mapping[str, Any] | None = None
 ) -> list[Panel]:
-    """With no `kind`, the default: for a grid that is not flat, its largest slices."""
+    """With no `kind`, the default: all plots of a fit, or the largest slices of a grid."""
     options = options or {}
     first = check_kind(result, kind)
+    if not kind and isinstance(result, FitResult):
+        return _fit_panels(result, options)
     if kind or not isinstance(result, GridResult):
         return [panel(result, first, options)]
     named = options.get("region")
     regions = [named] if named is not None or has_best(result) else list(regions_of(result))
     selections = [select(result, region, options.get("where", ())) for region in regions]
     return [found for selection in selections for found in _automatic(selection, options)]
+
+
+def _fit_panels(result: FitResult, options: Mapping[str, Any]) -> list[Panel]:
+    """Each plot that has anything to show, with the options that are its own."""
+    empty = {
+        "pulls": not by_pull(result),
+        "correlations": sum(bool(parameter.error) for parameter in result.parameters) < 2,
+        "ranking": "by" not in options and not ranked(result, natural_ranking(result)),
+    }
+    kinds = [k for k, (wanted, _) in KINDS.items() if wanted is FitResult and not empty.get(k)]
+    taken = {name for kind in kinds for name in KINDS[kind][1]}
+    _check_options(kinds[0], {name: None for name in options if name not in taken})
+    return [panel(result, kind, _only(options, *KINDS[kind][1])) for kind in kinds]
 
 
 def _automatic(selection: Selection, options: Mapping[str, Any]) -> list[Panel]:
@@ -114,6 +146,10 @@ def _grid_panel(selection: Selection, kind: str, options: Mapping[str, Any]) -> 
     _check_options(kind, options)
     if kind == "limits":
         return _limits_panel(arrange(selection, options.get("x")), options)
+    if kind == "p0":
+        row = with_gaps_noted(arrange(selection, options.get("x")), cross_section=False)
+        draw = partial(draw_p0, row=row, **_only(options, "xscale"))
+        return Panel(kind, draw, row.selection.notices, tuple(row.selection.names))
     plane = make_plane(selection, **_only(options, "x", "y", "xscale", "yscale"))
     draw = partial(draw_exclusion, plane=plane, **_only(options, "bands"))
     return Panel(kind, draw, plane.selection.notices, tuple(selection.names), plane)

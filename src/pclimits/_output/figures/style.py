@@ -67,11 +67,11 @@ def hatched(pattern: str = "//") -> dict[str, Any]:
     return {"facecolor": "none", "edgecolor": "#a0a0a0", "hatch": pattern, "linewidth": 0}
 
 
-def literal(name: str) -> str:
+def literal(name: str, longest: int = _LONGEST_NAME) -> str:
     """A name from a file, kept from being read as mathematics or from filling the plot."""
     text = printable(name)
-    if len(text) > _LONGEST_NAME:
-        text = f"{text[: _LONGEST_NAME // 2]}...{text[3 - _LONGEST_NAME // 2 :]}"
+    if len(text) > longest:
+        text = f"{text[: longest // 2]}...{text[3 - longest // 2 :]}"
     return text.replace("$", r"\$")
 
 

@@ -23,7 +23,7 @@ from pclimits._support.atomic import replacing
 
 _MISSING = "-"
 _MOST_ROWS = 2000  # HEPData takes files of up to 10 MB
-_FLAGS = ("constrained", "empty")
+_FLAGS = ("constrained", "empty", "excluded_pcl")
 # The column of the CSV table, its heading, and its "Limit" qualifier.
 _COLUMNS = (
     ("lower", "Lower edge", "Observed"),
@@ -38,6 +38,15 @@ _COLUMNS = (
         for key, name in (("unconstrained", "unconstrained"), ("cls", "CLs"))
         for edge, words in zip(BAND_NAMES, BAND_HEADER, strict=True)
     ),
+)
+# These have no unit, so the tables in cross sections leave them out.
+_TESTS = (
+    ("mu_hat", "Best fit", "Observed"),
+    ("clb", "CLb at the CLs limit", "Observed"),
+    ("significance", "Local significance (asymptotic)", "Observed"),
+    ("nominal_cls", "CLs at mu = 1", "Observed"),
+    ("nominal_expected_cls", "Median CLs at mu = 1", "Expected"),
+    ("excluded_pcl", "PCL excludes mu = 1", "Observed"),
 )
 _NUMBER = r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?"
 _RANGE = re.compile(rf"(?P<low>{_NUMBER}\s*)-(?P<high>\s*{_NUMBER})")
@@ -169,9 +178,10 @@ def _data(
     rows = [limit_columns(point.result) for point in points]
     factors = [point.cross_section if scaled else 1.0 for point in points]
     dependent = []
-    for key, name, kind in _COLUMNS:
+    tests = [t for t in _TESTS if not scaled and any(row.get(t[0]) is not None for row in rows)]
+    for key, name, kind in (*_COLUMNS, *tests):
         if key in _FLAGS:
-            flags = [_MISSING if row[key] is None else int(row[key]) for row in rows]
+            flags = [_MISSING if row.get(key) is None else int(row[key]) for row in rows]
             dependent.append(column(name, flags, kind))
         elif key != "lower" or has_intervals(grid):
             cells = [_cell(row, key, factor) for row, factor in zip(rows, factors, strict=True)]

@@ -8,12 +8,13 @@ from pclimits._errors import InputError
 from pclimits._results.base import Result
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.document import DocumentError, decode
+from pclimits._results.fit import FitResult
 from pclimits._results.grid import GridResult
 from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import IntervalResult, LimitResult
 
 KINDS: tuple[type[Result], ...] = (
-    LimitResult, IntervalResult, HypotestResult, CoverageResult, GridResult,
+    LimitResult, IntervalResult, HypotestResult, CoverageResult, GridResult, FitResult,
 )  # fmt: skip
 
 # A list of numbers that `indent` has spread over lines. Strings hold no raw line ends.

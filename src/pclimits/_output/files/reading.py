@@ -16,7 +16,7 @@ def read(path: str | os.PathLike[str]) -> Any:
 
     Returns:
         A result equal to the one that was saved: a `LimitResult`, `IntervalResult`,
-        `HypotestResult`, `CoverageResult` or `GridResult`.
+        `HypotestResult`, `FitResult`, `CoverageResult` or `GridResult`.
 
     Raises:
         InputError: The file is missing, damaged, or not a result.

@@ -10,27 +10,31 @@ import numpy as np
 import uproot
 
 from pclimits._errors import InputError
+from pclimits._output.files.fit_rows import summary_row, yield_rows
 from pclimits._output.files.json_file import to_json
 from pclimits._output.files.rows import result_rows
 from pclimits._results.base import BAND_NAMES, Result
 from pclimits._results.coverage import CoverageResult
+from pclimits._results.fit import FitResult
 from pclimits._results.grid import GridResult
 from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import LimitResult
 
 _JSON_KEY = "json"
-_TEXT_COLUMNS = ("name", "region", "warnings", "error")
-_FLAG_COLUMNS = re.compile("constrained|empty|best|excluded_.*")
+# By tree, those that are text even if every value is missing.
+_TEXT_COLUMNS = {"limits": ("name", "region", "warnings", "error")}
+_FLAG_COLUMNS = re.compile("constrained|empty|best|fixed|total|excluded_.*")
 _AUTOMATIC_RANGE = -1111  # ROOT's own marker
 _TOY_BINS = 50
 
 
 def write_root(result: Result, path: Path) -> None:
-    tree = {CoverageResult: "coverage", HypotestResult: "hypotest"}.get(type(result), "limits")
+    trees = {CoverageResult: "coverage", HypotestResult: "hypotest", FitResult: "parameters"}
+    tree = trees.get(type(result), "limits")
     # An open file, since uproot reads a colon in a name as the start of a key.
     with path.open("w+b") as handle, uproot.recreate(handle) as file:
         file[_JSON_KEY] = to_json(result)
-        _write_tree(file, tree, _columns(result_rows(result)))
+        _write_tree(file, tree, _columns(result_rows(result), _TEXT_COLUMNS.get(tree, ())))
         if isinstance(result, LimitResult):
             _write_scan(file, result)
             if result.toys and result.toys.limits:
@@ -40,6 +44,8 @@ def write_root(result: Result, path: Path) -> None:
                 _write_graph(file, method, result.mu, getattr(result, method).coverage, "coverage")
         elif isinstance(result, GridResult):
             _write_grid_toys(file, result)
+        elif isinstance(result, FitResult):
+            _write_fit(file, result)
 
 
 def read_json_text(path: Path) -> str:
@@ -59,7 +65,7 @@ def read_json_text(path: Path) -> str:
     return str(text)
 
 
-def _columns(rows: list[dict[str, Any]]) -> dict[str, Any]:
+def _columns(rows: list[dict[str, Any]], texts: Sequence[str] = ()) -> dict[str, Any]:
     """A missing number is NaN, a missing flag false, and missing text empty."""
     columns: dict[str, Any] = {}
     for key in rows[0]:
@@ -67,7 +73,7 @@ def _columns(rows: list[dict[str, Any]]) -> dict[str, Any]:
         branch = re.sub(r"^(?=\d|$)", "_", re.sub(r"[^A-Za-z0-9_]", "_", key))
         while branch in columns or (branch != key and branch in rows[0]):
             branch += "_"
-        if key in _TEXT_COLUMNS or any(isinstance(value, str) for value in values):
+        if key in texts or any(isinstance(value, str) for value in values):
             columns[branch] = awkward.Array(["" if v is None else str(v) for v in values])
         else:
             columns[branch] = np.array(
@@ -104,6 +110,14 @@ def _write_scan(file: Any, result: LimitResult) -> None:
             BAND_NAMES, getattr(scan, f"expected_{name}", None) or (), strict=False
         ):
             _write_graph(file, f"scan/expected_{name}_{edge}", scan.mu, curve, name)
+
+
+def _write_fit(file: Any, result: FitResult) -> None:
+    _write_tree(file, "fit", _columns([summary_row(result)]))
+    _write_tree(file, "yields", _columns(yield_rows(result)))
+    _write_graph(file, "likelihood", result.scan.mu, result.scan.rise, "2 #DeltaNLL")
+    edges = np.arange(len(result.parameters) + 1) - 0.5
+    file["correlations"] = np.array(result.correlations), edges, edges
 
 
 def _write_toys(file: Any, limits: Any) -> None:

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from pclimits._output.files.fit_rows import parameter_rows
 from pclimits._results.base import Result
 from pclimits._results.columns import limit_columns, table_rows
 from pclimits._results.coverage import CoverageResult
+from pclimits._results.fit import FitResult
 from pclimits._results.grid import GridResult
 from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import LimitResult
@@ -17,6 +19,8 @@ def result_rows(result: Result) -> list[dict[str, Any]]:
         return [limit_columns(result)]
     if isinstance(result, CoverageResult):
         return [_coverage_row(result, index) for index in range(len(result.mu))]
+    if isinstance(result, FitResult):
+        return parameter_rows(result)
     assert isinstance(result, HypotestResult)
     document = result.to_dict()
     names = [

@@ -19,6 +19,14 @@ _LIMITS = {
     "cls": "CLs",
     "expected_unconstrained_median": "Median unconstrained",
     "expected_cls_median": "Median CLs",
+    "mu_hat": "Best fit",
+}
+# These have no unit, so the tables in cross sections leave them out.
+_TESTS = {
+    "clb": "CLb",
+    "significance": "Local significance",
+    "nominal_cls": "CLs at mu = 1",
+    "excluded_pcl": "PCL excludes mu = 1",
 }
 
 
@@ -53,7 +61,7 @@ def _table(grid: GridResult, points: Sequence[GridPoint], *, scaled: bool) -> Ta
     factors = [point.cross_section if scaled else 1.0 for point in points]
     if scaled:
         columns.append(("At mu = 1", ">", [number(factor) for factor in factors]))
-    for key, heading in _LIMITS.items():
+    for key, heading in (_LIMITS if scaled else _LIMITS | _TESTS).items():
         if any(key in row for row in rows):
             cells = [_cell(row, key, factor) for row, factor in zip(rows, factors, strict=True)]
             columns.append((heading, ">", cells))

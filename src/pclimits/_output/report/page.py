@@ -4,34 +4,46 @@ import math
 from collections.abc import Mapping
 
 from pclimits._errors import InputError
-from pclimits._output.report import grid, markup
+from pclimits._output.report import fit, grid, markup
 from pclimits._output.report.gallery import gallery
 from pclimits._output.report.references import references
 from pclimits._results.base import Result
 from pclimits._results.coverage import CoverageResult
+from pclimits._results.fit import FitResult
+from pclimits._results.fit_view import fit_sentences
 from pclimits._results.grid import GridResult
 from pclimits._results.limit import IntervalResult, LimitResult
 from pclimits._results.survey import has_intervals, verdict
 from pclimits._results.view import Table, number, percent
 
-Reported = LimitResult | GridResult | CoverageResult
+Reported = LimitResult | GridResult | CoverageResult | FitResult
 
 
 def to_html(result: Result) -> str:
     """A page that needs no other file, no network and no script."""
     if not isinstance(result, Reported):
-        raise InputError("A report needs a limit, an interval, a grid or a coverage study.")
+        raise InputError("A report needs a limit, an interval, a fit, a grid or a coverage study.")
     view = result._view()
     warnings = [markup.bullets(map(str, result.warnings))] if result.warnings else []
     if isinstance(result, GridResult):
         (headline, *sentences), tables = verdict(result), grid.tables(result)
         warnings += grid.problems(result)
         two_sided = has_intervals(result)
+    elif isinstance(result, FitResult):
+        headline, sentences, tables = (
+            fit.headline(result),
+            fit_sentences(result),
+            fit.tables(result),
+        )
+        two_sided = False
     else:
         headline = _limits(result) if isinstance(result, LimitResult) else _coverage(result)
         sentences, tables = view.sentences, [markup.table(table) for table in view.tables]
         two_sided = isinstance(result, IntervalResult)
     cited = references(result.settings, result.provenance, two_sided=two_sided)
+    if isinstance(result, FitResult):
+        unused = ("PCL", "CLs") if result.expected_limit is None else ("PCL",)
+        cited = [entry for entry in cited if entry[0] not in unused]
     return markup.document(
         view.title,
         markup.element("p", view.subtitle, "method"),
@@ -86,6 +98,8 @@ def _settings(result: Reported) -> Table:
     settings, provenance = dict(vars(result.settings)), dict(vars(result.provenance))
     if result.settings.power != "toys" and not isinstance(result, CoverageResult):
         settings |= {"toys": None, "seed": None, "mid_p": None}  # they played no part
+    if isinstance(result, FitResult):
+        settings |= dict.fromkeys(("min_power", "power", "mid_p"))
     toys = None if isinstance(result, GridResult) else result.toys
     counts = {"toys drawn": toys.drawn, "toys that failed": toys.failed} if toys else {}
     provenance["engine used"] = provenance.pop("engine")

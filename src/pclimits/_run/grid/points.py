@@ -177,7 +177,7 @@ def _run_point(job: _Job, item: tuple[int, Signal]) -> _Outcome:
         workspace = background.workspace(signal, job.edits)
         model = workspace.model()
         result = compute(
-            limit_procedure(job.settings, two_sided=job.interval),
+            limit_procedure(job.settings, two_sided=job.interval, nominal=True),
             Arguments(workspace.data(model), model),
             job.settings,
             Execution(jobs=1, toy_file=toy_file, progress=False, keeper=keeper),

@@ -1,0 +1,143 @@
+"""From a study to the numbers of a fit."""
+
+from typing import Any
+
+import numpy as np
+
+from pclimits._errors import ComputationError, Notice
+from pclimits._inference.asymptotic import solve
+from pclimits._inference.constraint import as_floats
+from pclimits._inference.discovery import (
+    engine_of,
+    expected_significance,
+    from_toys,
+    goodness_of_fit,
+    observed_excess,
+)
+from pclimits._inference.experiments import signed_sqrt
+from pclimits._inference.impacts import Impacts, measure_impacts
+from pclimits._inference.predictions import channel_yields
+from pclimits._inference.remarks import priors, pulls, remarks
+from pclimits._inference.roots import Function
+from pclimits._inference.study import MOST_ROUNDS, UNSTABLE, Study
+from pclimits._likelihood.curvature import Covariance, covariance_at
+from pclimits._likelihood.protocol import IMPOSSIBLE, Flags, Floats, Indices, Search
+from pclimits._results.fit import FittedParameter, LikelihoodScan
+from pclimits._support.wording import some
+
+_SIDES = np.array([-1.0, 1.0])
+_SCAN = np.linspace(0, 3.2, 21)[1:]  # on each side, in distances to the edge of the interval
+_CORRELATION_DIGITS = 6
+
+
+def examine(study: Study, *, impacts: bool) -> dict[str, Any]:
+    """The fields of a `FitResult` that come from inference."""
+    engine, observed = engine_of(study), study.observed
+    interval, scan, expected = _settled_profile(study)
+    excess, goodness, toys = observed_excess(study), goodness_of_fit(study), None
+    if study.settings.calculator == "toys":
+        excess, goodness, toys = from_toys(study)
+    study.notices += remarks(study, excess, goodness)
+
+    lower = engine.parameters.lower.copy()
+    lower[engine.poi] = _floor(study)
+    bounds = lower, engine.parameters.upper
+    covariance = covariance_at(engine, observed.data[0], observed.best.pars[0], bounds)
+    study.notices += _curvature_notices(study, covariance)
+    moved = measure_impacts(study, covariance.errors) if impacts else None
+    return {
+        "mu_hat": study.mu_hat,
+        "mu_error": as_floats(covariance.errors[engine.poi]),
+        "mu_interval": as_floats(np.where(np.isinf(interval), np.nan, interval)),
+        **excess._asdict(),
+        "expected_significance": expected,
+        "goodness_of_fit": None if study.blind else goodness,
+        "parameters": _parameters(study, covariance.errors, moved),
+        "correlations": as_floats(covariance.correlations.round(_CORRELATION_DIGITS)),
+        "yields": channel_yields(study, covariance, bounds),
+        "scan": scan,
+        "expected_limit": as_floats(moved.expected_limit, infinite=None) if moved else None,
+        "toys": toys,
+    }
+
+
+def _floor(study: Study) -> float:
+    return -np.inf if study.observed.negative else 0.0
+
+
+def _settled_profile(study: Study) -> tuple[Floats, LikelihoodScan, float | None]:
+    """The interval, the scan and the expected significance, once no fit along mu gains."""
+    observed = study.observed
+    guess = np.full(2, study.sigma)
+    for _ in range(MOST_ROUNDS):
+        mu_hat = float(observed.mu_hat[0])
+        distance = study.checked(_distances(study, guess), "the interval of mu")
+        interval = np.maximum(mu_hat + _SIDES * distance, _floor(study))
+        # An edge that is at the floor, or nowhere, says nothing of how far to look.
+        usable = np.isfinite(distance) & (interval > _floor(study)) & (distance > 0)
+        reach = np.where(usable, distance, max(distance[usable], default=study.sigma))
+        places = np.maximum(mu_hat + np.outer(_SIDES * reach, _SCAN), _floor(study))
+        marks = [0.0, mu_hat, *interval[np.isfinite(interval)]]
+        mu = np.unique(np.append(places, marks))
+        fits = observed.profile.fit(np.zeros(mu.size, dtype=np.intp), mu, Search.SCREENED)
+        expected = expected_significance(study)
+        rise = np.maximum(fits.deviance - observed.best.deviance[0], 0.0)
+        # The interval spans every mu within 1, also in a second minimum.
+        beyond = np.where(rise < 0.99, _SIDES[:, None] * (mu - mu_hat), 0.0).max(axis=1)
+        guess = np.where(usable, np.maximum(distance, beyond), reach)
+        if (not study.reconcile() or not usable.any()) and (beyond <= 1.001 * distance).all():
+            fitted = fits.deviance < IMPOSSIBLE
+            return (
+                interval,
+                LikelihoodScan(as_floats(mu[fitted]), as_floats(rise[fitted])),
+                expected,
+            )
+    raise ComputationError(UNSTABLE)
+
+
+def _distances(study: Study, guess: Floats) -> Floats:
+    """How far below and above the best fit the profile has risen by 1."""
+    observed, floor = study.observed, _floor(study)
+    mu_hat, least = float(observed.mu_hat[0]), float(observed.best.deviance[0])
+
+    def inversion(effort: Search) -> Function:
+        def function(which: Indices, distance: Floats) -> tuple[Floats, Floats, Flags]:
+            mu = np.maximum(mu_hat + _SIDES[which] * distance, floor)
+            fits = observed.profile.fit(0 * which, mu, effort)
+            root, slope = signed_sqrt(np.maximum(fits.deviance - least, 0.0), fits.slope)
+            # A best fit can stand right beside values of mu that make a rate negative.
+            touching = (root > 1) & (distance < 1e-6 * study.sigma)
+            return root - 1, _SIDES[which] * slope, touching
+
+        return function
+
+    reaches_floor = np.array([floor == 0 and observed.null.deviance[0] - least <= 1, False])
+    first = np.where(reaches_floor, np.nan, guess)
+    found = solve(study.profiler, inversion, first, np.ones(2), Search.THOROUGH)
+    return np.where(reaches_floor, mu_hat, found)
+
+
+def _curvature_notices(study: Study, covariance: Covariance) -> list[Notice]:
+    names = [repr(study.profiler.names[index]) for index in np.flatnonzero(covariance.unknown)]
+    if not names:
+        return []
+    message = (
+        f"There is no error for {some(names)}: the likelihood does not curve upwards there. "
+        "Either the fit rests on a bound, or the data cannot tell free factors apart. The other "
+        "errors leave that freedom out; the interval of mu does not need the curvature."
+    )
+    return [Notice("no-error", message)]
+
+
+def _parameters(study: Study, errors: Floats, moved: Impacts | None) -> tuple[FittedParameter, ...]:
+    parameters = engine_of(study).parameters
+    widths = priors(parameters, study.observed.data[0])[1]
+    pulled = np.full(errors.size, np.nan) if study.blind else pulls(study)
+    columns = as_floats([study.observed.best.pars[0], errors, pulled, widths])
+    absent = np.full((errors.size, 2), np.nan)
+    shifts = (
+        [None if pair == (None, None) else pair for pair in as_floats(table)]
+        for table in (moved[:2] if moved else (absent, absent))
+    )
+    rows = zip(parameters.names, *columns, parameters.fixed.tolist(), *shifts, strict=True)
+    return tuple(FittedParameter(*row) for row in rows)

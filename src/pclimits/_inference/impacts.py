@@ -1,0 +1,77 @@
+"""How the best fit and the expected limit move when one parameter is held off its best value."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pclimits._errors import Notice
+from pclimits._inference.asymptotic import asimov_crossings
+from pclimits._inference.discovery import engine_of
+from pclimits._inference.experiments import Tracks
+from pclimits._inference.study import Study
+from pclimits._likelihood.curvature import Examinable
+from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
+from pclimits._support.wording import some
+
+
+class Impacts(NamedTuple):
+    """A row a parameter: the shift with it held below, then above. NaN where there is none."""
+
+    on_best_fit: Floats
+    on_limit: Floats
+    expected_limit: float
+
+
+def measure_impacts(study: Study, errors: Floats) -> Impacts:
+    """A parameter is held one error from its best value, or at its bound if that is nearer."""
+    engine, best = engine_of(study), study.observed.best.pars[0]
+    parameters = engine.parameters
+    target = study.tests.cls.band_sqrt_qa(np.zeros(1))
+    limit = float(study.crossings(target)[0])
+    movable = errors > 0
+    movable[engine.poi] = False
+    held = np.full((2, best.size, 2), np.nan)  # the best fit and the limit
+    for index in np.flatnonzero(movable):
+        for side, shift in enumerate((-errors[index], errors[index])):
+            lower, upper = parameters.lower.copy(), parameters.upper.copy()
+            lower[index] = upper[index] = np.clip(best[index] + shift, lower[index], upper[index])
+            narrowed = engine.bounded(lower, upper)
+            held[0, index, side] = _best_fit(study, narrowed)
+            if np.isfinite(limit):
+                held[1, index, side] = _expected_limit(study, narrowed, target, limit)
+
+    held[~np.isfinite(held)] = np.nan
+    lost = np.isnan(held[: 1 + np.isfinite(limit)]).any(axis=(0, 2)) & movable
+    if lost.any():
+        names = some([repr(engine.names[index]) for index in np.flatnonzero(lost)])
+        message = (
+            f"An impact is missing for {names}. With it held one error from its best value, a fit "
+            "fails or the limit is unbounded, so it may matter more than its rank says."
+        )
+        study.notices.append(Notice("failed-impact", message))
+    return Impacts(held[0] - best[engine.poi], held[1] - limit, limit)
+
+
+def _start(engine: Examinable, pars: Floats) -> Floats:
+    parameters = engine.parameters
+    return np.where(parameters.fixed, parameters.lower, pars)[None]
+
+
+def _best_fit(study: Study, engine: Examinable) -> float:
+    observed = study.observed
+    start = _start(engine, observed.best.pars[0])
+    fit = engine.fit(observed.data, start, Search.SCREENED, negative=observed.negative)
+    return float(fit.pars[0, engine.poi]) if fit.deviance[0] < IMPOSSIBLE else np.nan
+
+
+def _expected_limit(study: Study, engine: Examinable, target: Floats, usual: float) -> float:
+    """The median CLs limit, from the Asimov data of this engine's own fit at mu = 0."""
+    observed, truth = study.observed, _start(engine, study.null)
+    if not study.blind:
+        null = engine.conditional_fit(observed.data, np.zeros(1), truth, Search.SCREENED)
+        if not null.deviance[0] < IMPOSSIBLE:
+            return np.nan
+        truth = null.pars
+    start = _start(engine, observed.asimov_profile.nearest(usual) + truth[0] - study.null)
+    asimov = Tracks(engine, engine.expected_data(truth), observed.rows, start)
+    return float(asimov_crossings(engine, asimov, target, usual / target, Search.SCREENED)[0])

@@ -1,0 +1,77 @@
+"""The yields before and after the fit, with their errors by linear propagation."""
+
+from collections.abc import Callable
+from itertools import groupby
+
+import numpy as np
+
+from pclimits._inference.constraint import as_floats
+from pclimits._inference.discovery import engine_of
+from pclimits._inference.remarks import priors
+from pclimits._inference.study import Study
+from pclimits._likelihood.curvature import Bounds, Covariance, inside
+from pclimits._likelihood.protocol import Floats
+from pclimits._results.fit import ChannelYields, SampleYields, Yields
+
+_STEP = 1e-4  # in errors
+_MOST_NUMBERS = 2_000_000  # in one batch of yields, which bounds the memory
+
+
+def channel_yields(
+    study: Study, covariance: Covariance, bounds: Bounds
+) -> tuple[ChannelYields, ...]:
+    """Before the fit mu is 1, and the constraints alone give the errors."""
+    engine, data = engine_of(study), study.observed.data[0]
+    parameters, bins = engine.parameters, engine.parameters.bins
+    names = [name for name, _ in groupby(parameters.bin_channels)]
+    edges = [*map(parameters.bin_channels.index, names), bins]
+
+    def table(pars: Floats) -> Floats:
+        """Rows are the samples and their sum; columns the bins, and then each channel's sum."""
+        cells = engine.sample_yields(pars)
+        cells = np.concatenate([cells, cells.sum(axis=1, keepdims=True)], axis=1)
+        return np.concatenate([cells, np.add.reduceat(cells, edges[:-1], axis=2)], axis=2)
+
+    nominal = parameters.nominal(data[bins:])
+    background = table(nominal[None])[0]
+    nominal[engine.poi] = 1.0
+    widths = np.nan_to_num(priors(parameters, data)[1])
+    stages = (
+        _propagated(table, nominal, np.diag(widths)[:, widths > 0], bounds),
+        _propagated(table, study.observed.best.pars[0], covariance.factor, bounds),
+    )
+
+    def channel(number: int) -> ChannelYields:
+        own, whole = slice(*edges[number : number + 2]), bins + number
+
+        def sample(row: int, name: str) -> SampleYields:
+            before, after = (
+                Yields(*(as_floats(x[row, part]) for part in (own, whole) for x in stage))
+                for stage in stages
+            )
+            return SampleYields(
+                name, any(before.bins) and not background[row, own].any(), before, after
+            )
+
+        present = (
+            sample(row, name)
+            for row, name in enumerate(parameters.samples)
+            if any(part[row, own].any() for stage in stages for part in stage)
+        )
+        counts = None if study.blind else as_floats(data[own])
+        return ChannelYields(names[number], counts, tuple(present), sample(-1, "total"))
+
+    return tuple(map(channel, range(len(names))))
+
+
+def _propagated(
+    table: Callable[[Floats], Floats], pars: Floats, factor: Floats, bounds: Bounds
+) -> tuple[Floats, Floats]:
+    """The values and their errors. Each column of `factor` is an independent variation."""
+    values = table(pars[None])[0]
+    centre = inside(pars, bounds, _STEP * np.linalg.norm(factor, axis=1))
+    variance, size = np.zeros(values.shape), max(_MOST_NUMBERS // values.size, 1)
+    for first in range(0, factor.shape[1], size):
+        shifts = _STEP * factor[:, first : first + size].T
+        variance += ((table(centre + shifts) - table(centre - shifts)) ** 2).sum(axis=0)
+    return values, np.sqrt(variance) / (2 * _STEP)

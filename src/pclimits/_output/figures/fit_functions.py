@@ -1,0 +1,66 @@
+"""The functions of `pclimits.plot` that draw a fit."""
+
+from typing import Literal
+
+from matplotlib.axes import Axes
+
+from pclimits._output.figures.functions import draw
+from pclimits._results.fit import FitResult
+
+
+def pulls(result: FitResult, *, ax: Axes | None = None, top: int = 20) -> Axes:
+    """Draw the pull and the error of the `top` parameters that the data move or narrow most.
+
+    Raises:
+        InputError: No parameter has a constraint.
+    """
+    return draw(result, "pulls", ax, top=top)
+
+
+def ranking(
+    result: FitResult,
+    *,
+    ax: Axes | None = None,
+    top: int = 20,
+    by: Literal["best_fit", "limit"] | None = None,
+) -> Axes:
+    """Draw the `top` impacts as bars, with each parameter's pull.
+
+    Args:
+        result: From `fit` with `impacts=True`.
+        ax: The axes to draw on.
+        top: How many parameters to show.
+        by: The impacts on the best fit, or on the expected limit. By default the former, unless
+            the best fit is 0 or the fit is blind.
+    """
+    return draw(result, "ranking", ax, top=top, by=by)
+
+
+def correlations(result: FitResult, *, ax: Axes | None = None, top: int = 15) -> Axes:
+    """Draw the correlations of `top` parameters: mu, and those with the strongest."""
+    return draw(result, "correlations", ax, top=top)
+
+
+def yields(
+    result: FitResult,
+    *,
+    ax: Axes | None = None,
+    stage: Literal["postfit", "prefit"] = "postfit",
+    channel: str | None = None,
+    yscale: Literal["linear", "log"] | None = None,
+) -> Axes:
+    """Draw the data on the stacked prediction. Their ratio hangs below, as `ax.child_axes[0]`.
+
+    Args:
+        result: From `fit`.
+        ax: The axes to draw on. The figure needs a layout that makes room, as "constrained" does.
+        stage: The prediction after the fit, or before it with mu = 1.
+        channel: By default, all side by side.
+        yscale: By default "log" if the yields span a wide range.
+    """
+    return draw(result, "yields", ax, stage=stage, channel=channel, yscale=yscale)
+
+
+def likelihood(result: FitResult, *, ax: Axes | None = None) -> Axes:
+    """Draw the profile of 2 NLL against mu, with the interval and the Hessian's parabola."""
+    return draw(result, "likelihood", ax)
