@@ -7,6 +7,7 @@ from typing import ClassVar
 from pclimits._errors import Notice
 from pclimits._results.base import Provenance, Result
 from pclimits._results.check import Check
+from pclimits._results.evidence import NominalTest, evidence_rows
 from pclimits._results.phrases import BAND_HEADER, method, subject
 from pclimits._results.view import Table, View, number, percent
 from pclimits._settings import Settings, as_computed
@@ -133,6 +134,10 @@ class LimitResult(Result):
         warnings: Each has a `code` and a `message`.
         toys: None unless toys were used.
         check: What toys say of the formulae at the observed limits, if they were asked.
+        clb: CL_b at the CLs limit. It is small after a deficit, and near 1 after an excess.
+        p0: The local p-value of the background alone, always from the asymptotic formula.
+        significance: The same in standard deviations. None if a bin without background has events.
+        nominal: The test of mu = 1, for a point of a grid.
     """
 
     format: ClassVar[str] = "pclimits.limit"
@@ -147,6 +152,11 @@ class LimitResult(Result):
     warnings: tuple[Notice, ...]
     toys: Toys | None = None
     check: Check | None = None
+    clb: float | None = None
+    clb_error: float | None = None
+    p0: float | None = None
+    significance: float | None = None
+    nominal: NominalTest | None = None
 
     @property
     def _used(self) -> Settings:
@@ -155,7 +165,7 @@ class LimitResult(Result):
     def _view(self) -> View:
         two_sided = isinstance(self, IntervalResult)
         kind = "Feldman-Cousins interval" if two_sided else "upper limits"
-        tables = [Table((), self._observed_rows(two_sided), "<<<")]
+        tables = [Table((), self._observed_rows(two_sided) + evidence_rows(self), "<<<")]
         if self.pcl.expected_unconstrained or self.cls.expected:
             tables.append(Table(("Expected", *BAND_HEADER), self._band_rows(), "<>>>>>"))
         if self.check:
