@@ -14,6 +14,7 @@ class GaussianProfiler:
 
     def __init__(self, sigma=1.0):
         self.sigma, self.start, self.width = sigma, np.array([sigma]), np.array([sigma])
+        self.data_sigma, self.interpolated = np.array([sigma]), np.array([False])
 
     def fit(self, data, start, search, *, negative=False):
         mu = data[:, 0] if negative else np.maximum(data[:, 0], 0)
@@ -25,6 +26,12 @@ class GaussianProfiler:
 
     def expected_data(self, pars):
         return pars.copy()
+
+    def at_bound(self, pars):
+        return []
+
+    def simplified(self, change):
+        return None
 
     def draw(self, pars, seed, stream, toys):
         return sample(pars, np.array([self.sigma]), seed, stream, toys)

@@ -16,7 +16,7 @@ from pclimits._likelihood.protocol import Floats, Search
 from pclimits._results.check import FACTOR, Check
 
 MOST_TOYS = 4000
-_FIRST_TOYS = 500
+_FIRST_TOYS = 250
 _CLEAR = 2.5  # errors between a ratio and the factor
 
 

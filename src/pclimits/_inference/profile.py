@@ -11,7 +11,7 @@ from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Floats, Indices, Pro
 
 _GAIN = 3e-4  # a fit that is lowered by less moves no limit by 0.1%
 # How far a search reaches, relative to its mu.
-_SERVED: dict[int, float] = {Search.SCREENED: 0.12, Search.THOROUGH: 0.06}
+_SERVED: dict[int, float] = {Search.SCREENED: 0.2, Search.THOROUGH: 0.06}
 
 
 @dataclass(slots=True)
@@ -86,7 +86,7 @@ class Profile:
         """The parameters of the fit that was made closest to `mu`."""
         return self._points[min(self._mu, key=lambda other: abs(other - mu))].pars
 
-    def record(self, fits: Fits, search: Search) -> None:
+    def record(self, fits: Fits, search: Search = Search.LOCAL) -> None:
         """Keep the fits that worked; at a mu that is known already, the lower of the two."""
         for pars, deviance, slope in zip(
             fits.pars, fits.deviance.tolist(), fits.slope.tolist(), strict=True
@@ -122,6 +122,7 @@ class Profile:
 
         True if any fit has been lowered since the last call.
         """
+        searched: list[float] = []  # from a minimum that was handed on
         while offers := self._new_offers():
             givers, takers = (
                 [self._points[mu] for mu in side] for side in zip(*offers, strict=True)
@@ -131,7 +132,12 @@ class Profile:
             better = tried.deviance < _as_fits(takers).deviance - _GAIN
             if not better.any():
                 break
-            self.record(self._fit(mu[better], tried.pars[better], Search.SCREENED), Search.SCREENED)
+            self.record(Fits(*(a[better] for a in (tried.pars, tried.deviance, tried.slope))))
+            for value, pars in zip(mu[better].tolist(), tried.pars[better], strict=True):
+                if not _has_near(searched, value, _SERVED[Search.SCREENED] * value):
+                    insort(searched, value)
+                    found = self._fit(np.array([value]), pars[None], Search.SCREENED)
+                    self.record(found, Search.SCREENED)
         improved, self._improved = self._improved, False
         return improved
 

@@ -28,6 +28,9 @@ from pclimits._likelihood.simplify import simplify
 
 _TOLERANCE = 1e-8  # on the fall in deviance that a Newton step still promises
 _ROUGH = 1e-3
+_MOST_TURNS = 5
+_NUDGE = 1e-9
+_STIFF = 1e4  # typical rates for each sigma of a systematic
 _RESTART_WORK = 18_000  # the number of restarts, times the terms that each one evaluates
 
 
@@ -133,6 +136,27 @@ class CompiledEngine(Engine):
         search: Search,
         scouting: Scouting | None = None,
     ) -> Attempts:
+        fits = self._run_kernels(data, start, mu_floor, search, scouting)
+        if scouting or fits.settled.all():
+            return fits
+        clipped = max(self._layout.clip_sample, self._layout.clip_bin) > -np.inf
+        for row in np.flatnonzero(~fits.settled & np.isfinite(fits.deviance)):
+            rescued = self._finish_on_a_ridge(data[row], fits.pars[row], mu_floor)
+            if not rescued and clipped:
+                rescued = self._finish_on_a_kink(data[row], fits.pars[row], mu_floor)
+            if rescued:
+                fits.pars[row], fits.deviance[row], fits.slope[row] = rescued
+                fits.settled[row] = True
+        return fits
+
+    def _run_kernels(
+        self,
+        data: Floats,
+        start: Floats,
+        mu_floor: float | None,
+        search: Search,
+        scouting: Scouting | None = None,
+    ) -> Attempts:
         count, poi = len(data), int(self._layout.slot[self.poi])
         pars = np.array(start, dtype=float, order="C")
         fits = Attempts(pars, np.empty(count), np.empty(count), np.empty(count, dtype=bool))
@@ -146,14 +170,34 @@ class CompiledEngine(Engine):
             fits.deviance, fits.slope, fits.settled,
         )  # fmt: skip
         fit_rows((self._layout, self._priors, self._terrain), self._scratch(), job)
-        if not scouting and max(self._layout.clip_sample, self._layout.clip_bin) > -np.inf:
-            for row in np.flatnonzero(~fits.settled):
-                if rescued := self._rescue(data[row], pars[row], mu_floor):
-                    pars[row], fits.deviance[row], fits.slope[row] = rescued
-                    fits.settled[row] = True
         return fits
 
-    def _rescue(
+    def _finish_on_a_ridge(
+        self, data: Floats, pars: Floats, mu_floor: float | None
+    ) -> tuple[Floats, float, float] | None:
+        """Fit in turn with and without the parameters that are too stiff for a Newton step.
+
+        Where one normsys passes through zero, it can cancel a factor of 1e15 from the others. The
+        valley is then narrower than the rounding of that parameter, or of the step.
+        """
+        for _ in range(_MOST_TURNS):
+            nudges = _NUDGE * self.width * self.interpolated
+            rates = self.predict(np.vstack([pars, pars + np.diag(nudges)]))[:, : self.parameters.bins]
+            stiff = (np.abs(rates[1:] - rates[0]) > _STIFF * _NUDGE * self.typical_rate).any(axis=1)
+            if not stiff.any():
+                return None
+            bounds = self.parameters.lower, self.parameters.upper
+            held = self.bounded(*(np.where(stiff, pars, bound) for bound in bounds))
+            along = held._run_kernels(data[None], pars[None], mu_floor, Search.LOCAL)
+            free = self._run_kernels(data[None], along.pars, mu_floor, Search.LOCAL)
+            pars, gain = free.pars[0], along.deviance[0] - free.deviance[0]
+            if free.settled[0]:
+                return pars, free.deviance[0], free.slope[0]
+            if along.settled[0] and gain < _ROUGH:
+                return along.pars[0], along.deviance[0], along.slope[0]
+        return None
+
+    def _finish_on_a_kink(
         self, data: Floats, pars: Floats, mu_floor: float | None
     ) -> tuple[Floats, float, float] | None:
         """Finish with a quasi-Newton method, for kinks that the kernels do not model."""

@@ -28,6 +28,7 @@ from pclimits._likelihood.sampling import sample
 _NEARLY_ZERO = 1e-9
 _CONTENDER = 3.0  # a restart within this deviance of the best fit gets a search of its own
 _MOST_CONTENDERS = 2
+_MOST_RESUMPTIONS = 6
 _WILD = 30.0  # a start that multiplies a bin's rate by more than this is of no use
 
 # For each search, the slack of `kernels/moves.py`, and its patience.
@@ -143,6 +144,11 @@ class Engine(ABC):
                 if rows.size and numbers[0] < numbers[1]
                 else rows
             )
+        for _ in range(_MOST_RESUMPTIONS):  # a long, curved valley takes more steps than a fit has
+            rows = np.flatnonzero(~fits.settled & np.isfinite(fits.deviance))
+            if rows.size:
+                further = self._minimise(data[rows], fits.pars[rows], mu_floor, Search.LOCAL)
+                fits.improve(rows, further, self.noise)
         if not fits.settled.all():
             lost = ~fits.settled
             fits.deviance[lost] = np.where(np.isinf(fits.deviance[lost]), IMPOSSIBLE, np.nan)

@@ -202,7 +202,9 @@ class PyhfEngine(Engine):
             converged |= gain > -self.noise
             if gain < self.noise:
                 break
-        pars = np.where(held, bounds[0], np.clip(scaled * self._unit, *bounds))
+        # The search asks whether a fit ended on a bound, which rounding must not hide.
+        pars = np.where(scaled > upper - 1e-8, bounds[1], scaled * self._unit)
+        pars = np.where(scaled < lower + 1e-8, bounds[0], pars)
         return pars, least, converged and least < _NOT_A_NUMBER
 
     def _optimiser_options(self, data: Floats) -> list[dict[str, Any]]:
