@@ -10,8 +10,8 @@ from pclimits._version import __version__
 
 if TYPE_CHECKING:
     from pclimits import gaussian, plot, poisson
-    from pclimits._api.export import export
     from pclimits._api.covariance import from_covariance
+    from pclimits._api.export import export
     from pclimits._api.functions import coverage, hypotest, interval, upper_limit
     from pclimits._api.grid import grid
     from pclimits._api.histograms import from_histograms

@@ -11,10 +11,19 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pclimits._errors import InputError
-from pclimits._settings import DEFAULT_INNER_TOYS, Power, Settings, Statistic, settings_from
+from pclimits._settings import (
+    DEFAULT_INNER_TOYS,
+    Power,
+    Settings,
+    Statistic,
+    real_number,
+    settings_from,
+)
 from pclimits._support.declaring import one_name, option
+from pclimits._support.patterns import as_names
 
 FileName = str | os.PathLike[str]
+Names = str | Iterable[str] | None
 
 
 def _numbers(texts: tuple[str, ...]) -> list[float] | None:
@@ -38,8 +47,31 @@ def _ranges(texts: tuple[str, ...]) -> dict[str, tuple[float, float]]:
     return ranges
 
 
+def _names(help: str, metavar: str = "NAME") -> Any:
+    return option(None, f"{help} Repeatable; takes globs.", metavar, collect=lambda t: t or None)
+
+
+def _fixes(given: Any) -> tuple[str, ...]:
+    """As the command line spells them."""
+    if not isinstance(given, Mapping):
+        return as_names("fix", given)
+    return tuple(
+        name if value is None else f"{name}={real_number(f'The value for {name!r}', value)!r}"
+        for name, value in zip(as_names("fix", list(given)), given.values(), strict=True)
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
-class FormatOptions:
+class _Reading:
+    # A command's --blind, so that the source is read without those counts from the start.
+    blind: Names = None
+
+    def blinded(self) -> tuple[str, ...]:
+        return as_names("blind", self.blind)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FormatOptions(_Reading):
     """How a format turns a document into a workspace."""
 
     strict: bool = option(False, "Refuse an input that can only be converted approximately.")
@@ -79,17 +111,46 @@ class CovarianceOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ModelOptions:
+class ModelOptions(_Reading):
     """What is done to each workspace of a source: see `_input/catalogue/edits.py`."""
 
     measurement: str | None = one_name("The measurement, if there are several.")
     poi: str | None = one_name("The parameter of interest.  [default: the measurement's]")
     clip: bool = option(False, "Hold each sample's yield at zero or above, as ROOT does.")
     symmetrise: bool = option(False, "Mirror the larger variation of each systematic.")
+    fix: Names | Mapping[str, float | None] = _names(
+        "Hold a parameter, or a datacard's group, at its nominal or this value.", "NAME[=VALUE]"
+    )
+    stat_only: bool = option(False, "Hold every parameter that has a constraint.")
+    drop_channel: Names = _names("Leave a channel out.")
+
+    def __post_init__(self) -> None:
+        # Plain tuples can be read again, sent to workers and digested.
+        object.__setattr__(self, "fix", _fixes(self.fix))
+        for name in ("drop_channel", "blind"):
+            object.__setattr__(self, name, as_names(name, getattr(self, name)))
+
+    def fixed(self) -> tuple[str, ...]:
+        return _fixes(self.fix)
+
+    def dropped(self) -> tuple[str, ...]:
+        return as_names("drop_channel", self.drop_channel)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Selection:
+class _Choices:
+    region: str | None = one_name("The region of an archive; a name or a glob.")
+    signal: str | None = one_name("The signal of an archive or patchset; a name or a glob.")
+    yields: Any = option(
+        None,
+        "Put this signal on a background-only model. Repeatable; or a CSV or JSON file.",
+        "CHANNEL=Y,Y",
+        collect=lambda texts: texts or None,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Source:
     source: FileName | Mapping[str, Any] = field(kw_only=False)
     patch: Any = option(
         (),
@@ -98,15 +159,31 @@ class _Selection:
         names=("-p", "--patch"),
         collect=tuple,
     )
-    region: str | None = one_name("The region of an archive; a name or a glob.")
-    signal: str | None = one_name("The signal of an archive or patchset; a name or a glob.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class SourceOptions(FormatOptions, ModelOptions, _Selection):
-    """Of `load`, and of every command that takes a SOURCE."""
+class SourceOptions(FormatOptions, ModelOptions, _Choices, _Source):
+    """Of every command that takes a SOURCE."""
 
     auxiliary_channels: bool = field(default=False, init=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadOptions(SourceOptions):
+    # A workspace with zeros for its counts would pass for real data wherever it went next.
+    blind: Names = field(default=None, init=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InspectOptions(SourceOptions):
+    blind: Names = _names("Do not look at this channel's counts.", "CHANNEL")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CombineOptions(FormatOptions, ModelOptions, _Choices):
+    auxiliary_channels: bool = field(default=False, init=False)
+    blind: Names = field(default=None, init=False)
+    separate: Names = _names("Give each workspace its own copy of this parameter.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,6 +214,9 @@ class LimitOptions(ExecutionOptions, Settings):
         names=("--power-range",),
         collect=_ranges,
     )
+    blind: Names = _names(  # type: ignore[assignment]
+        "Hide this channel's counts, and fit the background to the others.", "CHANNEL"
+    )
 
     def settings(self) -> Settings:
         return settings_from(vars(self))
@@ -149,6 +229,8 @@ class IntervalOptions(LimitOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class CoverageOptions(LimitOptions):
+    blind: Names = field(default=None, init=False)
+    inject: float | None = field(default=None, init=False)
     mu: float | Iterable[float] | None = option(
         None,
         "True values of mu, with commas between or repeated.  [default: 0 to past the limits]",

@@ -28,6 +28,7 @@ class Origin:
     edits: tuple[str, ...] = ()
     clip: bool = False
     download: Download | None = None
+    blind: bool = False  # whether the blinded counts were left out as it was read
 
 
 def attach_origin(bearer: object, origin: Origin) -> None:

@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 from pclimits._errors import InputError
 from pclimits._frozen import FrozenDict
 from pclimits._support.declaring import option, pick
+from pclimits._support.patterns import as_names
 
 Calculator = Literal["asymptotic", "toys", "chi2"]
 Power = Literal["asimov", "toys"]
@@ -28,7 +29,7 @@ class Settings:
     """The options that a result was computed with, with the defaults filled in.
 
     They are `cl`, `min_power`, `calculator`, `power`, `test_stat`, `expected`, `toys`, `seed`,
-    `mid_p`, `power_ranges` and `engine`; see `upper_limit` for their meaning.
+    `mid_p`, `power_ranges`, `engine`, `blind` and `inject`; see `upper_limit` for their meaning.
     """
 
     cl: float = option(DEFAULT_CL, "Confidence level.")
@@ -51,6 +52,8 @@ class Settings:
     mid_p: bool = option(False, "Count half of the tied toys. It can undercover.")
     power_ranges: Mapping[str, tuple[float, float]] = field(default_factory=FrozenDict)
     engine: EngineName = option("auto", "auto is compiled, if that reproduces the model.")
+    blind: tuple[str, ...] | None = None
+    inject: float | None = option(None, "Use Asimov data with a signal of this strength.", "MU")
 
 
 def settings_from(given: Mapping[str, Any]) -> Settings:
@@ -80,6 +83,11 @@ def settings_from(given: Mapping[str, Any]) -> Settings:
     values["toys"] = whole_number("toys", values["toys"], 1, 10**9)
     values["seed"] = whole_number("seed", values["seed"], 0, 2**63 - 1)
     values["power_ranges"] = _ranges(values["power_ranges"])
+    values["blind"] = as_names("blind", values["blind"]) or None
+    if values["inject"] is not None:
+        values["inject"] = real_number("inject", values["inject"])
+        if values["inject"] < 0:
+            raise InputError(f"inject is {values['inject']:g}. Give a signal of 0 or more.")
     if values["calculator"] == "toys" and given.get("power") is None:
         values["power"] = "toys"
     settings = Settings(**values)
@@ -95,7 +103,8 @@ def _check_combination(settings: Settings) -> None:
         raise InputError("test_stat 'lep' has no asymptotic formulae. Add calculator 'toys'.")
     if calculator != "toys" and settings.mid_p:
         raise InputError("mid_p splits ties among toys. Add calculator 'toys', or leave it out.")
-    if calculator == "chi2" and (settings.power == "toys" or settings.expected == "apriori"):
+    blind = settings.inject is None and (settings.expected == "apriori" or settings.blind)
+    if calculator == "chi2" and (settings.power == "toys" or blind):
         raise InputError(
             "calculator 'chi2' gives an observed CLs alone, with no power and no expectation. "
             "Use calculator 'asymptotic'."

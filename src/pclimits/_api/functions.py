@@ -90,6 +90,10 @@ def upper_limit(call: _LimitCall) -> LimitResult:
             `{"jes": (-1, 1)}`, in place of that at their fitted values.
         engine: "compiled" minimises pyhf's likelihood in Numba kernels; "pyhf" uses pyhf's fits,
             with your backend and optimiser. "auto" takes the first if it reproduces the model.
+        blind: Channels whose counts are not looked at: a name or a glob pattern, or a list of
+            them. The background is fitted to the others, and the observed fields are None.
+        inject: Replace the data by Asimov data with a signal of this strength. The observed
+            fields then hold what those data give.
         toy_file: Toys are saved here as they finish, and those already here are reused.
         jobs: How many cores toys may use. The default is all that this process may use.
         executor: A `concurrent.futures` executor or a Dask `Client` to run toys on instead.

@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING
 
 from pclimits._api.calling import announce, taking
 from pclimits._input.load import load_workspace
-from pclimits._options import SourceOptions
+from pclimits._options import LoadOptions
 from pclimits._origin import load_notices
 
 if TYPE_CHECKING:
     import pyhf
 
 
-@taking(SourceOptions)
-def load(options: SourceOptions) -> "pyhf.Workspace":
+@taking(LoadOptions)
+def load(options: LoadOptions) -> "pyhf.Workspace":
     """Read one model, check it, and return it as a workspace.
 
     Prefer this to `pyhf.Workspace(json.load(...))`: it refuses the faults from which pyhf would
@@ -28,12 +28,18 @@ def load(options: SourceOptions) -> "pyhf.Workspace":
             is verified.
         region: Which background to use, where the source has several.
         signal: Which signal to use, where the source or the patchset has several.
+        yields: A signal to put on a background-only model: events by channel and bin, as in
+            `{"SR": [3.2, 1.5]}`, or a CSV or JSON file of them.
         measurement: Which measurement to use, where they differ. The others are left out.
         poi: The parameter of interest, in place of that of the measurement.
         clip: Hold each sample's yield at zero or above, as ROOT does. pyhf's JSON cannot say so:
             the workspace's `model()` passes `clip_sample_data=0`.
         symmetrise: Mirror the larger variation of each normsys and histosys, as a cross-check
             of systematics that move a yield the same way up and down.
+        fix: Parameters to hold at their nominal values: a name, a glob pattern or a datacard's
+            group, or a list of them. A mapping such as `{"jes": 1}` gives other values.
+        stat_only: Hold every parameter that has a constraint. Free factors still float.
+        drop_channel: Channels to leave out: a name or a glob pattern, or a list of them.
         mass: The value of `$MASS` in a Combine datacard. For `grid`, a list of them.
         strict: Refuse an input that can only be converted approximately.
 

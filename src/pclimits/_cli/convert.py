@@ -10,6 +10,8 @@ import click
 
 from pclimits._cli.options import declared
 from pclimits._errors import InputError
+from pclimits._input.catalogue.measurement import config_of, settings_of
+from pclimits._input.catalogue.outline import processes
 from pclimits._input.convert import check_conversion, choose_measurement, recognise
 from pclimits._input.formats.conversion import Conversion
 from pclimits._input.formats.table import Format, check_mass_applies
@@ -149,14 +151,16 @@ def _from_options(source: Path, entry: Format, options: dict[str, Any], strict: 
 def _summary(conversion: Conversion, output: Path, patchset: Path) -> str:
     lines = []
     workspace = conversion.workspace
+    settings, poi = settings_of(workspace), config_of(workspace)["poi"]
     for channel, observed in zip(workspace["channels"], workspace["observations"], strict=True):
         counts = observed["data"]
         lines.append(f"{channel['name']}: {count(len(counts), 'bin')}, {sum(counts):.6g} observed")
-        width = max(len(sample["name"]) for sample in channel["samples"])
+        found = processes(channel, settings, poi)
+        width = max(map(len, found))
         lines += [
-            f"  {s['name']:<{width}} {sum(s['data']):>12.6g}  "
-            + count(len(s["modifiers"]), "modifier")
-            for s in channel["samples"]
+            f"  {name:<{width}} {sum(process.events):>12.6g}  "
+            + count(len(process.modifiers), "modifier")
+            for name, process in found.items()
         ]
     lines.append(f"Wrote {output}")
     if conversion.patchset is not None:

@@ -11,7 +11,7 @@ import click
 from pclimits._cli.console import say
 from pclimits._cli.options import declared
 from pclimits._input.coordinates import default_labels
-from pclimits._options import SourceOptions
+from pclimits._options import InspectOptions
 from pclimits._results.view import printable
 from pclimits._support.wording import count
 
@@ -20,9 +20,9 @@ _LISTED_FINDINGS = 10
 
 
 @click.command("inspect")
-@declared(SourceOptions)
+@declared(InspectOptions)
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON document, with every signal.")
-def command(options: SourceOptions, as_json: bool) -> None:
+def command(options: InspectOptions, as_json: bool) -> None:
     """List what a source holds, and what is wrong or risky in it.
 
     These are the checks that run before every limit. Where there are more than 40 signals, only
@@ -74,6 +74,7 @@ def _lines(report: dict[str, Any], *, everything: bool) -> Iterator[str]:
                 f"Measurement {measurement['name']}, parameter of interest {measurement['poi']}"
             )
         yield from _channel_table(region["channels"])
+        yield from _parameter_lines(region["parameters"], region["groups"])
         yield from _signal_lines(region["signals"], everything=everything)
         yield from _warning_lines(region["signals"])
 
@@ -102,14 +103,35 @@ def _channel_table(channels: list[dict[str, Any]]) -> Iterator[str]:
     rows = [["channel", "bins", "samples", *totals]]
     for channel in channels:
         sizes = [str(channel["bins"]), str(len(channel["samples"]))]
-        rows.append(
-            [printable(channel["name"]), *sizes, *(_events(channel[key]) for key in totals)]
-        )
+        events = [_events(channel[key]) for key in totals]
+        if channel["blind"]:
+            events[0] = "blind"
+        rows.append([printable(channel["name"]), *sizes, *events])
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     yield ""
     for name, *numbers in rows:
         cells = (text.rjust(width) for text, width in zip(numbers, widths[1:], strict=True))
         yield "  ".join(["", name + " " * (widths[0] - cell_len(name)), *cells])
+    yield ""
+
+
+def _parameter_lines(
+    parameters: list[dict[str, Any]], groups: dict[str, list[str]]
+) -> Iterator[str]:
+    """By type, with the names that --fix takes."""
+    by_type: dict[str, list[str]] = {}
+    for parameter in parameters:
+        traits = [count(parameter["size"], "bin")] * (parameter["size"] > 1)
+        traits += ["fixed"] * parameter["fixed"]
+        text = parameter["name"] + (f" ({', '.join(traits)})" if traits else "")
+        by_type.setdefault(" and ".join(parameter["types"]), []).append(text)
+    if not by_type:
+        return
+    yield "  Parameters"
+    for kind, names in sorted(by_type.items()):
+        yield from _wrapped(f"{kind}: {', '.join(names)}", "    ")
+    for name, members in groups.items():
+        yield from _wrapped(f"group {name}: {', '.join(members) or 'empty'}", "    ")
     yield ""
 
 
@@ -121,7 +143,7 @@ def _events(total: float | None) -> str:
 
 def _signal_lines(signals: list[dict[str, Any]], *, everything: bool) -> Iterator[str]:
     if not signals:
-        yield "  No signals: add one with --patch."
+        yield "  No signals: add one with --patch or --yields."
         return
     names = [signal["name"] for signal in signals]
     if len(signals) == 1:

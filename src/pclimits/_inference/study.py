@@ -25,6 +25,7 @@ from pclimits._inference.profile import Profile
 from pclimits._inference.worst_case import least_sensitive
 from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Floats, Profiler, Search
 from pclimits._results.base import BAND_SIGMAS
+from pclimits._results.stand_in import is_blind
 from pclimits._settings import Settings
 
 SIGMAS = np.array(BAND_SIGMAS, dtype=float)
@@ -72,11 +73,11 @@ class Expected(NamedTuple):
 
 
 class Study:
-    """When blind, `data` are the Asimov data of the nominal background, and `start` its truth."""
+    """When blind, some or all `data` are the Asimov data of the background at `start`."""
 
     def __init__(self, task: Task, data: Floats, start: Floats) -> None:
         self.task, self.profiler, self.settings = task, task.profiler, task.settings
-        self.blind = task.settings.expected == "apriori"
+        self.blind = is_blind(task.settings)
         self.tests = make_tests(task.settings, two_sided=task.two_sided)
         self.notices: list[Notice] = []
         # The mu of each number that is reported, by the name of its fit.
@@ -88,7 +89,7 @@ class Study:
         self.observed = observed = Observed(
             self.profiler, data[None], start, Search.THOROUGH, negative=negative
         )
-        if self.blind:
+        if self.blind and task.settings.expected == "apriori":
             observed.null = Fits(start[None].copy(), np.zeros(1), np.zeros(1))
             observed.best = Fits(start[None].copy(), np.zeros(1), np.zeros(1))
             return

@@ -1,19 +1,24 @@
 """What `pclimits inspect` reports: the contents of a source, and the outcome of the checks."""
 
-import math
 from dataclasses import asdict, replace
 from typing import Any
 
 from pclimits._errors import InputError
 from pclimits._input.catalogue.background import Background, Signal
 from pclimits._input.catalogue.edits import no_such_measurement
+from pclimits._input.catalogue.hiding import hidden
 from pclimits._input.catalogue.listing import open_catalogue
+from pclimits._input.catalogue.measurement import config_of
+from pclimits._input.catalogue.outline import outline_channels, outline_parameters
 from pclimits._input.checks.places import Spec
 from pclimits._input.checks.workspace import check_contents
 from pclimits._options import ModelOptions, SourceOptions
 from pclimits._origin import load_notices
 from pclimits._settings import Settings
+from pclimits._support.constraint_channels import search_channels
+from pclimits._support.patterns import matching_any, selected
 from pclimits._support.progress import progress_bar
+from pclimits._support.suggest import natural_key
 from pclimits._support.wording import naming
 
 # Checking a signal means building its model, so more than this are checked only on request.
@@ -23,7 +28,7 @@ CHECKED_UNASKED = 40
 def inspect_source(options: SourceOptions) -> dict[str, Any]:
     """A document of plain JSON types. Faults in the models are listed in it, not raised."""
     catalogue = open_catalogue(options)
-    region, signal, poi = options.region, options.signal, options.poi
+    region, signal = options.region, options.signal
     keys = catalogue.select_backgrounds(region)
     if signal is None:
         signals = [point for point in catalogue.signals if point.background in keys]
@@ -36,25 +41,39 @@ def inspect_source(options: SourceOptions) -> dict[str, Any]:
 
     with progress_bar("Checking signals", len(signals), show=check and len(signals) > 1) as advance:
         regions = []
+        channels: set[str] = set()  # that --blind may name
         for key in keys:
             points = [point for point in signals if point.background == key]
             entry: dict[str, Any] = {"name": catalogue.regions[key], "errors": []}
             entry |= {"measurements": [], "channels": [], "signals": [_listed(p) for p in points]}
+            entry |= {"parameters": {}, "groups": {}}
             regions.append(entry)
             try:
                 background = catalogue.background(key)
-                entry |= _outline_background(background, poi)
+                entry |= _outline_background(background, options)
+                channels.update(search_channels((background.spec() or {}).get("channels", ())))
                 _check_background(background, points, options, alone=not (check and points))
             except InputError as error:
                 entry["errors"].append(str(error))
                 continue
+            parameters: dict[str, Any] = {}
             for point, found in zip(points, entry["signals"], strict=True):
                 patched = _check(background, point, options, found) if check else None
-                if patched is not None and len(points) == 1:
-                    outline = _outline(patched, poi)
-                    entry["channels"] = outline["channels"]
-                    entry["measurements"] = entry["measurements"] or outline["measurements"]
+                if patched is not None:
+                    outline = _outline(patched, options)
+                    parameters |= outline["parameters"]
+                    channels.update(search_channels(patched["channels"]))
+                    if len(points) == 1:
+                        entry["channels"] = outline["channels"]
+                        entry["measurements"] = entry["measurements"] or outline["measurements"]
                 advance(1)
+            entry["parameters"] = parameters or entry["parameters"]
+    if channels:  # a misspelt name must not show what it was to hide
+        with naming(catalogue.name):
+            selected("--blind", options.blinded(), "channel", channels)
+    for entry in regions:
+        listed = entry["parameters"]
+        entry["parameters"] = [listed[name] for name in sorted(sorted(listed), key=natural_key)]
     entries = [item for entry in regions for item in (entry, *entry["signals"])]
     return {
         "format": "pclimits.inspect",
@@ -65,16 +84,17 @@ def inspect_source(options: SourceOptions) -> dict[str, Any]:
     }
 
 
-def _outline_background(background: Background, poi: str | None) -> dict[str, Any]:
+def _outline_background(background: Background, options: ModelOptions) -> dict[str, Any]:
     spec = background.spec()
     if spec is None:
         return {}
-    outline = _outline(spec, poi)
+    outline = _outline(spec, options)
+    outline["groups"] = {name: list(members) for name, members in background.groups.items()}
     if background.variants:
         outline["measurements"] = [
             measured
             for name, variant in background.variants.items()
-            for measured in _outline(variant.spec() or spec, poi)["measurements"]
+            for measured in _outline(variant.spec() or spec, options)["measurements"]
             if measured["name"] == name
         ]
     return outline
@@ -95,7 +115,7 @@ def _check_background(
         ):
             raise no_such_measurement(measurement, names)
         if alone:
-            check_contents(spec)
+            check_contents(hidden(spec, options.blinded()))
 
 
 def _listed(signal: Signal) -> dict[str, Any]:
@@ -119,20 +139,24 @@ def _check(
 
     found["checked"] = True
     patched, measurement = None, options.measurement
-    for name in [measurement] if measurement is not None else _measurements(background, signal):
+    for name in (
+        [measurement] if measurement is not None else _measurements(background, signal, options)
+    ):
         try:
             workspace = background.workspace(signal, replace(options, measurement=name))
             patched = patched or workspace
             model = workspace.model()
             config = model.config
             found["parameters"] = found["parameters"] or config.npars
+            blinded = matching_any(options.blinded(), search_channels(workspace["channels"]))
+            blind = [c in blinded for c in config.channels for _ in range(config.channel_nbins[c])]
             notices, sparse = check_model(
                 model,
                 workspace.data(model),
                 init_pars=config.suggested_init(),
                 par_bounds=config.suggested_bounds(),
                 fixed_params=config.suggested_fixed(),
-                blind=False,
+                blind=blind,
             )
         except InputError as error:
             if str(error) not in found["errors"]:
@@ -145,9 +169,13 @@ def _check(
     return patched
 
 
-def _measurements(background: Background, signal: Signal) -> list[str | None]:
+def _measurements(
+    background: Background, signal: Signal, options: ModelOptions
+) -> list[str | None]:
+    own = background
     try:
-        own = Background.of(signal.whole.unparsed(), None) if signal.whole else background
+        if signal.whole:
+            own = Background.of(signal.whole.unparsed(), None, blind=options.blinded())
     except InputError:
         return [None]  # building it reports the fault
     spec = own.spec()
@@ -155,37 +183,23 @@ def _measurements(background: Background, signal: Signal) -> list[str | None]:
     return list(names) if len(names) > 1 else [None]
 
 
-def _outline(spec: Spec, poi: str | None) -> dict[str, Any]:
+def _outline(spec: Spec, options: ModelOptions) -> dict[str, Any]:
+    """`spec` may be a background, on which the edits have not been made."""
+    spec = hidden(spec, options.blinded())
     measurements = [
-        {"name": m["name"], "poi": poi or m["config"]["poi"]} for m in spec["measurements"]
+        {"name": m["name"], "poi": options.poi or m["config"]["poi"]} for m in spec["measurements"]
     ]
-    poi = measurements[0]["poi"]
-    observed = {observation["name"]: observation["data"] for observation in spec["observations"]}
-    channels = []
-    for channel in spec["channels"]:
-        samples = channel["samples"]
-        signal: list[float] = []
-        rest: list[float] = []
-        for sample in samples:
-            is_signal = any(modifier["name"] == poi for modifier in sample["modifiers"])
-            (signal if is_signal else rest).extend(sample["data"])
-        channels.append(
-            {
-                "name": channel["name"],
-                "bins": len(samples[0]["data"]),
-                "samples": [sample["name"] for sample in samples],
-                "observed": _total(observed.get(channel["name"])),
-                "background": _total(rest),
-                "signal": _total(signal or None),
-            }
-        )
-    return {"measurements": measurements, "channels": channels}
-
-
-def _total(values: list[float] | None) -> float | None:
-    """The sum, or None where there is no finite one."""
-    try:
-        total = math.nan if values is None else math.fsum(values)
-    except (OverflowError, ValueError):
-        return None
-    return total if math.isfinite(total) else None
+    chosen = [m for m in spec["measurements"] if m["name"] == options.measurement]
+    names = search_channels(spec["channels"])
+    dropped, blinded = (matching_any(p, names) for p in (options.dropped(), options.blinded()))
+    spec = {
+        **spec,
+        "channels": [channel for channel in spec["channels"] if channel["name"] not in dropped],
+        "measurements": chosen or spec["measurements"],
+    }
+    channels = outline_channels(spec, options.poi or config_of(spec)["poi"])
+    for channel in channels:
+        channel["blind"] = channel["name"] in blinded
+        channel["observed"] = None if channel["blind"] else channel["observed"]
+    parameters = outline_parameters(spec)
+    return {"measurements": measurements, "channels": channels, "parameters": parameters}

@@ -8,7 +8,7 @@ from pclimits._results.base import Provenance, Result
 from pclimits._results.columns import table_rows
 from pclimits._results.limit import IntervalResult, LimitResult
 from pclimits._results.phrases import method
-from pclimits._results.survey import has_intervals, regions_of, verdict
+from pclimits._results.survey import has_intervals, poi_of, regions_of, verdict
 from pclimits._results.view import MISSING, Table, View, number, percent
 from pclimits._settings import Settings
 
@@ -102,8 +102,9 @@ class GridResult(Result):
             sentences.append(f"The first {_MOST_ROWS} are listed; a saved file has them all.")
         kind = "Feldman-Cousins intervals" if two_sided else "upper limits"
         source = f" for {self.provenance.source}" if self.provenance.source else ""
+        source += f" ({' '.join(self.provenance.edits)})" if self.provenance.edits else ""
         return View(
-            f"{percent(self.settings.cl)} CL {kind} on mu{source}",
+            f"{percent(self.settings.cl)} CL {kind} on {poi_of(self)}{source}",
             method(self.settings, two_sided=two_sided),
             [table],
             sentences,

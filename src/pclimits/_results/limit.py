@@ -7,6 +7,7 @@ from typing import ClassVar
 from pclimits._errors import Notice
 from pclimits._results.base import Provenance, Result
 from pclimits._results.phrases import BAND_HEADER, method, subject
+from pclimits._results.stand_in import unused_observations
 from pclimits._results.view import Table, View, number, percent
 from pclimits._settings import Settings
 
@@ -213,7 +214,7 @@ class LimitResult(Result):
             ]
         sentences = []
         if pcl.limit is None:
-            sentences.append("The observations were not used.")
+            sentences.append(f"The {unused_observations(self.settings)}.")
         elif pcl.constrained:
             sentences.append(
                 "The data would exclude signals that the search is not sensitive to, "

@@ -1,6 +1,7 @@
 """Wording that the views of several results share."""
 
 from pclimits._results.base import Provenance
+from pclimits._results.stand_in import data_phrases
 from pclimits._settings import Settings
 
 BAND_HEADER = ("-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma")
@@ -25,4 +26,4 @@ def method(settings: Settings, *, two_sided: bool = False) -> str:
     else:
         source = toys if settings.power == "toys" else "the Asimov data"
         words = f"Asymptotic {statistic}, power from {source}"
-    return words + ("; blind" if settings.expected == "apriori" else "")
+    return "; ".join([words, *data_phrases(settings)])

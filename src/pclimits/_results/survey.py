@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from pclimits._errors import Notice
 from pclimits._results.columns import limit_columns
 from pclimits._results.limit import IntervalResult
+from pclimits._results.stand_in import is_blind
 
 if TYPE_CHECKING:
     from pclimits._results.grid import GridResult
@@ -12,6 +13,12 @@ if TYPE_CHECKING:
 
 def regions_of(grid: "GridResult") -> list[str]:
     return list(dict.fromkeys(point.region for point in grid.points if point.region))
+
+
+def poi_of(grid: "GridResult") -> str:
+    """The name of the parameter of interest, if the points agree on it."""
+    names = {point.result.poi for point in grid.points if point.result}
+    return names.pop() if len(names) == 1 else "mu"
 
 
 def has_intervals(grid: "GridResult") -> bool:
@@ -44,15 +51,17 @@ def verdict(grid: "GridResult") -> list[str]:
     def excluded(key: str) -> int:
         return sum(row[key] is not None and row[key] < 1 for row in rows)
 
-    if grid.settings.expected == "apriori":
+    poi, injected = poi_of(grid), grid.settings.inject
+    if is_blind(grid.settings):
         headline = (
-            f"Blind: at mu = 1, the median unconstrained limit excludes "
+            f"Blind: at {poi} = 1, the median unconstrained limit excludes "
             f"{excluded('expected_unconstrained_median')} of {len(rows)} signals, and the median "
             f"CLs limit {excluded('expected_cls_median')}."
         )
         return [headline, *sentences]
+    opening = "At" if injected is None else f"Not observed: with {poi} = {injected:g} injected, at"
     headline = (
-        f"At mu = 1, PCL excludes {excluded('pcl')} of {len(rows)} signals, "
+        f"{opening} {poi} = 1, PCL excludes {excluded('pcl')} of {len(rows)} signals, "
         f"and CLs {excluded('cls')}."
     )
     applied = sum(bool(row["constrained"]) for row in rows)

@@ -18,11 +18,12 @@ from pclimits._input.checks.counts import low_count_notices
 from pclimits._likelihood.choice import choose_engine, fall_back, verify_fits
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.flatten import NotReproducibleError
-from pclimits._origin import Origin, origin_of
+from pclimits._origin import origin_of
 from pclimits._results.base import Provenance, Result
-from pclimits._run.inputs import Arguments, Inputs, data_digest, likelihood_digest, prepare
+from pclimits._run.inputs import Arguments, Inputs, likelihood_digest, prepare
 from pclimits._run.pools import job_count
 from pclimits._run.procedures import Procedure
+from pclimits._run.stand_in import origin_for, stand_in_notices, study_data
 from pclimits._run.toyfile import ToyStore, open_toy_file
 from pclimits._run.toys import Execution, ToyRunner
 from pclimits._settings import DEFAULT_TOYS, Settings
@@ -38,8 +39,9 @@ def compute(
     procedure: Procedure[_Result], arguments: Arguments, settings: Settings, execution: Execution
 ) -> _Result:
     inputs = prepare(arguments, settings)
-    origin = origin_of(inputs.model) or Origin(data_digest(inputs))
+    origin = origin_for(inputs, settings)
     notices = [*origin.notices, *inputs.notices, *check_toy_options(procedure, settings, execution)]
+    notices += stand_in_notices(inputs, settings)
     engine, engine_notices = choose_engine(inputs.model, inputs.parameters, settings.engine)
     if execution.forewarn:
         execution.forewarn(notices + engine_notices)
@@ -99,10 +101,7 @@ def _infer(
     settings: Settings,
     execution: Execution,
 ) -> tuple[dict[str, Any], list[Notice]]:
-    data, start = inputs.data, engine.start
-    if settings.expected == "apriori":
-        start = inputs.parameters.nominal(data[inputs.parameters.bins :])
-        data = engine.expected_data(start[None])[0]
+    data, start = study_data(inputs, engine, settings)
     with ExitStack() as stack:
         store = ToyStore()
         if place := execution.toy_file or execution.keeper:

@@ -16,8 +16,10 @@ from pclimits._input.checks.counts import SparseBins
 from pclimits._input.checks.model import check_model
 from pclimits._likelihood.backend import to_numpy
 from pclimits._likelihood.parameters import Parameters, describe
-from pclimits._likelihood.protocol import Floats
+from pclimits._likelihood.protocol import Flags, Floats
 from pclimits._settings import Settings
+from pclimits._support.constraint_channels import search_channels
+from pclimits._support.patterns import selected
 from pclimits._support.suggest import choices_hint
 
 _SPEC_DIGESTS: "weakref.WeakKeyDictionary[Any, str]" = weakref.WeakKeyDictionary()
@@ -37,12 +39,20 @@ class Arguments:
 
 @dataclass(frozen=True)
 class Inputs:
+    """`data` has zeros in the `hidden` channels."""
+
     model: Any
     data: Floats
     parameters: Parameters
     ranges: dict[int, tuple[float, float]]
     notices: list[Notice]
     sparse: SparseBins | None
+    hidden: tuple[str, ...] = ()
+    injected: float | None = None
+
+    @property
+    def hidden_bins(self) -> Flags:
+        return _bins_of(self.hidden, self.model.config)
 
 
 def prepare(arguments: Arguments, settings: Settings) -> Inputs:
@@ -51,6 +61,10 @@ def prepare(arguments: Arguments, settings: Settings) -> Inputs:
     config = model.config
     blind = settings.expected == "apriori"
     data = _data(arguments.data, config, blind)
+    channels = search_channels(model.spec["channels"]) if settings.blind else []
+    hidden = tuple(sorted(selected("--blind", settings.blind or (), "channel", channels)))
+    hidden_bins = _bins_of(hidden, config)
+    data[np.flatnonzero(hidden_bins)] = 0.0
     init, bounds, fixed = (
         _array(name, suggested() if given is None else given, shape)
         for name, given, suggested, shape in (
@@ -61,11 +75,23 @@ def prepare(arguments: Arguments, settings: Settings) -> Inputs:
     )
     held = fixed.astype(bool)
     notices, sparse = check_model(
-        model, data, init_pars=init, par_bounds=bounds, fixed_params=held, blind=blind
+        model,
+        data,
+        init_pars=init,
+        par_bounds=bounds,
+        fixed_params=held,
+        blind=blind or hidden_bins,
     )
     parameters = describe(config, init, bounds, held)
     ranges = _ranges(settings.power_ranges, config, parameters)
-    return Inputs(model, data, parameters, ranges, notices, sparse)
+    return Inputs(model, data, parameters, ranges, notices, sparse, hidden, settings.inject)
+
+
+def _bins_of(channels: tuple[str, ...], config: Any) -> Flags:
+    bins = np.zeros(config.nmaindata, dtype=bool)
+    for name in channels:
+        bins[config.channel_slices[name]] = True
+    return bins
 
 
 def _check_model_type(arguments: Arguments) -> None:
@@ -150,6 +176,7 @@ def likelihood_digest(inputs: Inputs, probe: Floats) -> str:
     parameters, model = inputs.parameters, inputs.model
     init = np.delete(parameters.init, parameters.poi)
     clipping = [model.main_model.clip_sample_data, model.main_model.clip_bin_data]
+    stands_in = inputs.hidden or inputs.injected is not None
     return _digest(
         [
             data_digest(inputs),
@@ -157,5 +184,6 @@ def likelihood_digest(inputs: Inputs, probe: Floats) -> str:
             [init, parameters.lower, parameters.upper],
             clipping,
             [f"{value:.5g}" for value in probe],
+            *([inputs.hidden, inputs.injected] if stands_in else []),
         ]
     )

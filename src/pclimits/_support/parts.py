@@ -14,3 +14,7 @@ def part_name(whole: str, role: str) -> str:
 
 def is_part(sample: str) -> bool:
     return _PART.search(sample) is not None
+
+
+def whole_name(sample: str) -> str:
+    return _PART.sub("", sample)

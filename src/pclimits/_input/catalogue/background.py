@@ -2,7 +2,7 @@
 
 import hashlib
 import pickle
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,8 @@ from pclimits._input.catalogue.edits import (
     no_such_measurement,
     require_poi,
 )
+from pclimits._input.catalogue.hiding import hidden
+from pclimits._input.catalogue.own_signal import OwnSignal
 from pclimits._input.catalogue.patches import Patch
 from pclimits._input.checks.channels import check_sample
 from pclimits._input.checks.places import Spec
@@ -46,11 +48,15 @@ class Signal:
     whole: PyhfDocument | None = field(default=None, repr=False, compare=False)
     # Why this point cannot be built, where that is known already.
     problem: str | None = None
+    own: OwnSignal | None = field(default=None, repr=False, compare=False)
+    # The options that made this point, as the command line gives them.
+    flags: tuple[str, ...] = ()
 
     @property
     def fingerprint(self) -> str:
-        own = self.whole.raw if self.whole else b""
-        return _hash([own, (self.problem or "").encode(), *(patch.raw for patch in self.patches)])
+        whole = self.whole.raw if self.whole else b""
+        made = repr((self.problem, self.own, self.flags)).encode()
+        return _hash([whole, made, *(patch.raw for patch in self.patches)])
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,11 @@ class Background:
     @classmethod
     @collector_paused()
     def of(
-        cls, document: PyhfDocument, source: str | None, download: Download | None = None
+        cls,
+        document: PyhfDocument,
+        source: str | None,
+        download: Download | None = None,
+        blind: Collection[str] = (),
     ) -> "Background":
         if document.kind == "unusable":
             return cls(document.name, source, fingerprint="", problem=document.problem)
@@ -83,7 +93,7 @@ class Background:
                     "this is a model without 'observations' and 'measurements'. Make a workspace "
                     "of it with pyhf.Workspace.build(model, data)."
                 )
-            check_structure(spec)
+            check_structure(hidden(spec, blind))
         try:
             for channel in spec["channels"]:
                 for sample in channel["samples"]:
@@ -100,7 +110,9 @@ class Background:
             samples_are_sound=sound,
             notices=document.notices,
             groups=document.groups,
-            variants={key: cls.of(v, source, download) for key, v in document.variants.items()},
+            variants={
+                key: cls.of(v, source, download, blind) for key, v in document.variants.items()
+            },
             download=download,
         )
 
@@ -120,6 +132,13 @@ class Background:
 
         return adopt(*self.assemble(signal, options))
 
+    def blind_fingerprint(self, signal: Signal, options: ModelOptions) -> str:
+        """In place of the fingerprints of the files, which depend on the blinded counts."""
+        try:
+            return repr(self.assemble(signal, options)[1])
+        except InputError as error:
+            return str(error)
+
     @collector_paused()
     def assemble(self, signal: Signal, options: ModelOptions) -> tuple[Spec, Origin]:
         """What `workspace` is made of."""
@@ -128,7 +147,9 @@ class Background:
         if signal.whole is None:
             return self._patch(signal, options)
         # Parsed afresh, so that a catalogue does not fill with hundreds of workspaces.
-        whole = Background.of(signal.whole.unparsed(), self.source, self.download)
+        whole = Background.of(
+            signal.whole.unparsed(), self.source, self.download, options.blinded()
+        )
         return whole._patch(signal, options)
 
     def _patch(self, signal: Signal, options: ModelOptions) -> tuple[Spec, Origin]:
@@ -150,12 +171,14 @@ class Background:
                 trusted.clear()
             spec = patches.apply(spec, operations, patch.name, self.name)
 
+        spec = hidden(spec, options.blinded())
         applied = " and ".join(patch.name for patch in signal.patches)
         with naming(f"{self.name} with {applied}" if applied else self.name):
             check_structure(spec, trusted)
-            edit(spec, options)
-            require_poi(options.poi, check_contents(spec, trusted))
-            edit_checked(spec, options)
+            edit(spec, options, signal.own)
+            parameters = check_contents(spec, trusted)
+            require_poi(options.poi, parameters)
+            edit_checked(spec, options, parameters, self.groups)
         texts = {
             id(s): text for s, text in zip(samples, self._texts, strict=True) if id(s) in trusted
         }
@@ -167,9 +190,10 @@ class Background:
             named,
             spec["measurements"][0]["name"],
             self.notices,
-            edits_made(options),
+            (*signal.flags, *edits_made(options)),
             options.clip,
             self.download,
+            bool(options.blind),
         )
         return spec, origin
 

@@ -3,15 +3,19 @@
 from collections.abc import Iterable, Mapping
 
 from pclimits._errors import InputError
+from pclimits._input.catalogue.dropping import drop_channels
+from pclimits._input.catalogue.fixing import Groups, fix_parameters
+from pclimits._input.catalogue.own_signal import OwnSignal, add_signal
 from pclimits._input.catalogue.symmetrise import symmetrised
 from pclimits._input.checks.channels import Parameter
 from pclimits._input.checks.places import Spec
 from pclimits._options import ModelOptions
 from pclimits._support.parts import is_part
+from pclimits._support.patterns import spelt
 from pclimits._support.suggest import choices_hint
 
 
-def edit(spec: Spec, options: ModelOptions) -> None:
+def edit(spec: Spec, options: ModelOptions, own: OwnSignal | None) -> None:
     """`spec` fits the schema, and is ours to change.
 
     Put a new sample in the place of one that is to change: samples that are still the
@@ -21,9 +25,15 @@ def edit(spec: Spec, options: ModelOptions) -> None:
     spec["measurements"] = [measurement]
     if options.poi is not None:
         measurement["config"]["poi"] = options.poi
+    if own is not None:
+        add_signal(spec, own)
+    if options.drop_channel:
+        drop_channels(spec, options.dropped())
 
 
-def edit_checked(spec: Spec, options: ModelOptions) -> None:
+def edit_checked(
+    spec: Spec, options: ModelOptions, parameters: Mapping[str, Parameter], groups: Groups
+) -> None:
     """The edits that need sound contents, and leave them sound."""
     names = (sample["name"] for channel in spec["channels"] for sample in channel["samples"])
     for name in filter(is_part, names):
@@ -37,11 +47,18 @@ def edit_checked(spec: Spec, options: ModelOptions) -> None:
             {**channel, "samples": [symmetrised(sample) for sample in channel["samples"]]}
             for channel in spec["channels"]
         ]
+    if options.fix or options.stat_only:
+        fix_parameters(spec, parameters, groups, options.fixed(), stat_only=options.stat_only)
 
 
 def edits_made(options: ModelOptions) -> tuple[str, ...]:
     """As the command line gives them, for a result's provenance."""
-    return tuple(f"--{name}" for name in ("symmetrise", "clip") if getattr(options, name))
+    switches = [name for name in ("symmetrise", "clip", "stat_only") if getattr(options, name)]
+    return (
+        *spelt("--drop-channel", options.dropped()),
+        *(f"--{name.replace('_', '-')}" for name in switches),
+        *spelt("--fix", options.fixed()),
+    )
 
 
 def require_poi(poi: str | None, parameters: Mapping[str, Parameter]) -> None:

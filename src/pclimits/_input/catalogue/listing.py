@@ -1,16 +1,16 @@
 """Every signal of a source, with its region and its background."""
 
-import fnmatch
 import posixpath
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pclimits._errors import InputError
 from pclimits._input.catalogue import names, patches
 from pclimits._input.catalogue.background import Background, Signal
 from pclimits._input.catalogue.cycle_collector import collector_paused
+from pclimits._input.catalogue.own_signal import OwnSignal, read_yields
 from pclimits._input.catalogue.pairing import Group, Point, pair
 from pclimits._input.catalogue.patches import Patch
 from pclimits._input.coordinates import coordinates
@@ -21,6 +21,7 @@ from pclimits._input.sources.documents import Source
 from pclimits._input.sources.locate import open_source
 from pclimits._options import FormatOptions, SourceOptions
 from pclimits._origin import Download
+from pclimits._support.patterns import matching
 from pclimits._support.suggest import choices_hint, natural_key
 
 
@@ -35,6 +36,7 @@ class Catalogue:
     regions: Mapping[str, str | None]
     extra: tuple[Patch, ...] = ()
     download: Download | None = None
+    blind: tuple[str, ...] = ()
     _parsed: dict[str, Background] = field(default_factory=dict)
 
     def background(self, key: str) -> Background:
@@ -42,7 +44,7 @@ class Catalogue:
         if (file := self.files[key]) is None:
             return Background(self.name, self.label, fingerprint="", download=self.download)
         if key not in self._parsed:
-            self._parsed[key] = Background.of(file, self.label, self.download)
+            self._parsed[key] = Background.of(file, self.label, self.download, self.blind)
         return self._parsed[key]
 
     def select_backgrounds(self, region: str | None = None) -> list[str]:
@@ -52,7 +54,7 @@ class Catalogue:
         known = [name for name in self.regions.values() if name is not None]
         if not known:
             raise InputError(f"{self.name}: there are no regions to choose from. Omit --region.")
-        if not (wanted := _matching(region, known)):
+        if not (wanted := matching(region, known)):
             raise InputError(
                 f"{self.name}: no region matches {region!r}. {choices_hint(region, known)}"
             )
@@ -65,12 +67,13 @@ class Catalogue:
         where = self.name if region is None else f"{self.name}, region {region!r}"
         if not signals:
             raise InputError(
-                f"{where}: there is only a background, and a signal is needed. Give --patch."
+                f"{where}: there is only a background, and a signal is needed. Give --patch "
+                "or --yields."
             )
         if signal is None:
             return signals
         known = {point.name for point in signals}
-        if not (wanted := _matching(signal, known)):
+        if not (wanted := matching(signal, known)):
             elsewhere = [repr(point.region) for point in self.signals if point.name == signal]
             hint = f"It is in {', '.join(elsewhere)}. " if elsewhere else ""
             raise InputError(
@@ -118,23 +121,18 @@ class Catalogue:
         )
 
 
-def _matching(pattern: str, choices: Collection[str]) -> set[str]:
-    if pattern in choices:
-        return {pattern}
-    return {choice for choice in choices if fnmatch.fnmatchcase(choice, pattern)}
-
-
 @collector_paused()
-def open_catalogue(options: SourceOptions) -> Catalogue:
+def open_catalogue(options: SourceOptions, opened: Source | None = None) -> Catalogue:
     """List the signals of anything that `load` reads. Patches are not parsed until they are used.
 
     JSON patches in `patch` apply, in order, to every signal. Patchsets in `patch` take the place
-    of the signals of the source.
+    of the signals of the source, and so do `yields`. `opened` is the source, if it has been read.
     """
     wanted = _as_list(options.patch)
     if sum(isinstance(item, str) and item == "-" for item in [options.source, *wanted]) > 1:
         raise InputError("'-' is given twice, but standard input holds one file. Name the other.")
-    source = open_source(options.source)
+    own = read_yields(options.yields)
+    source = opened or open_source(options.source)
     found = read_documents(source, options)
     _require_workspace(source, found)
     given = [_read_patch(item) for item in wanted]
@@ -150,11 +148,28 @@ def open_catalogue(options: SourceOptions) -> Catalogue:
         name = " + ".join(names.signal_name(d.stem) for d in patch_files) or found[0].stem
         groups = [Group(found[0].folder, found[0], [Point(name, found[0])])]
     else:
-        groups = pair(found)
+        groups = pair(found, blind=bool(options.blind))
+    if own is not None:
+        groups = _with_own_signal(groups, own, chosen=bool(patchsets or options.signal))
     problems = [point.problem for group in groups for point in group.points]
     if problems and all(problems):
         raise InputError(str(problems[0]))
-    return _catalogue(source, groups, extra)
+    catalogue, masses = _catalogue(source, groups, extra), options.masses()
+    flags = (*(f"--mass {m:.15g}" for m in masses if len(masses) == 1), *(own.flags if own else ()))
+    signals = tuple(replace(signal, own=own, flags=flags) for signal in catalogue.signals)
+    return replace(catalogue, signals=signals, blind=options.blinded())
+
+
+def _with_own_signal(groups: list[Group], own: OwnSignal, *, chosen: bool) -> list[Group]:
+    """Each background gets this one point. Complete workspaces stay as they are."""
+    if chosen and all(group.background for group in groups):
+        raise InputError("--yields is the signal. Leave out --signal, and any patchset.")
+    return [
+        replace(group, points=[Point(own.name, group.background, values=())])
+        if group.background
+        else group
+        for group in groups
+    ]
 
 
 def _catalogue(source: Source, groups: list[Group], extra: tuple[Patch, ...]) -> Catalogue:
@@ -268,6 +283,4 @@ def _patched(workspace: PyhfDocument, earlier: list[PyhfDocument]) -> PyhfDocume
     raw = jsonfile.serialise(spec, name)
     parts = jsonfile.outline(raw, name)
     variants = {key: _patched(variant, earlier) for key, variant in workspace.variants.items()}
-    return PyhfDocument(
-        "workspace", name, workspace.path, raw, parts, notices=workspace.notices, variants=variants
-    )
+    return replace(workspace.unparsed(), name=name, raw=raw, parts=parts, variants=variants)

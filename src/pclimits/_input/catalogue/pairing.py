@@ -33,7 +33,7 @@ class Group:
     points: list[Point] = field(default_factory=list)
 
 
-def pair(documents: list[PyhfDocument]) -> list[Group]:
+def pair(documents: list[PyhfDocument], *, blind: bool = False) -> list[Group]:
     """`documents` holds at least one workspace."""
     workspaces = [document for document in documents if document.kind == "workspace"]
     has_patches = any(document.kind in ("patch", "patchset") for document in documents)
@@ -41,7 +41,7 @@ def pair(documents: list[PyhfDocument]) -> list[Group]:
     patch_files, loose = [], []
     for document in documents:
         if document.kind == "patchset":
-            background, found = _pair_patchset(document, workspaces)
+            background, found = _pair_patchset(document, workspaces, blind)
             points.setdefault(background, []).extend(found)
         elif document.kind == "patch" or (has_patches and _is_damaged_patch(document)):
             patch_files.append(document)
@@ -151,7 +151,7 @@ def _words(document: PyhfDocument) -> set[str]:
 
 
 def _pair_patchset(
-    document: PyhfDocument, workspaces: list[PyhfDocument]
+    document: PyhfDocument, workspaces: list[PyhfDocument], blind: bool
 ) -> tuple[PyhfDocument, list[Point]]:
     patchset = patches.read_patchset(document)
     ranked = sorted(
@@ -170,9 +170,13 @@ def _pair_patchset(
         algorithm, wanted = next(
             item for item in patchset.digests.items() if background.digest(item[0]) != item[1]
         )
+        # A few small counts can be found from a digest by trying them all.
+        digests = (
+            ("of another file", "its own") if blind else (wanted, background.digest(algorithm))
+        )
         problem = (
             f"{document.name}: the patchset was made for a workspace with the {algorithm} digest "
-            f"{wanted}, but {background.name} has {background.digest(algorithm)}"
+            f"{digests[0]}, but {background.name} has {digests[1]}"
             f"{', and no other fits' if len(ranked) > 1 else ''}. Use the background that was "
             "published with it, unedited; give any change of your own as a further --patch, "
             "after the patchset."

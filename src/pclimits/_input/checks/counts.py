@@ -56,7 +56,7 @@ def sparse_bins(
     factors: Sequence[FreeFactor],
     counts: Array | None,
 ) -> SparseBins | None:
-    """`counts` is None in a blind analysis, which has only the file's normalisations to go by."""
+    """`counts` are NaN in blinded bins. If they are None, the file's normalisations are used."""
     rates = by_sample if counts is None else _normalised(by_sample, factors, counts)
     before = by_sample.sum(axis=0)
     ratio = np.divide(rates.sum(axis=0), before, out=np.ones_like(before), where=before > 0)
@@ -129,9 +129,10 @@ def _normalised(by_sample: Array, factors: Sequence[FreeFactor], counts: Array) 
     """Fit the free factors roughly: control regions can move a background far from its nominal."""
     rates = by_sample.copy()
     scales = [1.0] * len(factors)
+    visible, counts = ~np.isnan(counts), np.nan_to_num(counts)
     for _ in range(5):
         for index, factor in enumerate(factors):
-            own, total = (rates * factor.mask).sum(axis=0), rates.sum(axis=0)
+            own, total = (rates * factor.mask).sum(axis=0) * visible, rates.sum(axis=0)
             if (own < 0).any() or not own.any():
                 continue
             share = np.divide(own, total, out=np.zeros_like(own), where=total > 0)

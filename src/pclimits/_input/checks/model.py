@@ -64,12 +64,12 @@ def check_model(
     init_pars: ArrayLike,
     par_bounds: ArrayLike,
     fixed_params: ArrayLike,
-    blind: bool,
+    blind: ArrayLike,
 ) -> tuple[list[Notice], SparseBins | None]:
     """Raise `InputError` if no sound limit can be set; else return its risks and its sparse bins.
 
     The arrays have their full lengths. The start, bounds and fixed flag of the parameter of
-    interest play no part, nor do the main observations if `blind`.
+    interest play no part, nor do the observations that are `blind`: all, none, or bin by bin.
     """
     origin = origin_of(model)
     with naming(describe(origin.source, origin.region, origin.signal) if origin else None):
@@ -92,8 +92,8 @@ def check_model(
             latest = findings.latest = _examine_start(model, findings, start, fixed, key)
 
         counts, auxiliary = np.split(np.asarray(data, dtype=float), [model.config.nmaindata])
-        if not blind:
-            check_counts(latest.yields, counts)
+        hidden = np.broadcast_to(np.asarray(blind, dtype=bool), counts.shape)
+        check_counts(latest.yields, np.where(hidden, 0.0, counts))
         _check_auxiliary(model.config, auxiliary, findings.is_poisson)
 
     factors = [
@@ -101,7 +101,7 @@ def check_model(
         for index, mask in findings.masks.items()
         if not fixed[index] and start[index] > 0
     ]
-    seen = counts if factors and not blind else None
+    seen = np.where(hidden, np.nan, counts) if factors and not hidden.all() else None
     key = bounds.tobytes() + (b"" if seen is None else seen.tobytes())
     scarcity = latest.scarcity
     if scarcity is None or scarcity[0] != key:

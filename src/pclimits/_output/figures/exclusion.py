@@ -11,6 +11,7 @@ from pclimits._output.figures import style
 from pclimits._output.figures.frame import finish
 from pclimits._output.figures.plane import Plane, joined
 from pclimits._output.figures.style import Bands, Entries, Floats
+from pclimits._results.stand_in import is_blind
 
 _MARGIN = 0.03
 
@@ -24,7 +25,7 @@ def draw_exclusion(ax: Axes, plane: Plane, *, bands: Bands = "unconstrained") ->
     pcl = "PCL upper edge" if selection.two_sided else "PCL"
     curves = {"pcl": ("pcl", pcl), "unconstrained": ("unconstrained", "Unconstrained")}
     curves["cls"] = ("cls", cls)
-    if selection.grid.settings.expected == "apriori":
+    if is_blind(selection.grid.settings):
         curves = {"mu_min": ("pcl", style.MU_MIN)}
         if bands != "cls":
             curves["expected_cls_median"] = ("cls", f"Expected {cls}")

@@ -14,6 +14,7 @@ from pclimits._output.figures.frame import finish, without_tex
 from pclimits._output.figures.selection import Selection, listed
 from pclimits._output.figures.style import Bands, Entries, Floats, Scale
 from pclimits._results.base import BAND_NAMES
+from pclimits._results.stand_in import is_blind
 
 _MOST_NAMES = 25
 _LOG_RATIO = 20
@@ -154,7 +155,7 @@ def _curves(selection: Selection, columns: dict[str, Floats]) -> dict[str, tuple
         "lower": ("lower", "Lower edge"),
         "cls": ("cls", style.cls_name(selection.grid.settings)),
     }
-    if selection.grid.settings.expected == "apriori":
+    if is_blind(selection.grid.settings):
         curves = {
             "mu_min": ("pcl", style.MU_MIN),
             "expected_unconstrained_median": ("unconstrained", "Expected unconstrained"),

@@ -9,6 +9,7 @@ from pclimits._output.figures.frame import finish
 from pclimits._output.figures.scan import caption, mu_range, poi_label
 from pclimits._output.figures.style import Entries
 from pclimits._results.limit import IntervalResult, LimitResult
+from pclimits._results.stand_in import data_label
 
 _BINS = 40
 _SHOWN_QUANTILE = 0.999
@@ -65,7 +66,7 @@ def draw_toy_limits(ax: Axes, result: LimitResult) -> Axes:
     for mu, look, label in (
         (pcl.mu_min, "pcl", _mu_min_label(result)),
         (median, "median", f"Median: {style.value(median)}"),
-        (pcl.unconstrained, "unconstrained", f"Observed: {observed}"),
+        (pcl.unconstrained, "unconstrained", f"{data_label(result.settings)}: {observed}"),
     ):
         if mu is not None:
             entries.append((ax.plot([mu, mu], [0, top], **style.line(look))[0], label))

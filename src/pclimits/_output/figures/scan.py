@@ -10,6 +10,7 @@ from pclimits._output.figures import style
 from pclimits._output.figures.frame import finish
 from pclimits._output.figures.style import Bands, Entries, Floats, Scale
 from pclimits._results.limit import IntervalResult, LimitResult
+from pclimits._results.stand_in import data_label
 
 
 def caption(result: LimitResult) -> list[str]:
@@ -54,7 +55,7 @@ def draw_scan(
         if curve is not None:
             (drawn,) = ax.plot(mu, visible(curve), zorder=3, **style.line(look))
             style.draw_errors(ax, mu, visible(curve), errors, style.line(look)["color"])
-            entries.append((drawn, f"Observed {name}"))
+            entries.append((drawn, f"{data_label(result.settings)} {name}"))
     if bands == "cls" and scan.expected_cls:
         entries += style.draw_bands(ax, mu, visible(scan.expected_cls), style.CLS)
     elif bands == "unconstrained" and scan.expected_p_mu:

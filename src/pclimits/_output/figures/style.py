@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from pclimits._errors import InputError
+from pclimits._results.stand_in import data_phrases
 from pclimits._results.view import number, percent, printable
 from pclimits._settings import Settings
 
@@ -88,7 +89,7 @@ def caption(settings: Settings, *names: str | None) -> list[str]:
     phrases = [f"{percent(settings.cl)} CL", *(literal(name) for name in names if name)]
     if settings.calculator != "chi2":
         phrases.insert(1, f"minimum power {settings.min_power:.3g}")
-    return [*phrases, "blind"] if settings.expected == "apriori" else phrases
+    return [*phrases, *data_phrases(settings)]
 
 
 def floats(values: Any) -> Floats:

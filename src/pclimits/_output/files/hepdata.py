@@ -17,6 +17,7 @@ from pclimits._results.base import BAND_NAMES, Result
 from pclimits._results.columns import has_cross_sections, limit_columns
 from pclimits._results.grid import GridPoint, GridResult
 from pclimits._results.phrases import BAND_HEADER, method
+from pclimits._results.stand_in import data_label, is_blind, unused_observations
 from pclimits._results.survey import has_intervals, missing_shards
 from pclimits._results.view import percent, printable
 from pclimits._support.atomic import replacing
@@ -108,8 +109,11 @@ def _cautions(grid: GridResult) -> list[str]:
         cautions.append(
             "NOT FOR PUBLICATION: the chi-square shortcut is a diagnostic, with no PCL."
         )
-    if grid.settings.expected == "apriori":
-        cautions.append("Blind: the observations were not used, so there are no observed limits.")
+    if is_blind(grid.settings):
+        unused = unused_observations(grid.settings)
+        cautions.append(f"Blind: the {unused}, so there are no observed limits.")
+    if grid.settings.inject is not None:
+        cautions.append("NOT OBSERVED: the limits are those of Asimov data with a signal.")
     if notice := missing_shards(grid):
         cautions.append(f"INCOMPLETE: {notice.message}")
     return cautions
@@ -170,6 +174,7 @@ def _data(
     factors = [point.cross_section if scaled else 1.0 for point in points]
     dependent = []
     for key, name, kind in _COLUMNS:
+        kind = kind.replace("Observed", data_label(settings))
         if key in _FLAGS:
             flags = [_MISSING if row[key] is None else int(row[key]) for row in rows]
             dependent.append(column(name, flags, kind))

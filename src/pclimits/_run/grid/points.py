@@ -46,9 +46,12 @@ class _Job:
     def key(self, signal: Signal) -> str:
         """Changes with anything that changes the point's result."""
         background = self.backgrounds[signal.background]
+        inputs = (getattr(background, "fingerprint", None), signal.fingerprint)
+        if self.edits.blind and isinstance(background, Background):
+            inputs = (None, background.blind_fingerprint(signal, self.edits))
         parts = (
             (__version__, self.settings, *astuple(self.edits), self.interval),
-            (getattr(background, "fingerprint", None), signal.fingerprint),
+            inputs,
             (signal.region, signal.name, signal.values),
         )
         return _digest(parts)

@@ -1,6 +1,7 @@
 """The example cards of Combine, against what it prints and an independent implementation."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -100,5 +101,5 @@ def test_what_pyhf_cannot_hold_is_refused_with_its_line(shared, card, message):
 def test_an_older_cycle_and_the_floor_are_reported(shared):
     conversion = convert_card(read_card(shared / "combine" / FLOORED))
     said = " ".join(notice.message for notice in conversion.notices)
-    assert "'ttbar_pt_scaleUp;1'" in said
+    assert re.search(r"'ttbar_pt_scaleUp' in \S+\.root: cycle 1 and not 2", said)
     assert "below zero in a bin" in said

@@ -1,5 +1,7 @@
 """From a config to a workspace, with a patchset if it has several signals."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +16,26 @@ from pclimits._input.formats.conversion import Conversion
 from pclimits._input.toolkit.expected_yields import fill_with_expected
 from pclimits._input.toolkit.notes import Notes
 from pclimits._input.toolkit.root_files import RootFiles
+from pclimits._support.patterns import matching_any
 
 
-def convert_config(content: Any, path: Path, *, strict: bool) -> Conversion:
+def convert_config(
+    content: Any, path: Path, *, strict: bool, blind: Collection[str] = ()
+) -> Conversion:
     """`content` is the parsed config. Its relative paths start from the folder of `path`."""
     with RootFiles(highest_cycles=True) as files:
-        return build(content, str(path), FileStore(path.parent, files), strict=strict)
+        return build(content, str(path), FileStore(path.parent, files), strict=strict, blind=blind)
 
 
-def build(content: Any, name: str, store: Store, *, strict: bool) -> Conversion:
+def build(
+    content: Any, name: str, store: Store, *, strict: bool, blind: Collection[str] = ()
+) -> Conversion:
+    """The data of the channels that match `blind` are not read, and become zeros."""
     config = read_schema(content, name)
     notes = Notes(name)
     channels = plan(config, store, notes)
+    hidden = matching_any(blind, [channel.spec.name for channel in channels])
+    channels = [replace(c, data=None) if c.spec.name in hidden else c for c in channels]
     gathered = gather(channels, store, notes)
     store.note_cycles(notes)
     writer = SampleWriter(gathered, config.poi, notes)

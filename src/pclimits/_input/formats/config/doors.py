@@ -15,4 +15,5 @@ def read(document: Document, options: FormatOptions) -> Conversion:
     from pclimits._input.formats.config.text import read_config
 
     assert document.file
-    return convert_config(read_config(document.file), document.file, strict=options.strict)
+    content = read_config(document.file)
+    return convert_config(content, document.file, strict=options.strict, blind=options.blinded())

@@ -18,6 +18,7 @@ from pclimits._input.size_limits import ALL_HISTOGRAM_BINS, BINS
 from pclimits._input.toolkit.notes import Notes
 from pclimits._input.toolkit.root_files import RootFiles
 from pclimits._options import ModelOptions
+from pclimits._support.patterns import matching_any
 
 _FLOOR = 1e-9
 _GAMMA_TOLERANCE = 0.05
@@ -64,6 +65,7 @@ class _Builder:
     ) -> None:
         self._card, self._histograms, self._notes, self._edits = card, histograms, notes, edits
         self._nuisances = Nuisances(card, notes)
+        self._blinded = matching_any(edits.blinded(), [c.name for c in card.channels])
         self._mismatches = Mismatches()
         self._mc_settings: list[Json] = []
         self._bins = self._cells = 0
@@ -126,7 +128,8 @@ class _Builder:
         return groups
 
     def _region(self, channel: Channel, samples: dict[Column, Sample]) -> Region:
-        region = Region(channel.name, observed_counts(channel, self._histograms), [])
+        counts = observed_counts(channel, self._histograms, blind=channel.name in self._blinded)
+        region = Region(channel.name, counts, [])
         self._bins += region.counts.size
         BINS.check(self._bins, self._card.name)
         for column in channel.columns:

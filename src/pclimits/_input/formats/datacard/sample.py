@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pclimits._input.toolkit.binned import Floats
+from pclimits._support.constraint_channels import OFFSET, SAMPLE
 
 Json = dict[str, Any]
 Bounds = tuple[float, float]
@@ -79,7 +80,7 @@ def constraint_region(
     name: str, count: float, factors: dict[str, float], slope: float, offset: float = 0.0
 ) -> Region:
     """A channel of one bin that observes `count`, and expects `offset + slope * factors`."""
-    samples = [Sample("constraint", name, np.array([slope]), np.zeros(1), factors=factors)]
+    samples = [Sample(SAMPLE, name, np.array([slope]), np.zeros(1), factors=factors)]
     if offset:
-        samples.append(Sample("constraint offset", name, np.array([offset]), np.zeros(1)))
+        samples.append(Sample(OFFSET, name, np.array([offset]), np.zeros(1)))
     return Region(f"{name} constraint", np.array([count], dtype=float), samples)

@@ -42,10 +42,12 @@ class Acting(NamedTuple):
     effect: Effect
 
 
-def observed_counts(channel: Channel, histograms: Histograms) -> Floats:
+def observed_counts(channel: Channel, histograms: Histograms, *, blind: bool) -> Floats:
     if channel.shapes is None:
-        return np.array([channel.observed], dtype=float)
+        return np.array([0.0 if blind else channel.observed], dtype=float)
     counts, _, origin = histograms.nominal(channel.shapes)
+    if blind:
+        return np.zeros_like(counts)
     total, given = counts.sum(), channel.observed
     if given is not None and abs(total - given) > _COUNT_TOLERANCE * given:
         raise channel.where.refusal(

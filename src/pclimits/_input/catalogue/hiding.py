@@ -1,0 +1,38 @@
+"""Taking the counts of blinded channels out of a workspace, before any check can quote them."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Any
+
+from pclimits._support.constraint_channels import is_constraint
+from pclimits._support.patterns import matching_any
+
+
+def hidden(spec: Any, patterns: Collection[str]) -> Any:
+    """A shallow copy with zeros for those counts. `spec` need not fit the schema."""
+    if not patterns:
+        return spec
+    constraints = set()
+    with suppress(KeyError, TypeError):
+        constraints = {channel["name"] for channel in spec["channels"] if is_constraint(channel)}
+    try:
+        observations = spec["observations"]
+        named = {item["name"] for item in observations if _is_observation(item)}
+    except (KeyError, TypeError):
+        return spec
+    names = matching_any(patterns, named - constraints)
+    if not names:
+        return spec
+    return {
+        **spec,
+        "observations": [
+            {**item, "data": [0.0] * len(item["data"]) if isinstance(item["data"], list) else 0.0}
+            if _is_observation(item) and item["name"] in names
+            else item
+            for item in observations
+        ],
+    }
+
+
+def _is_observation(item: Any) -> bool:
+    return isinstance(item, dict) and isinstance(item.get("name"), str) and "data" in item
