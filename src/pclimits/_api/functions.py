@@ -8,6 +8,7 @@ from pclimits._api.calling import announce, taking
 from pclimits._errors import Notice
 from pclimits._options import CoverageOptions, IntervalOptions, LimitOptions
 from pclimits._results.coverage import CoverageResult
+from pclimits._results.fit import FitResult
 from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import IntervalResult, LimitResult
 from pclimits._run.driver import compute
@@ -20,7 +21,7 @@ from pclimits._run.procedures import (
 )
 from pclimits._run.toys import Execution
 
-_Result = TypeVar("_Result", LimitResult, HypotestResult, CoverageResult)
+_Result = TypeVar("_Result", LimitResult, HypotestResult, CoverageResult, FitResult)
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class _IntervalCall(IntervalOptions, Arguments): ...
 class _CoverageCall(CoverageOptions, Arguments): ...
 
 
-def _computed(procedure: Procedure[_Result], call: Any) -> _Result:
+def computed(procedure: Procedure[_Result], call: Any) -> _Result:
     said: list[Notice] = []
 
     def forewarn(notices: Sequence[Notice]) -> None:
@@ -74,7 +75,8 @@ def upper_limit(call: _LimitCall) -> LimitResult:
         cl: The confidence level, above 0.5.
         min_power: The least power at which a signal can be excluded. The default is Phi(-1),
             about 0.16; 0.5 is the other convention.
-        calculator: Where p-values come from: "asymptotic" formulae; "toys", for few events; or
+        calculator: Where p-values come from: "asymptotic" formulae; "toys"; "auto", which takes
+            the formulae if toys confirm them and otherwise toys, and is the one to publish; or
             "chi2", a quick CLs diagnostic that gives no PCL.
         power: Where the power, mu_min and the unconstrained bands come from: the "asimov" data,
             or background-only "toys". The default is "asimov", unless the calculator is "toys".
@@ -90,6 +92,12 @@ def upper_limit(call: _LimitCall) -> LimitResult:
             `{"jes": (-1, 1)}`, in place of that at their fitted values.
         engine: "compiled" minimises pyhf's likelihood in Numba kernels; "pyhf" uses pyhf's fits,
             with your backend and optimiser. "auto" takes the first if it reproduces the model.
+        check: Test the formulae with toys at the observed limits. It changes no limit; the outcome
+            is in the result's `check`, and a failure is the warning `formulae-fail`.
+        precision: In place of `toys`: draw weighted toys until the PCL, mu_min and the observed
+            CLs limit have this relative Monte Carlo error. It is 0.02 with calculator "auto".
+        ensemble: "fitted", the default, draws toys at the nuisance parameters fitted to the data.
+            "worst" also draws with the systematics at zero, and takes the larger p-value.
         blind: Channels whose counts are not looked at: a name or a glob pattern, or a list of
             them. The background is fitted to the others, and the observed fields are None.
         inject: Replace the data by Asimov data with a signal of this strength. The observed
@@ -112,7 +120,7 @@ def upper_limit(call: _LimitCall) -> LimitResult:
         >>> result.pcl.constrained, result.pcl.limit == result.pcl.mu_min
         (True, True)
     """
-    return _computed(limit_procedure(call.settings(), two_sided=False), call)
+    return computed(limit_procedure(call.settings(), two_sided=False), call)
 
 
 @taking(_HypotestCall)
@@ -127,7 +135,7 @@ def hypotest(call: _HypotestCall) -> HypotestResult:
         >>> pclimits.hypotest(1.0, [39] + model.config.auxdata, model).excluded
         Verdicts(unconstrained=True, pcl=True, cls=False)
     """
-    return _computed(hypotest_procedure(call.mu), call)
+    return computed(hypotest_procedure(call.mu), call)
 
 
 @taking(_IntervalCall)
@@ -145,7 +153,7 @@ def interval(call: _IntervalCall) -> IntervalResult:
         >>> 0 < result.pcl.lower < result.mu_hat < result.pcl.limit
         True
     """
-    return cast(IntervalResult, _computed(limit_procedure(call.settings(), two_sided=True), call))
+    return cast(IntervalResult, computed(limit_procedure(call.settings(), two_sided=True), call))
 
 
 @taking(_CoverageCall)
@@ -158,8 +166,8 @@ def coverage(call: _CoverageCall) -> CoverageResult:
 
     Args:
         mu: The true values. By default they run from 0 to beyond the expected limits.
-        inner_toys: The size of each toy's own ensembles, if `power` or `calculator` is "toys".
-            The cost is then `toys` times `inner_toys` for each true mu.
+        inner_toys: The most toys in each toy's own ensembles, if the procedure uses toys. Most
+            verdicts are clear after a few dozen.
 
     Examples:
         >>> import pyhf, pclimits
@@ -168,4 +176,4 @@ def coverage(call: _CoverageCall) -> CoverageResult:
         >>> pclimits.coverage(data, model, mu=[0.1], toys=500).pcl.coverage
         (1.0,)
     """
-    return _computed(coverage_procedure(call.settings(), call.mu, call.inner_toys), call)
+    return computed(coverage_procedure(call.settings(), call.mu, call.inner_toys), call)

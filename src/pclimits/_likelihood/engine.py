@@ -1,15 +1,25 @@
 """What the two engines share: the scale of mu, the stages of a search, and toys."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
 
 from pclimits._errors import InputError
 from pclimits._likelihood.parameters import Parameters
-from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Flags, Floats, Indices, Search, apart
+from pclimits._likelihood.protocol import (
+    IMPOSSIBLE,
+    Fits,
+    Flags,
+    Floats,
+    Indices,
+    Search,
+    Simplification,
+    apart,
+)
 from pclimits._likelihood.restarts import SAME_DEVIANCE, Attempts, Scatter, lowest_distinct
 from pclimits._likelihood.sampling import sample
 
@@ -44,6 +54,7 @@ class Engine(ABC):
         """`restarts` counts the scattered starts: at first, and if those find other minima."""
         self.parameters = parameters
         self.poi, self.names = parameters.poi, parameters.names
+        self.interpolated = parameters.interpolated & ~parameters.fixed
         self.data_sigma = parameters.data_sigma
         self.discrete = not self.data_sigma.any()
 
@@ -92,7 +103,15 @@ class Engine(ABC):
         return np.maximum(self.predict(pars), np.where(self.data_sigma > 0, -np.inf, 0.0))
 
     def fit(self, data: Floats, start: Floats, search: Search, *, negative: bool = False) -> Fits:
-        return self._search(data, start, -np.inf if negative else 0.0, search)
+        floor = -np.inf if negative else float(self.parameters.lower[self.poi])
+        return self._search(data, start, floor, search)
+
+    def bounded(self, lower: Floats, upper: Floats) -> Self:
+        """The same likelihood within other bounds. Equal ones hold a parameter."""
+        other = object.__new__(type(self))  # a copy that shares the scratch space
+        vars(other).update(vars(self), _scatter=self._scatter)
+        other.parameters = replace(self.parameters, lower=lower, upper=upper, fixed=lower == upper)
+        return other
 
     def conditional_fit(self, data: Floats, mu: Floats, start: Floats, search: Search) -> Fits:
         start = start.copy()
@@ -181,6 +200,14 @@ class Engine(ABC):
         rugged = np.zeros(len(data), dtype=bool)
         rugged[owners[elsewhere & (pinned < 0)]] = True
         return rows[rugged[rows] | ~fits.settled[rows]]
+
+    def at_bound(self, pars: Floats) -> list[int]:
+        bounds = np.array([self.parameters.lower, self.parameters.upper])
+        distance = np.abs(pars[:, None] - bounds).min(axis=(0, 1)) / self.width
+        return [index for index in self.parameters.normalisations if distance[index] < 1e-5]
+
+    def simplified(self, change: Simplification) -> "Engine | None":
+        return None
 
     def draw(self, pars: Floats, seed: int, stream: int, toys: range) -> Floats:
         return sample(self.expected_data(pars[None])[0], self.data_sigma, seed, stream, toys)
