@@ -10,6 +10,7 @@ from pclimits._version import __version__
 
 if TYPE_CHECKING:
     from pclimits import gaussian, plot, poisson
+    from pclimits._api.combine import combine
     from pclimits._api.covariance import from_covariance
     from pclimits._api.export import export
     from pclimits._api.fit import fit
@@ -28,11 +29,12 @@ if TYPE_CHECKING:
 __all__ = [
     "ComputationError", "CoverageResult", "FitResult", "GridResult", "HypotestResult", "InputError",
     "IntervalResult", "LimitResult", "PclimitsError", "PclimitsWarning", "__version__",
-    "coverage", "export", "fit", "from_covariance", "from_histograms", "gaussian", "grid",
-    "hypotest", "interval", "load", "optimizer", "plot", "poisson", "read", "upper_limit",
+    "combine", "coverage", "export", "fit", "from_covariance", "from_histograms", "gaussian",
+    "grid", "hypotest", "interval", "load", "optimizer", "plot", "poisson", "read", "upper_limit",
 ]  # fmt: skip
 
 _HOMES = {
+    "_api.combine": ("combine",),
     "_api.covariance": ("from_covariance",),
     "_api.export": ("export",),
     "_api.fit": ("fit",),

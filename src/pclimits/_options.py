@@ -19,7 +19,7 @@ from pclimits._settings import (
     real_number,
     settings_from,
 )
-from pclimits._support.declaring import one_name, option
+from pclimits._support.declaring import many_names, one_name, option
 from pclimits._support.patterns import as_names
 
 FileName = str | os.PathLike[str]
@@ -45,10 +45,6 @@ def _ranges(texts: tuple[str, ...]) -> dict[str, tuple[float, float]]:
             raise ValueError(f"{text!r}. Give NAME=LOW:HIGH once a name, such as jes=-1:1.")
         ranges[name] = (low, high)
     return ranges
-
-
-def _names(help: str, metavar: str = "NAME") -> Any:
-    return option(None, f"{help} Repeatable; takes globs.", metavar, collect=lambda t: t or None)
 
 
 def _fixes(given: Any) -> tuple[str, ...]:
@@ -118,11 +114,11 @@ class ModelOptions(_Reading):
     poi: str | None = one_name("The parameter of interest.  [default: the measurement's]")
     clip: bool = option(False, "Hold each sample's yield at zero or above, as ROOT does.")
     symmetrise: bool = option(False, "Mirror the larger variation of each systematic.")
-    fix: Names | Mapping[str, float | None] = _names(
+    fix: Names | Mapping[str, float | None] = many_names(
         "Hold a parameter, or a datacard's group, at its nominal or this value.", "NAME[=VALUE]"
     )
     stat_only: bool = option(False, "Hold every parameter that has a constraint.")
-    drop_channel: Names = _names("Leave a channel out.")
+    drop_channel: Names = many_names("Leave a channel out.")
 
     def __post_init__(self) -> None:
         # Plain tuples can be read again, sent to workers and digested.
@@ -176,14 +172,29 @@ class LoadOptions(SourceOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class InspectOptions(SourceOptions):
-    blind: Names = _names("Do not look at this channel's counts.", "CHANNEL")
+    blind: Names = many_names("Do not look at this channel's counts.", "CHANNEL")
+
+
+def by_source(what: str, metavar: str = "NAME", *names: str) -> Any:
+    text = f"{what}: once for all sources, or once for each, with '' for none."
+    return option(None, text, metavar, names=names, collect=lambda texts: texts or None)
 
 
 @dataclass(frozen=True, kw_only=True)
 class CombineOptions(FormatOptions, ModelOptions, _Choices):
+    """The choices are made in each source, and the edits on the joined workspace."""
+
+    region: Any = by_source("The region of an archive")
+    signal: Any = by_source("The signal of an archive or patchset")
+    measurement: Any = by_source("The measurement")
+    poi: Any = by_source("The parameter of interest")
+    patch: Any = by_source("A JSON patch or a patchset", "FILE", "-p", "--patch")
+    separate: Names = many_names("Give each source its own copy of this parameter.")
+    labels: Sequence[str | None] | None = None
     auxiliary_channels: bool = field(default=False, init=False)
     blind: Names = field(default=None, init=False)
-    separate: Names = _names("Give each workspace its own copy of this parameter.")
+    # pyhf's JSON cannot record it.
+    clip: bool = field(default=False, init=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,7 +225,7 @@ class LimitOptions(ExecutionOptions, Settings):
         names=("--power-range",),
         collect=_ranges,
     )
-    blind: Names = _names(  # type: ignore[assignment]
+    blind: Names = many_names(  # type: ignore[assignment]
         "Hide this channel's counts, and fit the background to the others.", "CHANNEL"
     )
 

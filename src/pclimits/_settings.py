@@ -142,6 +142,11 @@ def as_computed(settings: Settings, calculator: str | None) -> Settings:
     return replace(settings, calculator="asymptotic") if calculator == "asymptotic" else settings
 
 
+def is_blind(settings: Settings) -> bool:
+    """Whether the observed fields are left empty. With an injected signal they are filled."""
+    return settings.inject is None and (settings.expected == "apriori" or bool(settings.blind))
+
+
 def _check_combination(settings: Settings) -> None:
     calculator = settings.calculator
     if calculator == "toys" and settings.power != "toys":
@@ -162,8 +167,7 @@ def _check_combination(settings: Settings) -> None:
         raise InputError("test_stat 'lep' has no asymptotic formulae. Add calculator 'toys'.")
     if calculator != "toys" and settings.mid_p:
         raise InputError("mid_p splits ties among toys. Add calculator 'toys', or leave it out.")
-    blind = settings.inject is None and (settings.expected == "apriori" or settings.blind)
-    if calculator == "chi2" and (settings.power == "toys" or blind):
+    if calculator == "chi2" and (settings.power == "toys" or is_blind(settings)):
         raise InputError(
             "calculator 'chi2' gives an observed CLs alone, with no power and no expectation. "
             "Use calculator 'asymptotic'."

@@ -15,7 +15,7 @@ from pclimits._version import __version__
 # Each is a module of this package that defines `command`.
 _COMMANDS = (
     "limit", "interval", "grid", "fit", "hypotest", "coverage", "inspect",
-    "convert", "fetch", "merge", "plot", "report", "export",
+    "convert", "combine", "fetch", "merge", "plot", "report", "export",
 )  # fmt: skip
 
 

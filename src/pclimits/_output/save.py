@@ -44,7 +44,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         from pclimits._output.files.root_file import write_root
 
         with replacing(path) as scratch:
-            write_root(result, scratch)
+            write_root(result, scratch, Path(path).name)
     elif suffix == ".html":
         from pclimits._output.report.page import to_html
 

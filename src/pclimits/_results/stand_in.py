@@ -4,11 +4,6 @@ from pclimits._settings import Settings
 from pclimits._support.wording import some
 
 
-def is_blind(settings: Settings) -> bool:
-    """Whether the observed fields are left empty. With an injected signal they are filled."""
-    return settings.inject is None and (settings.expected == "apriori" or bool(settings.blind))
-
-
 def data_phrases(settings: Settings) -> list[str]:
     """For a subtitle or a legend."""
     phrases = ["blind"] if settings.expected == "apriori" or settings.blind else []
@@ -27,3 +22,9 @@ def unused_observations(settings: Settings) -> str:
     if settings.expected == "apriori" or not settings.blind:
         return "observations were not used"
     return f"observations in {some([repr(name) for name in settings.blind])} were not used"
+
+
+def not_observed(settings: Settings) -> str:
+    """What goes before a headline."""
+    injected = settings.inject
+    return "" if injected is None else f"Not observed (signal of {injected:g} injected): "

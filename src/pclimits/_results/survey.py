@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from pclimits._errors import Notice
 from pclimits._results.columns import limit_columns
 from pclimits._results.limit import IntervalResult
-from pclimits._results.stand_in import is_blind
+from pclimits._results.stand_in import not_observed
+from pclimits._settings import is_blind
 
 if TYPE_CHECKING:
     from pclimits._results.grid import GridResult
@@ -51,7 +52,7 @@ def verdict(grid: "GridResult") -> list[str]:
     def excluded(key: str) -> int:
         return sum(row[key] is not None and row[key] < 1 for row in rows)
 
-    poi, injected = poi_of(grid), grid.settings.inject
+    poi = poi_of(grid)
     if is_blind(grid.settings):
         headline = (
             f"Blind: at {poi} = 1, the median unconstrained limit excludes "
@@ -59,10 +60,9 @@ def verdict(grid: "GridResult") -> list[str]:
             f"CLs limit {excluded('expected_cls_median')}."
         )
         return [headline, *sentences]
-    opening = "At" if injected is None else f"Not observed: with {poi} = {injected:g} injected, at"
     headline = (
-        f"{opening} {poi} = 1, PCL excludes {excluded('pcl')} of {len(rows)} signals, "
-        f"and CLs {excluded('cls')}."
+        f"{not_observed(grid.settings)}At {poi} = 1, PCL excludes {excluded('pcl')} of "
+        f"{len(rows)} signals, and CLs {excluded('cls')}."
     )
     applied = sum(bool(row["constrained"]) for row in rows)
     sentences.append(

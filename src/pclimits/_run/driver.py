@@ -19,16 +19,16 @@ from pclimits._input.checks.counts import low_count_notices
 from pclimits._likelihood.choice import choose_engine, fall_back, verify_fits
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.flatten import NotReproducibleError
+from pclimits._likelihood.protocol import Floats
 from pclimits._origin import origin_of
 from pclimits._results.base import Provenance, Result
-from pclimits._results.stand_in import is_blind
 from pclimits._run.inputs import Arguments, Inputs, likelihood_digest, prepare
 from pclimits._run.pools import job_count
 from pclimits._run.procedures import Procedure
-from pclimits._run.stand_in import origin_for, stand_in_notices, study_data
+from pclimits._run.stand_in import mask_of, origin_for, stand_in_notices, study_data
 from pclimits._run.toyfile import ToyStore, open_toy_file
 from pclimits._run.toys import Execution, ToyRunner
-from pclimits._settings import DEFAULT_TOYS, Settings
+from pclimits._settings import DEFAULT_TOYS, Settings, is_blind
 from pclimits._version import __version__
 
 _Result = TypeVar("_Result", bound=Result)
@@ -52,17 +52,16 @@ def compute(
     except NotReproducibleError as reason:
         engine, engine_notices = fall_back(inputs.model, inputs.parameters, settings.engine, reason)
         outcome = _infer(procedure, inputs, engine, settings, execution)
-    fields, found, settings, chosen = outcome
+    fields, found, settings, chosen, counts = outcome
 
     if not procedure.always_toys:
         check = fields.get("check")
         notices += low_count_notices(inputs.sparse, settings, passed=check and check.passed)
     notices += [*engine_notices, *found]
-    counts = inputs.data[: inputs.parameters.bins]
-    # ATLAS publishes an empty bin as 1e-8 events, and that acts as 0 does.
     by_toys = "toys" in (settings.calculator, chosen) and not procedure.always_toys
-    if by_toys and (counts % 1 > 1e-6).any():
-        notices.append(_FRACTIONAL_COUNTS)
+    # ATLAS publishes an empty bin as 1e-8 events, and that acts as 0 does.
+    if by_toys and not is_blind(settings) and (counts % 1 > 1e-6).any():
+        notices.append(_FRACTIONAL_COUNTS if settings.inject is None else _FRACTIONAL_ASIMOV)
     download = origin.download
     provenance = Provenance(
         versions(engine.name), engine.name, origin.digest,
@@ -83,6 +82,12 @@ _FRACTIONAL_COUNTS = Notice(
     "fractional-counts",
     "The observations are not whole numbers, but toys are, so 2.9 events act much like 2 and the "
     "observed limits come out too strong. For Asimov data, use --expected apriori.",
+)
+_FRACTIONAL_ASIMOV = Notice(
+    "fractional-counts",
+    "The injected data are not whole numbers, but toys are, so 2.9 events act much like 2 and the "
+    "limits come out too strong where few bins matter. Use the asymptotic calculator, or "
+    "`pclimits coverage --mu MU` for how often toys with this signal exclude it.",
 )
 
 
@@ -115,6 +120,7 @@ class _Outcome(NamedTuple):
     notices: list[Notice]
     settings: Settings  # with a check that is on by default filled in
     chosen: str | None  # by the calculator "auto"
+    counts: Floats  # that were studied
 
 
 def _infer(
@@ -124,7 +130,8 @@ def _infer(
     settings: Settings,
     execution: Execution,
 ) -> _Outcome:
-    checkable = settings.calculator == "asymptotic" and not is_blind(settings)
+    observed = not is_blind(settings) and settings.inject is None
+    checkable = settings.calculator == "asymptotic" and observed
     if (
         procedure.checks_by_default
         and checkable
@@ -141,7 +148,7 @@ def _infer(
             identity |= {"engine": engine.name, "model": likelihood_digest(inputs, probe)}
             store = stack.enter_context(open_toy_file(place, identity))
         runner = ToyRunner(engine, execution, store, stack)
-        task = Task(engine, settings, runner, procedure.two_sided, inputs.ranges)
+        task = Task(engine, settings, runner, procedure.two_sided, inputs.ranges, mask_of(inputs))
         try:
             study = Study(task, data, start)
             fields = procedure.infer(study)
@@ -153,7 +160,7 @@ def _infer(
     if study.data_fits:
         verify_fits(engine, inputs.model, data, np.unique(list(study.data_fits.values()), axis=0))
     notices = fit_notices(study, inputs.parameters) + study.notices
-    return _Outcome(fields, notices, settings, study.chosen)
+    return _Outcome(fields, notices, settings, study.chosen, data[: inputs.parameters.bins])
 
 
 @functools.cache

@@ -10,6 +10,7 @@ import numpy as np
 import pyhf
 
 from pclimits._errors import ComputationError, InputError, Notice
+from pclimits._inference.mask import Mask
 from pclimits._input.toolkit.notes import NOTED
 from pclimits._likelihood.choice import choose_engine, verify_fits
 from pclimits._likelihood.engine import Engine
@@ -50,10 +51,16 @@ def stand_in_notices(inputs: Inputs, settings: Settings) -> list[Notice]:
             f"The data are Asimov data with {inputs.model.config.poi_name} = {settings.inject:g}. "
             "No number in this result is an observed one."
         )
-        if settings.calculator == "toys":
-            message += " Toys are whole numbers and these data are not, so limits come out strong."
         notices.append(Notice("injected-signal", message))
     return notices
+
+
+def mask_of(inputs: Inputs) -> Mask | None:
+    if not inputs.hidden or inputs.injected is not None:
+        return None
+    config, free = inputs.model.config, ~inputs.parameters.fixed
+    unseen = sum(int(free[config.par_slice(name)].sum()) for name in _unseen_factors(inputs))
+    return Mask(inputs.hidden, int(inputs.hidden_bins.sum()), unseen)
 
 
 def study_data(inputs: Inputs, engine: Engine, settings: Settings) -> tuple[Floats, Floats]:

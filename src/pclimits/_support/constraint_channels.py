@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 SAMPLE, OFFSET = "constraint", "constraint offset"
+# The group of a datacard's free factors that are systematics: their bounds are their constraint.
+FLAT_GROUP = "lnU"
 
 
 def is_constraint(channel: Mapping[str, Any]) -> bool:

@@ -41,3 +41,8 @@ def one_name(help: str) -> str | None:
         return texts[0] if texts else None
 
     return option(None, help, "NAME", collect=only)
+
+
+def many_names(help: str, metavar: str = "NAME") -> Any:
+    """An option that names several things, each exactly or by a glob pattern."""
+    return option(None, f"{help} Repeatable; takes globs.", metavar, collect=lambda t: t or None)

@@ -18,7 +18,7 @@ from pclimits._input.catalogue.measurement import (
 from pclimits._input.checks.channels import LARGEST, Parameter
 from pclimits._input.checks.places import Spec
 from pclimits._input.sources.textfile import NUMBER
-from pclimits._support.constraint_channels import OFFSET, is_constraint
+from pclimits._support.constraint_channels import FLAT_GROUP, OFFSET, is_constraint
 from pclimits._support.patterns import matching
 from pclimits._support.suggest import choices_hint
 from pclimits._support.wording import count, naming
@@ -35,18 +35,19 @@ def fix_parameters(
     *,
     stat_only: bool,
 ) -> None:
-    """`spec` has passed the checks. Of two requests for one parameter, the later one counts."""
+    """`spec` has passed the checks. Of two values for one parameter, the later one counts."""
     holder = _Holder(spec, parameters)
-    if stat_only:
-        constrained = {name for name, found in parameters.items() if found.types <= CONSTRAINED}
-        with naming("--stat-only"):
-            for name in sorted((constrained | holder.measured.keys()) - {holder.poi}):
-                holder.hold(name)
     for text in wanted:
         with naming(f"--fix {text}"):
             pattern, value = (text, None) if text in parameters else _parsed(text)
             for name, index in _targets(pattern, parameters, groups, holder.poi):
                 holder.hold(name, value, index)
+    if stat_only:  # last, so that it leaves alone what has been given a value
+        names = {name for name, found in parameters.items() if found.types <= CONSTRAINED}
+        names |= holder.measured.keys() | (parameters.keys() & set(groups.get(FLAT_GROUP, ())))
+        with naming("--stat-only"):
+            for name in sorted(names - {holder.poi}):
+                holder.hold(name)
     holder.finish()
 
 

@@ -90,7 +90,7 @@ def check_poi(
         remedy = (
             "This point has no signal: choose another."
             if patched
-            else "If this is a background-only workspace, add one with --patch."
+            else "If this is a background-only workspace, add one with --patch or --yields."
         )
         raise InputError(
             f"the parameter of interest {poi!r} is on no sample, and a signal is needed. {remedy} "

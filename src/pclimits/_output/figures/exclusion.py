@@ -11,7 +11,7 @@ from pclimits._output.figures import style
 from pclimits._output.figures.frame import finish
 from pclimits._output.figures.plane import Plane, joined
 from pclimits._output.figures.style import Bands, Entries, Floats
-from pclimits._results.stand_in import is_blind
+from pclimits._settings import is_blind
 
 _MARGIN = 0.03
 

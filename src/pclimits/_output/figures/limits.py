@@ -14,7 +14,7 @@ from pclimits._output.figures.frame import finish, without_tex
 from pclimits._output.figures.selection import Selection, listed
 from pclimits._output.figures.style import Bands, Entries, Floats, Scale
 from pclimits._results.base import BAND_NAMES
-from pclimits._results.stand_in import is_blind
+from pclimits._settings import is_blind
 
 _MOST_NAMES = 25
 _LOG_RATIO = 20

@@ -17,9 +17,10 @@ from pclimits._results.base import BAND_NAMES, Result
 from pclimits._results.columns import has_cross_sections, limit_columns
 from pclimits._results.grid import GridPoint, GridResult
 from pclimits._results.phrases import BAND_HEADER, method
-from pclimits._results.stand_in import data_label, is_blind, unused_observations
+from pclimits._results.stand_in import data_label, unused_observations
 from pclimits._results.survey import has_intervals, missing_shards
 from pclimits._results.view import percent, printable
+from pclimits._settings import is_blind
 from pclimits._support.atomic import replacing
 
 _MISSING = "-"
@@ -184,7 +185,7 @@ def _data(
     dependent = []
     tests = [t for t in _TESTS if not scaled and any(row.get(t[0]) is not None for row in rows)]
     for key, name, kind in (*_COLUMNS, *tests):
-        kind = kind.replace("Observed", data_label(settings))
+        kind = kind.replace("Observed", data_label(grid.settings))
         if key in _FLAGS:
             flags = [_MISSING if row.get(key) is None else int(row[key]) for row in rows]
             dependent.append(column(name, flags, kind))

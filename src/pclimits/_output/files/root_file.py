@@ -12,6 +12,7 @@ import uproot
 from pclimits._errors import InputError
 from pclimits._output.files.fit_rows import summary_row, yield_rows
 from pclimits._output.files.json_file import to_json
+from pclimits._output.files.limit_tree import limit_tree
 from pclimits._output.files.rows import result_rows
 from pclimits._results.base import BAND_NAMES, Result
 from pclimits._results.coverage import CoverageResult
@@ -28,13 +29,16 @@ _AUTOMATIC_RANGE = -1111  # ROOT's own marker
 _TOY_BINS = 50
 
 
-def write_root(result: Result, path: Path) -> None:
+def write_root(result: Result, path: Path, name: str) -> None:
+    """`name` is the one that the file will have."""
     trees = {CoverageResult: "coverage", HypotestResult: "hypotest", FitResult: "parameters"}
     tree = trees.get(type(result), "limits")
     # An open file, since uproot reads a colon in a name as the start of a key.
     with path.open("w+b") as handle, uproot.recreate(handle) as file:
         file[_JSON_KEY] = to_json(result)
         _write_tree(file, tree, _columns(result_rows(result), _TEXT_COLUMNS.get(tree, ())))
+        if combine_entries := limit_tree(result, name):
+            _write_tree(file, "limit", combine_entries)
         if isinstance(result, LimitResult):
             _write_scan(file, result)
             if result.toys and result.toys.limits:

@@ -18,6 +18,7 @@ from pclimits._input.size_limits import ALL_HISTOGRAM_BINS, BINS
 from pclimits._input.toolkit.notes import Notes
 from pclimits._input.toolkit.root_files import RootFiles
 from pclimits._options import ModelOptions
+from pclimits._support.constraint_channels import FLAT_GROUP
 from pclimits._support.patterns import matching_any
 
 _FLOOR = 1e-9
@@ -117,6 +118,8 @@ class _Builder:
         groups = {}
         if self._mc_settings:
             groups["autoMCStats"] = tuple(entry["name"] for entry in self._mc_settings)
+        if flat := [n.name for n in card.nuisances if n.kind == "lnU" and n.name in parameters]:
+            groups[FLAT_GROUP] = tuple(dict.fromkeys(flat))
         for name, members in card.groups.items():
             groups[name] = tuple(item for item in dict.fromkeys(members) if item in parameters)
             for member in members:

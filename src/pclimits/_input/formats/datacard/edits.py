@@ -137,6 +137,14 @@ def _rename(card: Card, words: Line, flags: set[str]) -> bool:
 
 def _rename_everywhere(card: Card, words: Line, flags: set[str]) -> bool:
     old, new = (word.text for word in words)
+    defined = card.gaussians.keys() | card.definitions.keys()
+    if old in defined and new in defined:
+        raise words[1].refusal(f"{words[1]} already exists. Use that name in place of {words[0]}.")
+    return rename_parameter(card, old, new)
+
+
+def rename_parameter(card: Card, old: str, new: str) -> bool:
+    """False if the card has no such parameter."""
     nuisances = [nuisance for nuisance in card.nuisances if nuisance.name == old]
     for nuisance in nuisances:
         nuisance.name = new
@@ -144,8 +152,6 @@ def _rename_everywhere(card: Card, words: Line, flags: set[str]) -> bool:
         card.frozen.add(new)
     if old not in card.gaussians and old not in card.definitions:
         return bool(nuisances)
-    if new in card.gaussians or new in card.definitions:
-        raise words[1].refusal(f"{words[1]} already exists. Use that name in place of {words[0]}.")
 
     def renamed(names: Iterable[str]) -> list[str]:
         return [new if name == old else name for name in names]

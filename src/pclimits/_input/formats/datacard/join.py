@@ -1,12 +1,28 @@
 """Several cards as one, as combineCards.py joins them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from pclimits._errors import InputError
 from pclimits._input.formats.datacard.card import Card, Column
+from pclimits._input.formats.datacard.edits import rename_parameter
 from pclimits._input.formats.datacard.parse import add_gaussian
 from pclimits._support.wording import repeated
+
+
+def parameters_of(card: Card) -> dict[str, str]:
+    """The type of each, as the card has it."""
+    kinds = dict.fromkeys(card.definitions, "rateParam")
+    kinds |= dict.fromkeys(card.gaussians, "param")
+    return kinds | {item.name: item.kind for item in card.nuisances if item.effects}
+
+
+def rename_parameters(card: Card, names: Mapping[str, str]) -> None:
+    """The groups follow. No new name is in use."""
+    for old, new in names.items():
+        rename_parameter(card, old, new)
+    card.frozen -= names.keys()
+    card.groups = {key: [names.get(n, n) for n in group] for key, group in card.groups.items()}
 
 
 def join_cards(cards: Sequence[Card], labels: Sequence[str | None] | None = None) -> Card:

@@ -27,7 +27,10 @@ _SPLIT = (
 )
 _CLIPPED = (
     "--clip would cut off the MC errors of autoMCStats, and make limits too strong by several "
-    "percent. Leave it out: the total of each bin is held at zero or above in any case."
+    "percent. Leave it out: the total of each bin is held at zero or above in any case. To "
+    "learn whether a negative yield matters, copy the card without its autoMCStats lines, and "
+    "compare its limits with and without --clip. If they differ, merge that bin with a neighbour, "
+    "or that process with a larger one."
 )
 
 
