@@ -19,6 +19,8 @@ class ShowDefaults(griffe.Extension):
         for name in pclimits.__all__:
             if hasattr(function := getattr(pclimits, name), "__signature__"):
                 source = pkg.modules_collection[f"{function.__module__}.{name}"]
+                if source.parameters[0].kind is griffe.ParameterKind.var_positional:
+                    continue  # written out by hand
                 options = pkg.modules_collection[source.parameters[0].annotation.canonical_path]
                 arguments = inspect.signature(function).parameters.values()
                 source.parameters = griffe.Parameters(*(_shown(a, options) for a in arguments))

@@ -82,7 +82,10 @@ def expected_significance(study: Study) -> float | None:
 def goodness_of_fit(study: Study) -> GoodnessOfFit:
     parameters = engine_of(study).parameters
     dof = parameters.bins - int(np.count_nonzero(~parameters.fixed & (parameters.datum < 0)))
-    deviance = max(float(study.observed.best.deviance[0]), 0.0)
+    fit = study.observed.best
+    if mask := study.task.mask:  # the background alone, in the channels that are not blinded
+        fit, dof = study.observed.null, dof - mask.bins + mask.unseen + 1
+    deviance = max(float(fit.deviance[0]), 0.0)
     return GoodnessOfFit(deviance, dof, float(special.chdtrc(dof, deviance)) if dof > 0 else None)
 
 

@@ -51,7 +51,7 @@ def examine(study: Study, *, impacts: bool) -> dict[str, Any]:
         "mu_interval": as_floats(np.where(np.isinf(interval), np.nan, interval)),
         **excess._asdict(),
         "expected_significance": expected,
-        "goodness_of_fit": None if study.blind else goodness,
+        "goodness_of_fit": goodness if study.sees_data else None,
         "parameters": _parameters(study, covariance.errors, moved),
         "correlations": as_floats(covariance.correlations.round(_CORRELATION_DIGITS)),
         "yields": channel_yields(study, covariance, bounds),
@@ -132,7 +132,7 @@ def _curvature_notices(study: Study, covariance: Covariance) -> list[Notice]:
 def _parameters(study: Study, errors: Floats, moved: Impacts | None) -> tuple[FittedParameter, ...]:
     parameters = engine_of(study).parameters
     widths = priors(parameters, study.observed.data[0])[1]
-    pulled = np.full(errors.size, np.nan) if study.blind else pulls(study)
+    pulled = pulls(study) if study.sees_data else np.full(errors.size, np.nan)
     columns = as_floats([study.observed.best.pars[0], errors, pulled, widths])
     absent = np.full((errors.size, 2), np.nan)
     shifts = (

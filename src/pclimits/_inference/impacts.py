@@ -67,7 +67,7 @@ def _best_fit(study: Study, engine: Examinable) -> float:
 def _expected_limit(study: Study, engine: Examinable, target: Floats, usual: float) -> float:
     """The median CLs limit, from the Asimov data of this engine's own fit at mu = 0."""
     observed, truth = study.observed, _start(engine, study.null)
-    if not study.blind:
+    if study.sees_data:
         null = engine.conditional_fit(observed.data, np.zeros(1), truth, Search.SCREENED)
         if not null.deviance[0] < IMPOSSIBLE:
             return np.nan

@@ -58,7 +58,8 @@ def channel_yields(
             for row, name in enumerate(parameters.samples)
             if any(part[row, own].any() for stage in stages for part in stage)
         )
-        counts = None if study.blind else as_floats(data[own])
+        hidden = study.task.mask.channels if study.task.mask else ()
+        counts = as_floats(data[own]) if study.sees_data and names[number] not in hidden else None
         return ChannelYields(names[number], counts, tuple(present), sample(-1, "total"))
 
     return tuple(map(channel, range(len(names))))

@@ -40,7 +40,7 @@ def remarks(
     study: Study, excess: Excess | None = None, goodness: GoodnessOfFit | None = None
 ) -> list[Notice]:
     """By the formulae, unless the numbers are given."""
-    if study.blind:
+    if not study.sees_data:
         return []
     return [
         *_excess_notices(study, excess or observed_excess(study)),

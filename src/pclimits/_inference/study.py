@@ -19,13 +19,13 @@ from pclimits._inference.blame import furthest_moved
 from pclimits._inference.ensembles import Runner
 from pclimits._inference.experiments import asimov_tracks, signed_sqrt
 from pclimits._inference.formulae import BaseTest, TwoSided, sqrt_qa_for_power
+from pclimits._inference.mask import Mask
 from pclimits._inference.observed import Observed
 from pclimits._inference.profile import Profile
 from pclimits._inference.worst_case import least_sensitive
 from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Floats, Profiler, Search
 from pclimits._results.base import BAND_SIGMAS
-from pclimits._results.stand_in import is_blind
-from pclimits._settings import Settings, as_computed
+from pclimits._settings import Settings, as_computed, is_blind
 
 SIGMAS = np.array(BAND_SIGMAS, dtype=float)
 
@@ -52,6 +52,7 @@ class Task:
     run: Runner
     two_sided: bool = False
     ranges: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    mask: Mask | None = None
 
 
 class Band(NamedTuple):
@@ -76,6 +77,8 @@ class Study:
     def __init__(self, task: Task, data: Floats, start: Floats) -> None:
         self.task, self.profiler, self.settings = task, task.profiler, task.settings
         self.blind = is_blind(task.settings)
+        # Whether there are data to compare the model with, if only in the control regions.
+        self.sees_data = not (self.blind and task.settings.expected == "apriori")
         self.tests = make_tests(task.settings, two_sided=task.two_sided)
         self.notices: list[Notice] = []
         self.chosen: str | None = None
@@ -88,7 +91,7 @@ class Study:
         self.observed = observed = Observed(
             self.profiler, data[None], start, Search.THOROUGH, negative=negative
         )
-        if self.blind and task.settings.expected == "apriori":
+        if not self.sees_data:
             observed.null = Fits(start[None].copy(), np.zeros(1), np.zeros(1))
             observed.best = Fits(start[None].copy(), np.zeros(1), np.zeros(1))
             return
@@ -117,7 +120,7 @@ class Study:
     def data_fits(self) -> dict[str, Floats]:
         """The fits to the data that the result rests on, for diagnostics."""
         if self.blind:
-            return {}
+            return {"the fit at mu = 0": self.null} if self.sees_data else {}
         fits = {"the fit at mu = 0": self.null, "the free fit": self.observed.best.pars[0]}
         return fits | _fits_at(self.observed.profile, self._observed_at)
 

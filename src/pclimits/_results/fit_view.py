@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 from pclimits._results.evidence import sigmas
 from pclimits._results.phrases import subject
+from pclimits._results.stand_in import data_phrases, unused_observations
 from pclimits._results.view import MISSING, Table, View, number, percent
 
 if TYPE_CHECKING:
@@ -59,25 +60,31 @@ def summary_table(result: "FitResult") -> Table:
     low, high = (number(math.inf if edge is None else edge) for edge in result.mu_interval)
     interval = ("Interval", f"{low} to {high}", "where 2 NLL has risen by 1")
     expected = ("Expected significance", sigmas(result.expected_significance), "for mu = 1")
-    goodness = result.goodness_of_fit
-    if result.mu_hat is None or goodness is None:
-        return Table(
-            (), [("Expected error", number(result.mu_error), ""), interval, expected], "<<<"
-        )
+    if result.mu_hat is None:
+        blind: list[tuple[str, ...]] = [("Expected error", number(result.mu_error), "")]
+        return Table((), [*blind, interval, expected, *_goodness_rows(result)], "<<<")
     bound = "at its bound; --test-stat q lets it go below" if at_bound(result) else ""
     z = sigmas(result.significance, result.significance_error)
     if result.significance is None:
         z = "beyond the toys" if result.toys else "unbounded"
-    deviance = f"deviance {goodness.deviance:.2f}, degrees of freedom {goodness.dof}"
-    p_value = number(goodness.p_value, goodness.p_value_error)
     rows: list[tuple[str, ...]] = [
         ("Best fit", measured(result.mu_hat, result.mu_error), bound),
         interval,
         ("Significance", z, f"local; p0 = {number(result.p0, result.p0_error)}"),
         (*expected[:2], expected[2] + (", asymptotic" if result.toys else "")),
-        ("Goodness of fit", p_value if goodness.p_value is None else f"p = {p_value}", deviance),
+        *_goodness_rows(result),
     ]
     return Table((), rows, "<<<")
+
+
+def _goodness_rows(result: "FitResult") -> list[tuple[str, ...]]:
+    if (goodness := result.goodness_of_fit) is None:
+        return []
+    deviance = f"deviance {goodness.deviance:.2f}, degrees of freedom {goodness.dof}"
+    p_value = number(goodness.p_value, goodness.p_value_error)
+    return [
+        ("Goodness of fit", p_value if goodness.p_value is None else f"p = {p_value}", deviance)
+    ]
 
 
 def at_bound(result: "FitResult") -> bool:
@@ -144,7 +151,7 @@ def yield_table(result: "FitResult", *, samples: bool) -> Table:
 def fit_sentences(result: "FitResult") -> list[str]:
     sentences = []
     if result.mu_hat is None:
-        sentences.append("The observations were not used.")
+        sentences.append(f"The {unused_observations(result.settings)}.")
     if result.expected_limit is not None:
         sentences.append(
             f"The median expected CLs limit is {number(result.expected_limit)} at "
@@ -171,8 +178,12 @@ def fit_view(result: "FitResult") -> View:
         sentences.append(f"A report (-o fit.html) or a saved file has {' and '.join(left_out)}.")
     source = f"{settings.toys:,} toys (seed {settings.seed})" if result.toys else "the formulae"
     method = f"Errors from the Hessian, p-values from {source}"
-    if result.mu_hat is None:
+    if result.mu_hat is not None:
+        method = "; ".join([method, *data_phrases(settings)])
+    elif settings.expected == "apriori":
         method = "Blind: a fit to the Asimov data of the nominal background"
+    else:
+        method = "Blind: the blinded channels hold the background that the others predict"
     title = f"Fit of {subject(result.poi, result.provenance)}"
     return View(
         title, method, [table for table in tables if table.rows], sentences, result.warnings

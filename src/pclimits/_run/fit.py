@@ -6,7 +6,7 @@ from pclimits._errors import InputError
 from pclimits._inference.fitting import examine
 from pclimits._results.fit import FitResult
 from pclimits._run.procedures import Procedure
-from pclimits._settings import Settings
+from pclimits._settings import Settings, is_blind
 
 # In place of the usual messages, which speak of limits.
 _MESSAGES = {
@@ -29,7 +29,7 @@ def fit_procedure(settings: Settings, impacts: object) -> Procedure[FitResult]:
             f"test_stat {settings.test_stat!r} is for limits. For a fit, use 'qtilde', which holds "
             "mu at 0 or above, or 'q', which lets it go negative."
         )
-    if settings.calculator == "toys" and settings.expected == "apriori":
+    if settings.calculator == "toys" and is_blind(settings):
         raise InputError(
             "Toys give a fit its observed p-values, and a blind fit has none. Leave out "
             "calculator 'toys'."

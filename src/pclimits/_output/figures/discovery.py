@@ -10,6 +10,7 @@ from pclimits._output.figures.frame import finish
 from pclimits._output.figures.limits import Row, draw_curve, flag, frame_x
 from pclimits._output.figures.selection import Selection
 from pclimits._output.figures.style import Entries, Scale
+from pclimits._results.stand_in import data_label, data_phrases
 
 _MOST_SIGMAS = 8
 
@@ -39,7 +40,7 @@ def draw_p0(ax: Axes, row: Row, *, xscale: Scale = "linear") -> Axes:
             textcoords="offset points", va="center", color=style.GREY, fontsize="small",
         )  # fmt: skip
     curve = draw_curve(ax, row, np.maximum(p0, span[0] / 1e3), "curve")
-    entries: Entries = [(curve, "Observed (asymptotic)")]
+    entries: Entries = [(curve, f"{data_label(selection.grid.settings)} (asymptotic)")]
     for which, shape, label in (
         (p0 < span[0], "v", "Below the axis"),
         (np.isnan(p0), "X", "No result"),
@@ -48,5 +49,6 @@ def draw_p0(ax: Axes, row: Row, *, xscale: Scale = "linear") -> Axes:
             entries.append((flag(ax, row.x[which], span[0], shape), label))
     frame_x(ax, row)
     phrases = [*map(style.literal, selection.names), *selection.cautions]
+    phrases += data_phrases(selection.grid.settings)
     labels = (style.literal(row.label), "Local $p_0$")
     return finish(ax, entries, phrases, labels, span, ticks_up_to=1.0)

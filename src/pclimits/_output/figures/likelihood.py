@@ -8,14 +8,16 @@ from pclimits._output.figures.frame import finish
 from pclimits._output.figures.scan import poi_label
 from pclimits._output.figures.style import Entries
 from pclimits._results.fit import FitResult
+from pclimits._results.stand_in import data_phrases
 
 _HIGHEST = 9.0
 
 
 def fit_caption(result: FitResult, *more: str) -> list[str]:
     names = (result.provenance.region, result.provenance.signal)
-    blind = ["blind (Asimov data)"] if result.mu_hat is None else []
-    return [*(style.literal(name) for name in names if name), *blind, *more]
+    nominal = result.mu_hat is None and result.settings.expected == "apriori"
+    data = ["blind (Asimov data)"] if nominal else data_phrases(result.settings)
+    return [*(style.literal(name) for name in names if name), *data, *more]
 
 
 def draw_likelihood(ax: Axes, result: FitResult) -> Axes:

@@ -43,8 +43,8 @@ def draw_yields(
         np.concatenate([getattr(getattr(found.total, stage), part) for found in channels])
         for part in ("bins", "bins_error")
     )
-    blind = result.mu_hat is None
-    counts = np.nan * total if blind else np.concatenate([c.observed or () for c in channels])
+    blind = all(found.observed is None for found in channels)
+    counts = np.concatenate([c.observed or [np.nan] * len(c.total.prefit.bins) for c in channels])
     edges, bars = np.arange(total.size + 1) - 0.5, _poisson_bars(counts)
 
     heights = np.append(total, counts)
@@ -79,7 +79,8 @@ def draw_yields(
             elinewidth=style.size(),
             **look,
         )
-    entries = [*([] if blind else [(points, "Data")]), (band, "Uncertainty"), *entries]
+    data = "Data" if result.settings.inject is None else "Asimov data"
+    entries = [*([] if blind else [(points, data)]), (band, "Uncertainty"), *entries]
     _frame_ratio(ratio, counts / divisor, np.fmax(error, bars[1]) / divisor, blind=blind)
     _name_channels(ax, ratio, channels, span)
     when = "Post-fit" if stage == "postfit" else "Pre-fit (μ = 1)"

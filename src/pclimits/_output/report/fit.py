@@ -5,6 +5,7 @@ from pclimits._results import fit_view
 from pclimits._results.evidence import sigmas
 from pclimits._results.fit import FitResult
 from pclimits._results.fit_view import measured
+from pclimits._results.stand_in import not_observed
 from pclimits._results.view import MISSING, Table, number
 
 _MOST_PAIRS = 100
@@ -19,7 +20,8 @@ def headline(result: FitResult) -> str:
     excess = f"The local significance is {sigmas(result.significance, result.significance_error)}."
     if result.significance is None:
         excess = "No toy reaches the data." if result.toys else "The data need a signal."
-    return f"{result.poi} = {measured(result.mu_hat, result.mu_error)}. {excess}"
+    best = f"{result.poi} = {measured(result.mu_hat, result.mu_error)}"
+    return f"{not_observed(result.settings)}{best}. {excess}"
 
 
 def tables(result: FitResult) -> list[str]:

@@ -13,6 +13,7 @@ from pclimits._results.fit import FitResult
 from pclimits._results.fit_view import fit_sentences
 from pclimits._results.grid import GridResult
 from pclimits._results.limit import IntervalResult, LimitResult
+from pclimits._results.stand_in import not_observed
 from pclimits._results.survey import has_intervals, verdict
 from pclimits._results.view import Table, number, percent
 
@@ -81,6 +82,7 @@ def _limits(result: LimitResult) -> str:
         by_pcl = lower + poi if lower else f"There is {by_pcl}"
     applied = "applied" if pcl.constrained else "not applied"
     other = "The toys give no CLs limit" if cls.limit is None else by_cls
+    by_pcl = not_observed(result.settings) + by_pcl
     return f"{by_pcl} at {level} (PCL, constraint {applied}). {other}."
 
 
