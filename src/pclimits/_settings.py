@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 from pclimits._errors import InputError
 from pclimits._frozen import FrozenDict
 from pclimits._support.declaring import option, pick
+from pclimits._support.patterns import as_names
 
 Calculator = Literal["asymptotic", "toys", "chi2", "auto"]
 Power = Literal["asimov", "toys"]
@@ -32,8 +33,8 @@ class Settings:
     """The options that a result was computed with, with the defaults filled in.
 
     They are `cl`, `min_power`, `calculator`, `power`, `test_stat`, `expected`, `toys`, `seed`,
-    `mid_p`, `power_ranges`, `engine`, `check`, `precision` and `ensemble`; see `upper_limit` for
-    their meaning. The last three are None unless they are used.
+    `mid_p`, `power_ranges`, `engine`, `check`, `precision`, `ensemble`, `blind` and `inject`; see
+    `upper_limit` for their meaning. The last five are None unless they are used.
     """
 
     cl: float = option(DEFAULT_CL, "Confidence level.")
@@ -74,6 +75,8 @@ class Settings:
         "Draw toys at the fitted nuisance parameters, or take the worst of a few points, which "
         "covers better.  [default: fitted]",
     )
+    blind: tuple[str, ...] | None = None
+    inject: float | None = option(None, "Use Asimov data with a signal of this strength.", "MU")
 
 
 def settings_from(given: Mapping[str, Any]) -> Settings:
@@ -107,6 +110,11 @@ def settings_from(given: Mapping[str, Any]) -> Settings:
     values["toys"] = whole_number("toys", values["toys"], 1, 10**9)
     values["seed"] = whole_number("seed", values["seed"], 0, 2**63 - 1)
     values["power_ranges"] = _ranges(values["power_ranges"])
+    values["blind"] = as_names("blind", values["blind"]) or None
+    if values["inject"] is not None:
+        values["inject"] = real_number("inject", values["inject"])
+        if values["inject"] < 0:
+            raise InputError(f"inject is {values['inject']:g}. Give a signal of 0 or more.")
     if values["calculator"] == "toys" and given.get("power") is None:
         values["power"] = "toys"
     if values["precision"] is not None:
@@ -134,6 +142,11 @@ def as_computed(settings: Settings, calculator: str | None) -> Settings:
     return replace(settings, calculator="asymptotic") if calculator == "asymptotic" else settings
 
 
+def is_blind(settings: Settings) -> bool:
+    """Whether the observed fields are left empty. With an injected signal they are filled."""
+    return settings.inject is None and (settings.expected == "apriori" or bool(settings.blind))
+
+
 def _check_combination(settings: Settings) -> None:
     calculator = settings.calculator
     if calculator == "toys" and settings.power != "toys":
@@ -154,7 +167,7 @@ def _check_combination(settings: Settings) -> None:
         raise InputError("test_stat 'lep' has no asymptotic formulae. Add calculator 'toys'.")
     if calculator != "toys" and settings.mid_p:
         raise InputError("mid_p splits ties among toys. Add calculator 'toys', or leave it out.")
-    if calculator == "chi2" and (settings.power == "toys" or settings.expected == "apriori"):
+    if calculator == "chi2" and (settings.power == "toys" or is_blind(settings)):
         raise InputError(
             "calculator 'chi2' gives an observed CLs alone, with no power and no expectation. "
             "Use calculator 'asymptotic'."

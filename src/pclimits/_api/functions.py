@@ -98,6 +98,10 @@ def upper_limit(call: _LimitCall) -> LimitResult:
             CLs limit have this relative Monte Carlo error. It is 0.02 with calculator "auto".
         ensemble: "fitted", the default, draws toys at the nuisance parameters fitted to the data.
             "worst" also draws with the systematics at zero, and takes the larger p-value.
+        blind: Channels whose counts are not looked at: a name or a glob pattern, or a list of
+            them. The background is fitted to the others, and the observed fields are None.
+        inject: Replace the data by Asimov data with a signal of this strength. The observed
+            fields then hold what those data give.
         toy_file: Toys are saved here as they finish, and those already here are reused.
         jobs: How many cores toys may use. The default is all that this process may use.
         executor: A `concurrent.futures` executor or a Dask `Client` to run toys on instead.
