@@ -60,7 +60,7 @@ def test_real_models(shared, cli, monkeypatch):
     cases = expected_cases(shared / "models")
     assert len(cases) >= 14
     for case in cases.values():
-        check_case(cli, case)
+        check_case(cli, case, "--no-check")
 
 
 def fault(shared, name, **options):

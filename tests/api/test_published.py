@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -151,7 +152,7 @@ def test_every_point_of_a_record(shared, archive, count):
         workspace = catalogue.background(signal.background).workspace(signal, ModelOptions())
         model = workspace.model()
         data, pcl, cls = workspace.data(model), point.result.pcl, point.result.cls
-        assert pclimits.upper_limit(data, model) == point.result
+        assert pclimits.upper_limit(data, model) == replace(point.result, nominal=None)
         for band in (pcl.expected_unconstrained, cls.expected):
             assert list(band) == sorted(band), point.name
         unbounded += cls.limit == math.inf

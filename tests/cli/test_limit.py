@@ -43,13 +43,13 @@ def test_main_job(shared, cli, tmp_path):
         (
             ["limit", "--cl", 0.9, "--min-power", 0.5, "--test-stat", "q"],
             "upper_limit",
-            {"cl": 0.9, "min_power": 0.5, "test_stat": "q"},
+            {"cl": 0.9, "min_power": 0.5, "check": True, "test_stat": "q"},
         ),
         (["limit", "--calculator", "chi2"], "upper_limit", {"calculator": "chi2"}),
         (
             ["limit", "--power-range", "lumi=0.98:1.02"],
             "upper_limit",
-            {"power_ranges": {"lumi": (0.98, 1.02)}},
+            {"power_ranges": {"lumi": (0.98, 1.02)}, "check": True},
         ),
         (["interval", "--expected", "apriori"], "interval", {"expected": "apriori"}),
         (
@@ -152,7 +152,9 @@ def test_a_closed_pipe_does_not_cost_the_files(workspace, tmp_path):
     run = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True)
     os.close(writing)
     assert "Traceback" not in run.stderr
-    assert pclimits.read(tmp_path / "r.json") == pclimits.upper_limit(*loaded(workspace))
+    assert pclimits.read(tmp_path / "r.json") == pclimits.upper_limit(
+        *loaded(workspace), check=True
+    )
 
 
 def test_a_name_that_the_terminal_cannot_show(workspace):

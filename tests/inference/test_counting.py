@@ -80,7 +80,7 @@ def test_cls_is_left_out_when_no_background_toy_is_as_low():
     result = pclimits.upper_limit(*counting(0, 25), calculator="toys", toys=1000)
     assert result.cls.limit is None
     assert result.pcl.empty
-    assert "the observed CLs limit" in result.warnings[-1].message
+    assert "the observed CLs limit" in result.warnings[codes(result).index("too-few-toys")].message
 
 
 def test_a_toy_equal_to_the_data_does_not_trigger_the_constraint():
@@ -143,7 +143,7 @@ def test_fractional_counts_are_warned_of():
 def test_cls_is_left_out_when_its_tail_is_all_but_empty(seed):
     # CLb is 6e-4, so that 0.3 toys are expected where CLs is 5%.
     result = pclimits.upper_limit(*counting(36, 60), calculator="toys", seed=seed)
-    assert (result.cls.limit, codes(result)) == (None, ["too-few-toys"])
+    assert (result.cls.limit, codes(result)) == (None, ["too-few-toys", "poor-fit"])
     test = pclimits.hypotest(20, *counting(36, 60), calculator="toys", seed=seed)
     assert (test.cls, test.excluded.cls, test.excluded.pcl) == (None, None, True)
 

@@ -167,8 +167,9 @@ def test_shards(words, workspace, tmp_path, cli, computed):
     assert cli("merge", *parts, "-o", merged).exit_code == 0
 
     computed.clear()
-    joined = cli(*command, "--toy-file", merged, "--json").stdout
+    cli(*command, "--toy-file", merged, *["--no-check"] * ("--power" in words))
     assert computed == [] or "--calculator" in words  # which may refine its scan
+    joined = cli(*command, "--toy-file", merged, "--json").stdout
     assert joined == cli(*command, "--json").stdout
 
     parts[1].write_bytes(b"".join(parts[1].read_bytes().splitlines(keepends=True)[:-2]))

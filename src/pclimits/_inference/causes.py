@@ -100,6 +100,6 @@ def _same_side_systematics(study: Study, mu: float) -> list[str]:
 
 
 def _stopped_backgrounds(study: Study) -> dict[int, float]:
-    """The free backgrounds that a fit to the data leaves at a bound, with their values at mu = 0."""
+    """The free backgrounds that a fit to the data leaves at a bound, and their values at 0."""
     stopped = study.profiler.at_bound(np.array(list(study.data_fits.values()) or [study.null]))
     return {index: float(study.null[index]) for index in stopped}

@@ -21,9 +21,9 @@ from pclimits._inference.formulae import sqrt_qa_for_power
 from pclimits._inference.limits import set_limits
 from pclimits._inference.study import Study, Task
 from pclimits._inference.tallies import binomial_error, tail_notices
-from pclimits._inference.toy_coverage import ToyVerdicts, coverage_toys
+from pclimits._inference.toy_coverage import SKIPPED, ToyVerdicts, coverage_toys
 from pclimits._inference.toy_scan import smallest_point
-from pclimits._likelihood.protocol import Floats, Profiler, Search
+from pclimits._likelihood.protocol import Flags, Floats, Profiler, Search
 from pclimits._results.coverage import MethodCoverage
 from pclimits._results.limit import Toys
 from pclimits._settings import Settings
@@ -101,9 +101,12 @@ def measure_coverage(study: Study, mu: Sequence[float] | None, inner_toys: int) 
 
     inner = replace(settings, toys=inner_toys, expected="aposteriori", precision=None, check=None)
     with_toys = settings.power == "toys" or settings.calculator == "auto"
-    measure = _by_verdicts if with_toys and not study.task.ranges else _by_limits
-    samples = measure(study, truths.pars, true_mu, inner)
-    drawn = settings.toys * len(samples)
+    shown = np.isin(true_mu, mu)
+    if with_toys and not study.task.ranges:
+        samples, drawn = _by_verdicts(study, truths.pars, true_mu, inner, shown)
+    else:
+        samples = _by_limits(study, truths.pars, true_mu, inner)
+        drawn = settings.toys * len(samples)
     failed = drawn - sum(map(len, samples))
     study.notices += failure_notices(failed, drawn)
     study.notices += tail_notices(settings.toys, {"the coverage": 1 - settings.cl})
@@ -113,7 +116,6 @@ def measure_coverage(study: Study, mu: Sequence[float] | None, inner_toys: int) 
         task = replace(study.task, settings=inner, run=runner_here(profiler))
         own = set_limits(Study(task, study.observed.data[0], study.null)).pcl
         mu_min, mu_min_error = own.mu_min or 0.0, own.mu_min_error
-    shown = np.isin(true_mu, mu)
     return {
         "mu": as_floats(true_mu[shown]),
         "mu_min": mu_min,
@@ -147,17 +149,22 @@ def _by_limits(study: Study, truths: Floats, mu: Floats, inner: Settings) -> lis
     return samples
 
 
-def _by_verdicts(study: Study, truths: Floats, mu: Floats, inner: Settings) -> list[Floats]:
+def _by_verdicts(
+    study: Study, truths: Floats, mu: Floats, inner: Settings, shown: Flags
+) -> tuple[list[Floats], int]:
     tested = np.fmax(mu, smallest_point(study)).tolist()
     ensembles: list[Ensemble] = [
-        ToyVerdicts(truth, float(value), tuple([near] if value else tested), study.sigma, inner)
-        for truth, value, near in zip(truths, mu, tested, strict=True)
+        ToyVerdicts(truth, value, tuple([near] if value else tested), study.sigma, inner, wanted)
+        for truth, value, near, wanted in zip(truths, mu.tolist(), tested, shown, strict=True)
     ]
-    samples = map(without_failures, study.task.run(ensembles, study.settings.toys))
-    return [rows.reshape(len(rows), -1, 3) for rows in samples]
+    samples = [
+        rows[rows[:, 0] != SKIPPED] for rows in study.task.run(ensembles, study.settings.toys)
+    ]
+    worked = [without_failures(rows) for rows in samples]
+    return [rows.reshape(len(rows), -1, 3) for rows in worked], sum(map(len, samples))
 
 
-def _rates(excluded: list[Floats], shown: Any) -> MethodCoverage:
+def _rates(excluded: list[Floats], shown: Flags) -> MethodCoverage:
     coverage = np.array([1 - sample[:, 0].mean() for sample in excluded])
     errors = [binomial_error(rate, len(s)) for rate, s in zip(coverage, excluded, strict=True)]
     *background, spurious = excluded[0].mean(axis=0)

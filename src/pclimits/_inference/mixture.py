@@ -15,6 +15,7 @@ from pclimits._likelihood.protocol import Flags, Floats, Indices
 from pclimits._likelihood.sampling import sample
 
 _TINY = 1e-300
+_MOST_TILT = 30.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,15 @@ def tilted(mean: Floats, away_from: Floats, amount: float, sigma: Floats) -> Flo
     """`amount` times as far beyond `mean` as `away_from` lies before it; for counts, in ratio."""
     ratio = np.divide(mean, away_from, out=np.ones(mean.size), where=(sigma == 0) & (away_from > 0))
     return np.where(sigma > 0, mean + amount * (mean - away_from), mean * ratio**amount)
+
+
+def tilt_to(data: Floats, mean: Floats, away_from: Floats, sigma: Floats) -> float:
+    """The amount of `tilted` that makes `data` likeliest, to a tenth."""
+    amounts = np.arange(0, _MOST_TILT, 0.1)
+    means = np.array([tilted(mean, away_from, amount, sigma) for amount in amounts])
+    gaussian = -0.5 * ((data - means) / np.where(sigma > 0, sigma, 1.0)) ** 2
+    terms = np.where(sigma > 0, gaussian, special.xlogy(data, np.maximum(means, _TINY)) - means)
+    return float(amounts[np.argmax(terms.sum(axis=1))])
 
 
 def calibrated(counts: Floats, member_weights: Floats) -> Floats:

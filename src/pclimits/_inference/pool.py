@@ -25,7 +25,9 @@ class ToyPool:
     negative: bool
 
     def compute(self, profiler: Profiler, toys: range) -> Floats:
-        data = self.mixture.draw(toys)
+        return self.rows_of(profiler, toys, self.mixture.draw(toys))
+
+    def rows_of(self, profiler: Profiler, toys: range, data: Floats) -> Floats:
         # A toy of counts can repeat, and its fits must not depend on which member drew it.
         starts = self.guides[[0] * len(toys)] if profiler.discrete else self.mixture.starts(toys)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pclimits._inference.ensembles import POOL_STREAM, ensemble_truths
-from pclimits._inference.mixture import Member, Mixture, tilted
+from pclimits._inference.mixture import Member, Mixture, tilt_to, tilted
 from pclimits._inference.pool import ToyPool, pool_key
 from pclimits._inference.study import Study
 from pclimits._likelihood.protocol import Floats, Search
@@ -71,4 +71,9 @@ def _deficit(study: Study) -> tuple[float, Floats]:
     sqrt_q, sqrt_qa = study.curves(mu, Search.SCREENED)
     depth = study.tests.one_sided.significance(sqrt_q, sqrt_qa) - sqrt_qa
     pars = study.observed.asimov_profile.nearest(mu[0])
-    return round(float(np.nan_to_num(depth[0])), 1), study.profiler.expected_data(pars[None])[0]
+    background, before = study.profiler.expected_data(np.array([study.null, pars]))
+    sigmas = float(np.nan_to_num(depth[0]))
+    if sigmas > _DEEP:  # far out, counts are not Gaussian, and the formulae fall short of the data
+        data = study.observed.data[0]
+        sigmas = max(sigmas, tilt_to(data, background, before, study.profiler.data_sigma))
+    return round(sigmas, 1), before

@@ -1,8 +1,8 @@
 """The coverage of the procedures that use toys. It needs a verdict at the true mu, not a limit."""
 
 import zlib
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from pclimits._inference.verdicts import Excluded, Judge, by_formulae
 from pclimits._likelihood.protocol import Floats, Profiler, Search
 from pclimits._settings import Settings
 
+SKIPPED = -1.0
+_THINNING = 5
+_ROUGH_TAIL = 3.2  # toys expected beyond the threshold
+
 
 def coverage_toys(profiler: Profiler, truth: Floats, seed: int, toys: range) -> Floats:
     # A stream for each true mu: with one for all, a fluctuation would look like a trend.
@@ -29,7 +33,8 @@ class ToyVerdicts:
     """An `Ensemble`. A row has the three verdicts of `Excluded` for each `tested` mu, which rise.
 
     Without signal, three more say whether each limit lies below the toy's own mu_min.
-    `settings` are those of one limit.
+    `settings` are those of one limit. An ensemble whose true mu is not `wanted` serves only the
+    other verdicts: it leaves that one out, and most of its toys are `SKIPPED`.
     """
 
     truth: Floats
@@ -37,6 +42,7 @@ class ToyVerdicts:
     tested: tuple[float, ...]
     sigma: float
     settings: Settings
+    wanted: bool = True
 
     @property
     def key(self) -> str:
@@ -44,12 +50,16 @@ class ToyVerdicts:
         return (
             f"verdicts for {self.mu!r} at {' '.join(map(repr, self.tested))}, power "
             f"{settings.min_power!r}, {settings.toys} inner toys, mid-p {settings.mid_p}, "
-            f"{settings.ensemble or 'fitted'}"
+            f"{settings.ensemble or 'fitted'}{'' if self.wanted else ', not on itself'}"
         )
 
     def compute(self, profiler: Profiler, toys: range) -> Floats:
         data = coverage_toys(profiler, self.truth, self.settings.seed, toys)
-        return each_toy(profiler, data, lambda rows, search: self._judge(profiler, rows, search))
+        rows = np.full((len(toys), 3 * (len(self.tested) + (self.mu == 0))), SKIPPED)
+        taken = self.wanted | (np.array(toys) % _THINNING == 0)
+        if taken.any():
+            rows[taken] = each_toy(profiler, data[taken], partial(self._judge, profiler))
+        return rows
 
     def _judge(self, profiler: Profiler, data: Floats, search: Search) -> Floats:
         settings = self.settings
@@ -59,20 +69,24 @@ class ToyVerdicts:
         places += [self._near_mu_min(toys)] if self.mu == 0 else []
         tracks = toys.follow(toys.rows)
         fits = [tracks.fit(toys.rows, mu, search) for mu in places]
-        for _ in range(
-            2
-        ):  # a later fit may revise the free fit that an earlier one is measured from
+        # Twice, since a later fit may revise the free fit that an earlier one is measured from.
+        for _ in range(2):
             values = np.array([statistic(toys, toys.rows, at, settings.test_stat) for at in fits])
         formulae = np.zeros((len(places), 3, len(data)), dtype=bool)
         if settings.calculator != "toys":
             formulae[:] = [by_formulae(toys, mu, settings) for mu in places]
 
+        # The rates without signal are smooth in mu, so that errors in their verdicts cancel.
+        few = min(settings.toys, round(_ROUGH_TAIL / (1 - settings.cl)))
+        rough = replace(settings, toys=few)
         rows = np.ones((len(data), len(places), 3))
         rows[failed | np.isnan(values).any(axis=0)] = np.nan
         for toy in np.flatnonzero(~np.isnan(rows[:, 0, 0])):
-            judge = Judge(profiler, settings, data[toy], toys.null.pars[toy])
-            trusted = cache(lambda judge=judge: self._trusts_formulae(judge))
-            for index, mu in enumerate(places):
+            careful = Judge(profiler, settings, data[toy], toys.null.pars[toy])
+            trusted = cache(lambda judge=careful: self._trusts_formulae(judge))
+            rows[toy, 0] = self.wanted
+            for index, mu in list(enumerate(places))[0 if self.wanted else 1 :]:
+                judge = replace(careful, settings=rough) if index else careful
                 spurious = index == len(self.tested)
                 if not spurious and index and rows[toy, index - 1].all():
                     continue  # a larger mu is excluded too

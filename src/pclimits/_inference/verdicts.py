@@ -88,10 +88,12 @@ class Judge:
         while done < settings.toys:
             more = min(max(done, _FIRST_TOYS), settings.toys - done)
             toys = range(done * len(members), (done + more) * len(members))
-            new = pool.statistics(pool.compute(profiler, toys), np.array([mu]), settings.test_stat)
+            data = mixture.draw(toys)
+            rows = pool.rows_of(profiler, toys, data)
+            new = pool.statistics(rows, np.array([mu]), settings.test_stat)
             worked = ~np.isnan(new[:, 0])
             values = np.append(values, new[worked, 0] if lep else np.maximum(new[worked, 0], 0.0))
-            weights = np.hstack([weights, mixture.weights(mixture.draw(toys), means)[0][:, worked]])
+            weights = np.hstack([weights, mixture.weights(data, means)[0][:, worked]])
             done += more
             yield self._read(values, weights, observed, done)
 

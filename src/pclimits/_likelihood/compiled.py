@@ -182,7 +182,9 @@ class CompiledEngine(Engine):
         """
         for _ in range(_MOST_TURNS):
             nudges = _NUDGE * self.width * self.interpolated
-            rates = self.predict(np.vstack([pars, pars + np.diag(nudges)]))[:, : self.parameters.bins]
+            rates = self.predict(np.vstack([pars, pars + np.diag(nudges)]))[
+                :, : self.parameters.bins
+            ]
             stiff = (np.abs(rates[1:] - rates[0]) > _STIFF * _NUDGE * self.typical_rate).any(axis=1)
             if not stiff.any():
                 return None

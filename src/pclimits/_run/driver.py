@@ -139,6 +139,8 @@ def _infer(
         and engine.name == "compiled"
     ):
         settings = replace(settings, check=True)
+    if execution.shard and not procedure.always_toys:  # the run that joins the shards checks
+        settings = replace(settings, check=None)
     data, start = study_data(inputs, engine, settings)
     with ExitStack() as stack:
         store = ToyStore()

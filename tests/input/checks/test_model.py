@@ -90,7 +90,7 @@ WARNINGS = {
         workspace(signal()),
         {"signal-only-bin": "scales the signal alone", "low-counts": "toys"},
     ),
-    "few events": (workspace(signal([2.5]), background([0.06])), {"low-counts": "--power toys"}),
+    "few events": (workspace(signal([2.5]), background([0.06])), {"low-counts": "--check"}),
     "few events where it matters": (
         workspace(signal([1, 5]), background([5000, 1])),
         {"low-counts": "bin 1"},
@@ -300,14 +300,16 @@ def test_each_call_sees_its_own_arguments_and_the_model_is_not_kept():
 
 
 @pytest.mark.parametrize(
-    ("options", "measured", "words"),
+    ("options", "passed", "words"),
     [
-        ({}, False, "only 3 events, in bin 0"),
-        ({"power": "toys"}, False, "mu_min comes from toys"),
-        ({"calculator": "toys"}, False, None),
+        ({}, None, "only 3 events, in bin 0"),
+        ({"power": "toys"}, None, "--calculator auto"),
+        ({}, False, "only 3 events"),
+        ({"calculator": "toys"}, None, None),
+        ({"calculator": "auto"}, False, None),
         ({}, True, None),
     ],
 )
-def test_low_counts_speaks_of_what_still_relies_on_the_formulae(options, measured, words):
-    found = low_count_notices(SparseBins(3.0, "bin 0"), settings_from(options), measured=measured)
+def test_low_counts_speaks_of_what_still_relies_on_the_formulae(options, passed, words):
+    found = low_count_notices(SparseBins(3.0, "bin 0"), settings_from(options), passed=passed)
     assert [words in notice.message for notice in found] == ([True] if words else [])

@@ -1,0 +1,145 @@
+"""The toy calculator that runs to a precision, against closed forms and exact sums."""
+
+import numpy as np
+import pytest
+from gaussian_profiler import limits
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from models import codes, counting, histosys, loaded, ordinary
+from scipy.stats import poisson
+
+import pclimits
+from pclimits._inference.mixture import Member, Mixture
+
+PRECISE = {"calculator": "toys", "precision": 0.02}
+
+
+def agrees(found, name, exact, errors=3.5):
+    difference = np.abs(np.subtract(getattr(found, name), exact))
+    return (difference <= errors * np.array(getattr(found, f"{name}_error")) + 2e-3).all()
+
+
+@pytest.mark.parametrize(
+    ("x", "options"),
+    [
+        (-0.4, {}),
+        (4.0, {}),
+        (-0.4, {"test_stat": "q"}),
+        (-0.4, {"test_stat": "lep"}),
+        (0.3, {"cl": 0.997, "min_power": 0.5}),
+        (2.2, {"two_sided": True}),
+    ],
+)
+def test_gaussian_limits_and_bands(x, options):
+    toys = limits(x, **PRECISE, **options)
+    exact = limits(x, **{**options, "test_stat": "qtilde"})
+    for name in ("mu_min", "unconstrained", "expected_unconstrained"):
+        assert agrees(toys.pcl, name, getattr(exact.pcl, name)), name
+    assert agrees(toys.cls, "limit", exact.cls.limit)
+    assert agrees(toys.cls, "expected", exact.cls.expected)
+    if exact.pcl.lower:
+        assert agrees(toys.pcl, "lower", exact.pcl.lower)
+    for part, name in ((toys.pcl, "limit"), (toys.pcl, "mu_min"), (toys.cls, "limit")):
+        assert 0 < getattr(part, f"{name}_error") <= 0.02 * getattr(part, name)
+
+
+def test_cls_after_a_deficit_that_no_plain_toy_reaches():
+    toys = limits(-5.0, **PRECISE)  # CLb is 3e-7
+    assert toys.pcl.empty
+    assert agrees(toys.cls, "limit", limits(-5.0).cls.limit)
+    assert toys.toys.drawn < 50_000
+
+
+@pytest.mark.parametrize(
+    ("background", "n"), [(5, 1), (3, 3), (0.06, 0), (0, 4), (25, 0), (60, 36)]
+)
+def test_counts_against_exact_sums(background, n):
+    result = pclimits.upper_limit(*counting(n, background), **PRECISE)
+    for part, method in ((result.pcl, "pcl"), (result.cls, "cls")):
+        exact = pclimits.poisson.interval(n, background=background, method=method)[1]
+        assert agrees(part, "limit", exact), method
+    assert "too-few-toys" not in codes(result)
+
+
+def test_one_mu_against_exact_sums():
+    result = pclimits.hypotest(4.0, *counting(3, 3), **PRECISE)
+    assert agrees(result, "p_mu", poisson.cdf(3, 7))
+    assert agrees(result, "clb", poisson.cdf(3, 3))
+    assert result.cls_error <= 0.02 * result.cls
+
+
+def test_it_agrees_with_plain_toys_where_the_formulae_do_not():
+    arguments = counting(30, 30, *(histosys(f"s{i}", [33], [33]) for i in range(6)), signal=5)
+    plain = pclimits.upper_limit(*arguments, calculator="toys", toys=4000)
+    precise = pclimits.upper_limit(*arguments, **PRECISE)
+    for part, name in (("pcl", "unconstrained"), ("pcl", "mu_min"), ("cls", "limit")):
+        first, second = (getattr(result, part) for result in (plain, precise))
+        error = np.hypot(getattr(first, f"{name}_error"), getattr(second, f"{name}_error"))
+        assert getattr(second, name) == pytest.approx(getattr(first, name), abs=3 * error)
+    formulae = pclimits.upper_limit(*arguments).pcl.unconstrained
+    assert abs(formulae - precise.pcl.unconstrained) > 5 * precise.pcl.unconstrained_error
+
+
+@settings(max_examples=10)
+@given(st.floats(0.5, 40), st.floats(0.1, 3), st.floats(0, 1))
+def test_weighted_toys_stand_for_any_mean_between_the_members(background, sigmas, between):
+    means = np.array([[background, 0.0], [background + sigmas * background**0.5, sigmas]])
+    mixture = Mixture([Member(mean, mean) for mean in means], np.array([0.0, 1.0]), 1, 1)
+    data, target = mixture.draw(range(4000)), means[0] + between * (means[1] - means[0])
+    weights = mixture.weights(data, target[None])[0][0]
+    terms = weights * (data[:, 0] <= round(background))
+    exact = poisson.cdf(round(background), target[0])
+    assert terms.mean() == pytest.approx(exact, abs=4.5 * terms.std() / 4000**0.5)
+
+
+def test_workers_and_toy_files_change_nothing(repository, tmp_path):
+    arguments = loaded(repository / "workspaces/multichannel.json")
+    options = {"calculator": "toys", "precision": 0.05}
+    alone = pclimits.upper_limit(*arguments, jobs=1, **options)
+    assert pclimits.upper_limit(*arguments, jobs=3, **options) == alone
+    file = tmp_path / "run.toys"
+    pclimits.upper_limit(*arguments, calculator="toys", precision=0.2, toy_file=file)
+    assert pclimits.upper_limit(*arguments, toy_file=file, **options) == alone
+    assert pclimits.upper_limit(*arguments, seed=1, **options).pcl != alone.pcl
+
+
+@pytest.mark.parametrize("options", [{"toys": 1500}, {"precision": 0.03}])
+def test_the_worst_ensemble_sees_the_bias_at_the_kinks(options):
+    _, model = counting(0, 30, *(histosys(f"s{i}", [33], [33]) for i in range(6)), signal=5)
+    arguments = [48, *[1.5] * 6], model  # the auxiliary data lie away from the kinks
+    fitted, worst = (
+        pclimits.hypotest(2.0, *arguments, calculator="toys", ensemble=ensemble, **options)
+        for ensemble in ("fitted", "worst")
+    )
+    assert worst.p_mu > fitted.p_mu + np.hypot(worst.p_mu_error, fitted.p_mu_error)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"precision": 0.02}, "Add calculator 'toys' or 'auto'"),
+        ({"ensemble": "worst"}, "Add calculator 'toys' or 'auto'"),
+        ({**PRECISE, "toys": 500}, "not both"),
+        ({"calculator": "toys", "precision": 2}, "such as 0.02"),
+        ({"calculator": "auto", "check": False}, "Leave the check on"),
+        ({"calculator": "toys", "check": True}, "Leave check out"),
+    ],
+)
+def test_options_that_do_not_go_together(options, message):
+    with pytest.raises(pclimits.InputError, match=message):
+        pclimits.upper_limit(*ordinary(), **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("x", [0.2, -1.3])
+def test_no_bias_and_errors_that_match_the_scatter(x):
+    runs = [limits(x, calculator="toys", precision=0.04, seed=seed) for seed in range(80)]
+    exact = limits(x)
+    for part, name in (("pcl", "mu_min"), ("pcl", "unconstrained"), ("cls", "limit")):
+        values, errors = (
+            [getattr(getattr(run, part), key) for run in runs] for key in (name, f"{name}_error")
+        )
+        scatter = np.std(values, ddof=1)
+        assert scatter / np.sqrt(np.mean(np.square(errors))) == pytest.approx(1, abs=0.25), name
+        wanted = getattr(getattr(exact, part), name)
+        assert np.mean(values) == pytest.approx(wanted, abs=3.5 * scatter / 80**0.5), name
