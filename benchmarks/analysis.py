@@ -9,6 +9,7 @@ of its own, and is stopped at the cap. It needs Linux and the `peers` extra.
 import argparse
 import json
 import logging
+import math
 import os
 import signal
 import statistics
@@ -26,8 +27,9 @@ import pclimits
 MODELS = {
     "erjr": ("models/atlas_erjr_200_100.json.gz", {}),
     "RegionA": ("hepdata/sbottom.tar.gz", {"region": "RegionA", "signal": "sbottom_900_250_60"}),
+    "1Lbb": ("hepdata/1Lbb.tar.gz", {"signal": "C1N2_Wh_hbb_700_200"}),
 }
-TESTED_MU = {"erjr": 1.0, "RegionA": 0.2}
+TESTED_MU = {"erjr": 1.0, "RegionA": 0.2, "1Lbb": 1.0}
 RANKED = ("erjr",)
 REPEATS = 5
 
@@ -121,16 +123,15 @@ def hypotest_row(name, cap):
     pyhf.set_backend("numpy", pclimits.optimizer())
     seconds, cls = ours(name, hypotest)
     theirs = peer("hypotest", name, cap)
-    return [
-        name,
-        *compared(seconds, theirs),
-        f"{cls:.4g}, {theirs.get('answer', float('nan')):.4g}",
-    ]
+    answer = theirs.get("answer", math.nan)
+    # SciPy can stop at once and report success. Its time is then not that of a fit.
+    note = " (they differ)" if abs(answer / cls - 1) > 0.05 else ""
+    return [name, *compared(seconds, theirs), f"{cls:.4g}, {answer:.4g}{note}"]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cap", type=float, default=240, help="CPU seconds for a peer's job")
+    parser.add_argument("--cap", type=float, default=100, help="CPU seconds for a peer's job")
     parser.add_argument("--peer", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if not Path(os.environ.get("PCLIMITS_TEST_DATA", "."), "hepdata").is_dir():

@@ -1,6 +1,7 @@
 """What stands beside a limit, and the warnings of an excess, a poor fit and a large pull."""
 
 import csv
+import json
 
 import pyhf
 import pytest
@@ -66,8 +67,17 @@ def test_the_numbers_are_those_of_pyhf(counts):
     assert result.nominal is None
 
 
-def test_clb_from_toys_is_the_poisson_sum():
-    result = pclimits.upper_limit(*counting(2, 3.0), calculator="toys", toys=4000, jobs=1)
+TOYS = [
+    {"calculator": "toys", "toys": 4000},
+    {"calculator": "toys", "precision": 0.03},
+    {"calculator": "auto"},
+]
+
+
+@pytest.mark.parametrize("options", TOYS)
+def test_clb_from_toys_is_the_poisson_sum(options):
+    result = pclimits.upper_limit(*counting(2, 3.0), **options, jobs=1)
+    assert result.clb_error < 0.03
     assert result.clb == pytest.approx(stats.poisson.cdf(2, 3), abs=3 * result.clb_error)
 
 
@@ -97,12 +107,50 @@ def test_a_grid_tests_mu_1(repository, tmp_path):
     assert "CLb" not in str(blind)
 
 
-def test_a_grid_with_toys_reads_mu_1_from_its_scan(repository):
-    options = {"signal": "bump_820", "jobs": 1}
-    formula, toys = (
-        pclimits.grid(repository / "workspaces/mass_scan", **options, **more)
-        .points[0]
-        .result.nominal
-        for more in ({}, {"calculator": "toys", "toys": 500})
-    )
-    assert toys.cls == pytest.approx(formula.cls, abs=3 * toys.cls_error)
+def nominal_test(folder, count, background, signal, **options):
+    samples = [sample("s", [signal], MU), sample("b", [background])]
+    spec = {
+        "version": "1.0.0",
+        "channels": [{"name": "region", "samples": samples}],
+        "observations": [{"name": "region", "data": [count]}],
+        "measurements": [{"name": "m", "config": {"poi": "mu", "parameters": []}}],
+    }
+    (folder / "point.json").write_text(json.dumps(spec))
+    return pclimits.grid(folder / "point.json", jobs=1, **options).points[0].result
+
+
+@pytest.mark.parametrize("options", TOYS)
+def test_cls_at_mu_1_from_toys_is_the_poisson_sum(tmp_path, options):
+    nominal = nominal_test(tmp_path, 2, 3.0, 3.5, **options).nominal
+    exact = stats.poisson.cdf(2, 6.5) / stats.poisson.cdf(2, 3)
+    assert nominal.cls == pytest.approx(exact, abs=3 * nominal.cls_error)
+    assert nominal.cls_error < 0.1 * exact
+    assert (nominal.excluded_pcl, nominal.excluded_cls) == (True, False)
+
+
+def test_a_signal_beyond_either_end_of_the_toys_scan(tmp_path):
+    weak, strong = (nominal_test(tmp_path, 2, 3.0, s, **TOYS[0]).nominal for s in (1e-4, 1e3))
+    assert (weak.cls, weak.excluded_cls) == (pytest.approx(1, abs=1e-3), False)
+    assert (strong.cls, strong.excluded_cls) == (None, True)
+
+
+@pytest.mark.parametrize("calculator", ["asymptotic", "auto", "chi2"])
+def test_cls_at_mu_1_from_the_formulae(tmp_path, calculator):
+    result = nominal_test(tmp_path, 990, 1000.0, 200, calculator=calculator)
+    given, used = counting(990, 1000.0, signal=200), result.provenance.calculator or calculator
+    test = pclimits.hypotest(1, *given, calculator=used)
+    assert result.nominal.cls == pytest.approx(test.cls, rel=1e-4, abs=0)
+    assert (result.clb_error, result.nominal.cls_error) == (None, None)
+
+
+def test_a_point_of_a_grid_equals_the_limit_on_its_model(repository):
+    source = repository / "workspaces/mass_scan"
+    (point,) = pclimits.grid(source, signal="bump_820", jobs=1).points
+    assert point.result == pclimits.upper_limit(*loaded(source, signal="bump_820"))
+
+
+def test_a_hypotest_says_what_auto_chose():
+    few = pclimits.hypotest(4, *counting(2, 3.0), calculator="auto", jobs=1)
+    assert f"all from {few.toys.drawn:,} weighted toys" in str(few)
+    many = str(pclimits.hypotest(50, *counting(990, 1000.0), calculator="auto", jobs=1))
+    assert all(words in many for words in ("Asymptotic q-tilde, power", "Check at mu"))

@@ -130,6 +130,23 @@ def test_impacts_are_what_fixing_the_parameter_gives():
     assert named(result)["mu"].impact is None
 
 
+@pytest.mark.slow
+def test_impacts_follow_the_lowest_minimum(shared):
+    data, model = loaded(shared / "models/atlas_staus_lowmass.json.gz")
+    result = pclimits.fit(data, model, impacts=True)
+    for name in ("JET_GroupedNP_1", "JET_JER_EffectiveNP_2", "JET_JER_EffectiveNP_Rest"):
+        parameter = named(result)[name]
+        options = held(model, name, parameter.value + parameter.error)
+        median = pclimits.upper_limit(data, model, **options).cls.expected[2]
+        assert result.expected_limit + parameter.limit_impact[1] == pytest.approx(median, rel=1e-3)
+
+
+def test_a_best_fit_that_nothing_moves_is_not_ranked():
+    text = str(pclimits.fit(*ordinary((38, 5)), impacts=True))
+    assert "Impact on the expected limit" in text
+    assert "Impact on the best fit" not in text
+
+
 def test_pulls_of_each_kind_of_constraint():
     data, model = one_channel(
         [70, 20],
@@ -186,6 +203,35 @@ def test_an_event_without_background_has_no_finite_significance():
     result = pclimits.fit(*one_channel([1, 9], sample("s", [1, 1], MU), sample("b", [0, 9])))
     assert (result.p0, result.significance, result.expected_significance) == (0, None, None)
     assert "excess" in codes(result)
+
+
+@pytest.mark.slow
+def test_a_bin_that_the_fit_empties_leaves_the_significance_finite(shared):
+    result = pclimits.fit(*loaded(shared / "models/cms_open_data_ttbar_ml.json.gz"))
+    assert result.significance == pytest.approx(result.scan.rise[0] ** 0.5)
+    assert result.expected_significance == pytest.approx(result.significance, rel=0.1)
+
+
+def test_auto_takes_toys_where_the_formula_is_off():
+    options = {"calculator": "auto", "jobs": 1}
+    few = pclimits.fit(*counting(2, 0.3), **options)
+    assert (few.provenance.calculator, few.settings.precision) == ("toys", None)
+    assert few.p0 == pytest.approx(stats.poisson.sf(1, 0.3), abs=3 * few.p0_error)
+    assert "p-values are from toys" in " ".join(str(few).split())
+
+    many = pclimits.fit(*counting(1040, 1000.0), **options)
+    assert (many.provenance.calculator, many.toys, many.warnings) == ("asymptotic", None, ())
+    assert many.p0 == pclimits.fit(*counting(1040, 1000.0)).p0
+
+    unchecked = pclimits.fit(*counting(1200, 1000.0), **options, toys=500)
+    assert unchecked.provenance.calculator == "asymptotic"
+    assert "too-few-toys" in codes(unchecked)
+
+
+@pytest.mark.parametrize("option", [{"check": True}, {"precision": 0.1}, {"ensemble": "worst"}])
+def test_the_options_of_a_limits_toys_are_not_offered(option):
+    with pytest.raises(TypeError, match=next(iter(option))):
+        pclimits.fit(*ordinary(), **option)
 
 
 def test_toys_agree_with_exact_sums():

@@ -24,7 +24,8 @@ def fit(call: _FitCall) -> FitResult:
         impacts: Also hold each parameter one error from its best value, and find how the best
             fit and the median expected CLs limit move.
         cl: The confidence level of that limit.
-        calculator: Where p0 and the goodness of fit come from: "asymptotic" formulae, or "toys".
+        calculator: Where p0 and the goodness of fit come from: "asymptotic" formulae, "toys", or
+            "auto", which takes the formulae if toys confirm them.
         test_stat: "qtilde" holds the best fit at mu >= 0, and "q" lets it go negative.
         expected: "apriori" is blind: it fits the Asimov data of the nominal background.
 

@@ -10,16 +10,17 @@ from pclimits._inference.constraint import as_floats
 from pclimits._inference.discovery import (
     engine_of,
     expected_significance,
-    from_toys,
     goodness_of_fit,
     observed_excess,
 )
 from pclimits._inference.experiments import signed_sqrt
 from pclimits._inference.impacts import Impacts, measure_impacts
 from pclimits._inference.predictions import channel_yields
-from pclimits._inference.remarks import priors, pulls, remarks
+from pclimits._inference.priors import Priors, priors_of
+from pclimits._inference.remarks import remarks
 from pclimits._inference.roots import Function
 from pclimits._inference.study import MOST_ROUNDS, UNSTABLE, Study
+from pclimits._inference.toy_discovery import choose_calculator, from_toys
 from pclimits._likelihood.curvature import Covariance, covariance_at
 from pclimits._likelihood.protocol import IMPOSSIBLE, Flags, Floats, Indices, Search
 from pclimits._results.fit import FittedParameter, LikelihoodScan
@@ -27,6 +28,7 @@ from pclimits._support.wording import some
 
 _SIDES = np.array([-1.0, 1.0])
 _SCAN = np.linspace(0, 3.2, 21)[1:]  # on each side, in distances to the edge of the interval
+_FROM_BOUND = np.array([4.0, 5.0, 6.5, 8.0, 9.5])  # from a bound, the profile can rise linearly
 _CORRELATION_DIGITS = 6
 
 
@@ -34,9 +36,12 @@ def examine(study: Study, *, impacts: bool) -> dict[str, Any]:
     """The fields of a `FitResult` that come from inference."""
     engine, observed = engine_of(study), study.observed
     interval, scan, expected = _settled_profile(study)
-    excess, goodness, toys = observed_excess(study), goodness_of_fit(study), None
-    if study.settings.calculator == "toys":
-        excess, goodness, toys = from_toys(study)
+    priors = priors_of(engine, observed.data[0])
+    excess, goodness, toys = observed_excess(study), goodness_of_fit(study, priors), None
+    if study.settings.calculator == "auto":
+        choose_calculator(study, excess, goodness)
+    if study.settings.calculator == "toys" and not study.blind:
+        excess, goodness, toys = from_toys(study, goodness)
     study.notices += remarks(study, excess, goodness)
 
     lower = engine.parameters.lower.copy()
@@ -44,7 +49,7 @@ def examine(study: Study, *, impacts: bool) -> dict[str, Any]:
     bounds = lower, engine.parameters.upper
     covariance = covariance_at(engine, observed.data[0], observed.best.pars[0], bounds)
     study.notices += _curvature_notices(study, covariance)
-    moved = measure_impacts(study, covariance.errors) if impacts else None
+    moved = measure_impacts(study, priors, covariance.errors) if impacts else None
     return {
         "mu_hat": study.mu_hat,
         "mu_error": as_floats(covariance.errors[engine.poi]),
@@ -52,9 +57,9 @@ def examine(study: Study, *, impacts: bool) -> dict[str, Any]:
         **excess._asdict(),
         "expected_significance": expected,
         "goodness_of_fit": None if study.blind else goodness,
-        "parameters": _parameters(study, covariance.errors, moved),
+        "parameters": _parameters(study, priors, covariance.errors, moved),
         "correlations": as_floats(covariance.correlations.round(_CORRELATION_DIGITS)),
-        "yields": channel_yields(study, covariance, bounds),
+        "yields": channel_yields(study, priors, covariance, bounds),
         "scan": scan,
         "expected_limit": as_floats(moved.expected_limit, infinite=None) if moved else None,
         "toys": toys,
@@ -78,6 +83,8 @@ def _settled_profile(study: Study) -> tuple[Floats, LikelihoodScan, float | None
         reach = np.where(usable, distance, max(distance[usable], default=study.sigma))
         places = np.maximum(mu_hat + np.outer(_SIDES * reach, _SCAN), _floor(study))
         marks = [0.0, mu_hat, *interval[np.isfinite(interval)]]
+        if mu_hat == _floor(study) and not study.blind:
+            marks += list(reach[1] * _FROM_BOUND)
         mu = np.unique(np.append(places, marks))
         fits = observed.profile.fit(np.zeros(mu.size, dtype=np.intp), mu, Search.SCREENED)
         expected = expected_significance(study)
@@ -129,11 +136,12 @@ def _curvature_notices(study: Study, covariance: Covariance) -> list[Notice]:
     return [Notice("no-error", message)]
 
 
-def _parameters(study: Study, errors: Floats, moved: Impacts | None) -> tuple[FittedParameter, ...]:
-    parameters = engine_of(study).parameters
-    widths = priors(parameters, study.observed.data[0])[1]
-    pulled = np.full(errors.size, np.nan) if study.blind else pulls(study)
-    columns = as_floats([study.observed.best.pars[0], errors, pulled, widths])
+def _parameters(
+    study: Study, priors: Priors, errors: Floats, moved: Impacts | None
+) -> tuple[FittedParameter, ...]:
+    parameters, best = engine_of(study).parameters, study.observed.best.pars[0]
+    pulls = np.full(errors.size, np.nan) if study.blind else priors.pulls(best)
+    columns = as_floats([best, errors, pulls, priors.width])
     absent = np.full((errors.size, 2), np.nan)
     shifts = (
         [None if pair == (None, None) else pair for pair in as_floats(table)]

@@ -8,10 +8,13 @@ from pclimits._errors import Notice
 from pclimits._inference.asymptotic import asimov_crossings
 from pclimits._inference.discovery import engine_of
 from pclimits._inference.experiments import Tracks
+from pclimits._inference.priors import Priors
 from pclimits._inference.study import Study
-from pclimits._likelihood.curvature import Examinable
+from pclimits._likelihood.curvature import Examinable, inside
 from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
 from pclimits._support.wording import some
+
+_OFF_BOUND = 1e-6  # in widths of the constraint
 
 
 class Impacts(NamedTuple):
@@ -22,19 +25,28 @@ class Impacts(NamedTuple):
     expected_limit: float
 
 
-def measure_impacts(study: Study, errors: Floats) -> Impacts:
-    """A parameter is held one error from its best value, or at its bound if that is nearer."""
+def measure_impacts(study: Study, priors: Priors, errors: Floats) -> Impacts:
+    """A parameter is held one error from its best value, or at its bound if that is nearer.
+
+    The searches are thorough, since holding a parameter can make another minimum the lowest.
+    """
     engine, best = engine_of(study), study.observed.best.pars[0]
     parameters = engine.parameters
     target = study.tests.cls.band_sqrt_qa(np.zeros(1))
     limit = float(study.crossings(target)[0])
     movable = errors > 0
     movable[engine.poi] = False
+    # At 0 itself a Poisson constraint is infinite, whatever the other parameters do.
+    places = inside(
+        best + np.outer((-1, 1), errors),
+        (parameters.lower, parameters.upper),
+        _OFF_BOUND * np.nan_to_num(priors.width),
+    )
     held = np.full((2, best.size, 2), np.nan)  # the best fit and the limit
     for index in np.flatnonzero(movable):
-        for side, shift in enumerate((-errors[index], errors[index])):
+        for side, place in enumerate(places[:, index]):
             lower, upper = parameters.lower.copy(), parameters.upper.copy()
-            lower[index] = upper[index] = np.clip(best[index] + shift, lower[index], upper[index])
+            lower[index] = upper[index] = place
             narrowed = engine.bounded(lower, upper)
             held[0, index, side] = _best_fit(study, narrowed)
             if np.isfinite(limit):
@@ -60,7 +72,7 @@ def _start(engine: Examinable, pars: Floats) -> Floats:
 def _best_fit(study: Study, engine: Examinable) -> float:
     observed = study.observed
     start = _start(engine, observed.best.pars[0])
-    fit = engine.fit(observed.data, start, Search.SCREENED, negative=observed.negative)
+    fit = engine.fit(observed.data, start, Search.THOROUGH, negative=observed.negative)
     return float(fit.pars[0, engine.poi]) if fit.deviance[0] < IMPOSSIBLE else np.nan
 
 
@@ -68,10 +80,10 @@ def _expected_limit(study: Study, engine: Examinable, target: Floats, usual: flo
     """The median CLs limit, from the Asimov data of this engine's own fit at mu = 0."""
     observed, truth = study.observed, _start(engine, study.null)
     if not study.blind:
-        null = engine.conditional_fit(observed.data, np.zeros(1), truth, Search.SCREENED)
+        null = engine.conditional_fit(observed.data, np.zeros(1), truth, Search.THOROUGH)
         if not null.deviance[0] < IMPOSSIBLE:
             return np.nan
         truth = null.pars
     start = _start(engine, observed.asimov_profile.nearest(usual) + truth[0] - study.null)
     asimov = Tracks(engine, engine.expected_data(truth), observed.rows, start)
-    return float(asimov_crossings(engine, asimov, target, usual / target, Search.SCREENED)[0])
+    return float(asimov_crossings(engine, asimov, target, usual / target, Search.THOROUGH)[0])

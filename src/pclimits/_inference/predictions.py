@@ -7,37 +7,44 @@ import numpy as np
 
 from pclimits._inference.constraint import as_floats
 from pclimits._inference.discovery import engine_of
-from pclimits._inference.remarks import priors
+from pclimits._inference.priors import Priors
 from pclimits._inference.study import Study
 from pclimits._likelihood.curvature import Bounds, Covariance, inside
 from pclimits._likelihood.protocol import Floats
 from pclimits._results.fit import ChannelYields, SampleYields, Yields
+from pclimits._support.parts import is_part
 
 _STEP = 1e-4  # in errors
 _MOST_NUMBERS = 2_000_000  # in one batch of yields, which bounds the memory
 
 
 def channel_yields(
-    study: Study, covariance: Covariance, bounds: Bounds
+    study: Study, priors: Priors, covariance: Covariance, bounds: Bounds
 ) -> tuple[ChannelYields, ...]:
     """Before the fit mu is 1, and the constraints alone give the errors."""
     engine, data = engine_of(study), study.observed.data[0]
     parameters, bins = engine.parameters, engine.parameters.bins
     names = [name for name, _ in groupby(parameters.bin_channels)]
     edges = [*map(parameters.bin_channels.index, names), bins]
+    wholes = [_whole(name) for name in parameters.samples]
+    samples = list(dict.fromkeys(wholes))
+    members = np.array([[whole == name for whole in wholes] for name in samples], dtype=float)
 
     def table(pars: Floats) -> Floats:
         """Rows are the samples and their sum; columns the bins, and then each channel's sum."""
         cells = engine.sample_yields(pars)
+        if len(samples) < len(wholes):
+            cells = members @ cells
         cells = np.concatenate([cells, cells.sum(axis=1, keepdims=True)], axis=1)
         return np.concatenate([cells, np.add.reduceat(cells, edges[:-1], axis=2)], axis=2)
 
-    nominal = parameters.nominal(data[bins:])
+    centres = np.where(np.isnan(priors.centre), parameters.init, priors.centre)
+    nominal = np.clip(centres, parameters.lower, parameters.upper)
+    nominal[engine.poi] = 0.0
     background = table(nominal[None])[0]
     nominal[engine.poi] = 1.0
-    widths = np.nan_to_num(priors(parameters, data)[1])
     stages = (
-        _propagated(table, nominal, np.diag(widths)[:, widths > 0], bounds),
+        _propagated(table, nominal, priors.variations(), bounds),
         _propagated(table, study.observed.best.pars[0], covariance.factor, bounds),
     )
 
@@ -55,13 +62,17 @@ def channel_yields(
 
         present = (
             sample(row, name)
-            for row, name in enumerate(parameters.samples)
+            for row, name in enumerate(samples)
             if any(part[row, own].any() for stage in stages for part in stage)
         )
         counts = None if study.blind else as_floats(data[own])
         return ChannelYields(names[number], counts, tuple(present), sample(-1, "total"))
 
-    return tuple(map(channel, range(len(names))))
+    return tuple(channel(number) for number in range(len(names)) if priors.searched[edges[number]])
+
+
+def _whole(sample: str) -> str:
+    return sample.rpartition(" [")[0] if is_part(sample) else sample
 
 
 def _propagated(

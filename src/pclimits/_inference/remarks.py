@@ -8,32 +8,13 @@ from scipy import special
 
 from pclimits._errors import Notice
 from pclimits._inference.discovery import Excess, engine_of, goodness_of_fit, observed_excess
+from pclimits._inference.priors import Priors, count_width, priors_of
 from pclimits._inference.study import Study
-from pclimits._likelihood.parameters import Parameters
-from pclimits._likelihood.protocol import Floats
 from pclimits._results.fit import GoodnessOfFit
 from pclimits._support.wording import some
 
 _SIGMAS = 3.0
 _RARE = float(special.ndtr(-_SIGMAS))
-
-
-def priors(parameters: Parameters, data: Floats) -> tuple[Floats, Floats]:
-    """The centre and the width of each constraint; NaN for a free or a fixed parameter."""
-    auxiliary = np.where(
-        (parameters.datum >= 0) & ~parameters.fixed, data[parameters.datum], np.nan
-    )
-    poisson = parameters.tau > 0
-    factor = np.where(poisson, parameters.tau, 1.0)
-    # An auxiliary count of 0 is as wide as one of 1.
-    counted = np.sqrt(np.where(auxiliary > 0, auxiliary, 1.0)) / factor
-    width = np.where(poisson, counted, parameters.sigma)
-    return auxiliary / factor, np.where(np.isnan(auxiliary), np.nan, width)
-
-
-def pulls(study: Study) -> Floats:
-    centre, width = priors(engine_of(study).parameters, study.observed.data[0])
-    return np.asarray((study.observed.best.pars[0] - centre) / width)
 
 
 def remarks(
@@ -42,10 +23,11 @@ def remarks(
     """By the formulae, unless the numbers are given."""
     if study.blind:
         return []
+    priors = priors_of(engine_of(study), study.observed.data[0])
     return [
         *_excess_notices(study, excess or observed_excess(study)),
-        *_poor_fit_notices(study, goodness or goodness_of_fit(study)),
-        *_pull_notices(study),
+        *_poor_fit_notices(study, priors, goodness or goodness_of_fit(study, priors)),
+        *_pull_notices(study, priors),
     ]
 
 
@@ -69,7 +51,7 @@ def _excess_notices(study: Study, excess: Excess) -> list[Notice]:
     return [Notice("excess", message)]
 
 
-def _poor_fit_notices(study: Study, goodness: GoodnessOfFit) -> list[Notice]:
+def _poor_fit_notices(study: Study, priors: Priors, goodness: GoodnessOfFit) -> list[Notice]:
     p_value, source = goodness.p_value, "" if goodness.p_value_error is None else " from toys"
     # With no degree of freedom, a deviance is still left where a bound stops the fit.
     if p_value is None or (source and p_value == 0):
@@ -80,7 +62,7 @@ def _poor_fit_notices(study: Study, goodness: GoodnessOfFit) -> list[Notice]:
     channels = engine.parameters.bin_channels
     counts = observed.data[0, : len(channels)]
     rates = engine.expected_data(observed.best.pars)[0, : len(channels)]
-    worst = int(np.argmax(special.kl_div(counts, rates)))
+    worst = int(np.argmax(np.where(priors.searched, special.kl_div(counts, rates), -1.0)))
     number = worst - channels.index(channels[worst])
     message = (
         f"The model does not describe the data: at the best fit the deviance is "
@@ -92,13 +74,18 @@ def _poor_fit_notices(study: Study, goodness: GoodnessOfFit) -> list[Notice]:
     return [Notice("poor-fit", message)]
 
 
-def _pull_notices(study: Study) -> list[Notice]:
-    values = pulls(study)
+def _pull_notices(study: Study, priors: Priors) -> list[Notice]:
+    engine, best = engine_of(study), study.observed.best.pars
+    values, names = priors.pulls(best[0]), list(engine.names)
+    if priors.joint.size:
+        counts, rates = study.observed.data[0, priors.joint], engine.predict(best)[0, priors.joint]
+        values = np.append(values, (rates - counts) / count_width(counts))
+        names += [engine.parameters.bin_channels[place] for place in priors.joint]
     large = np.flatnonzero(np.abs(values) >= _SIGMAS).tolist()
     if not large:
         return []
     large.sort(key=lambda index: -abs(values[index]))
-    named = some([f"{study.profiler.names[index]!r} by {values[index]:+.1f}" for index in large])
+    named = some([f"{names[index]!r} by {values[index]:+.1f}" for index in large])
     message = (
         f"The best fit pulls {named} (in widths of the constraint). The data disagree with that "
         "prediction or its uncertainty: see the pulls of `pclimits fit`."

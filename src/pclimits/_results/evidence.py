@@ -15,7 +15,7 @@ EVIDENCE_HEADER = ("Best fit", "CLb", "Z", "CLs(1)", "PCL at 1")
 class NominalTest:
     """The test of the signal as it is given, mu = 1. The points of a grid have it.
 
-    With toys or "chi2" the numbers are read from the scan, and are None if that does not reach 1.
+    With toys the numbers are read from the scan, and are None if that ends below 1.
 
     Attributes:
         cls: The observed CLs.

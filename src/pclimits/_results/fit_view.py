@@ -29,13 +29,18 @@ def measured(value: float, error: float | None) -> str:
     return f"{round(value, decimals) + 0.0:.{decimals}f} +- {error:.{decimals}f}"
 
 
+def events(count: float) -> str:
+    """Whole counts in full. Others are often in single precision, and then noisy beyond this."""
+    return f"{count:.15g}" if count % 1 == 0 else f"{count:.7g}"
+
+
 def shifts(parameter: "FittedParameter", by: Ranking) -> "Pair":
     return (parameter.impact if by == "best_fit" else parameter.limit_impact) or (None, None)
 
 
 def ranked(result: "FitResult", by: Ranking) -> list["FittedParameter"]:
     """Those that have an impact, the largest first."""
-    found = [p for p in result.parameters if shifts(p, by) != (None, None)]
+    found = [p for p in result.parameters if any(shifts(p, by))]
     return sorted(found, key=lambda p: -max(abs(shift or 0.0) for shift in shifts(p, by)))
 
 
@@ -134,7 +139,7 @@ def yield_table(result: "FitResult", *, samples: bool) -> Table:
     for channel in result.yields:
         for index, sample in enumerate((channel.total, *(channel.samples if samples else ()))):
             stages = (measured(y.total, y.total_error) for y in (sample.prefit, sample.postfit))
-            count = MISSING if channel.observed is None else f"{sum(channel.observed):.10g}"
+            count = MISSING if channel.observed is None else events(sum(channel.observed))
             rows.append(
                 (f"  {sample.name}", *stages, "") if index else (channel.name, *stages, count)
             )
@@ -145,12 +150,18 @@ def fit_sentences(result: "FitResult") -> list[str]:
     sentences = []
     if result.mu_hat is None:
         sentences.append("The observations were not used.")
+    elif result.provenance.calculator == "toys":
+        sentences.append("The formulae did not agree with toys, so the p-values are from toys.")
+    elif result.provenance.calculator:
+        sentences.append("The p-values are from the formulae, which toys do not contradict.")
     if result.expected_limit is not None:
         sentences.append(
             f"The median expected CLs limit is {number(result.expected_limit)} at "
             f"{percent(result.settings.cl)} CL. An impact is the shift with that parameter held "
             "one error from its best value."
         )
+        if at_bound(result) and ranked(result, "limit") and not ranked(result, "best_fit"):
+            sentences.append("None of them moves the best fit off its bound.")
     return sentences
 
 

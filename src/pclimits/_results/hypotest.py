@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from pclimits._errors import Notice
 from pclimits._results.base import Provenance, Result
-from pclimits._results.check import Check
+from pclimits._results.check import FACTOR, Check
 from pclimits._results.limit import Curve, Toys
 from pclimits._results.phrases import BAND_HEADER, method, subject
 from pclimits._results.view import MISSING, Table, View, number, percent
@@ -97,16 +97,27 @@ class HypotestResult(Result):
                 ("CLs", *map(number, self.expected_cls)),
             ]
             tables.append(Table(("Expected", *BAND_HEADER), bands, "<>>>>>"))
+        if self.check:
+            tables.append(self.check._table(self.poi))
         tested = subject(f"{self.poi} = {self.mu:g}", self.provenance)
         title = f"Test of {tested} at {percent(self.settings.cl)} CL"
         rule = (
             f"PCL excludes where p_mu < {1 - self.settings.cl:.3g} "
             f"and the power is at least {self.settings.min_power:.3g}."
         )
-        return View(
-            title,
-            method(as_computed(self.settings, self.provenance.calculator)),
-            tables,
-            [rule],
-            self.warnings,
-        )
+        used = as_computed(self.settings, self.provenance.calculator)
+        how = method(used, toys=self.toys.drawn if self.toys else None)
+        return View(title, how, tables, [rule, *self._on_check(used)], self.warnings)
+
+    def _on_check(self, used: Settings) -> list[str]:
+        if not self.check:
+            return []
+        if used.calculator == "toys":
+            return ["The formula did not agree with the check, so all is from toys."]
+        if self.check.passed and not self.check.conservative:
+            return [f"The check passed: toys agree with the formula within a factor {FACTOR}."]
+        verdict = "is conservative" if self.check.passed else "excludes too readily"
+        return [
+            f"Toys give {self.check.ratios[0]:.2g} times the formula's p_mu, so this test "
+            f"{verdict}. Use --calculator auto."
+        ]

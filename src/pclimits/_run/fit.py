@@ -11,7 +11,7 @@ from pclimits._settings import Settings
 # In place of the usual messages, which speak of limits.
 _MESSAGES = {
     "low-counts": "Few events are expected where the signal is, so the asymptotic significance and "
-    "goodness of fit can be far off, and the errors are rough. Use --calculator toys.",
+    "goodness of fit can be far off, and the errors are rough. Use --calculator auto.",
     "fractional-counts": "The observations are not whole numbers, but toys are, so p0 and the "
     "goodness of fit are off. For Asimov data, use the asymptotic calculator.",
     "no-toys": "A number of toys is given, but none were drawn. Add --calculator toys.",
@@ -19,10 +19,10 @@ _MESSAGES = {
 
 
 def fit_procedure(settings: Settings, impacts: object) -> Procedure[FitResult]:
-    if settings.calculator not in ("asymptotic", "toys"):
+    if settings.calculator not in ("asymptotic", "toys", "auto"):
         raise InputError(
-            f"calculator {settings.calculator!r} is for limits. For a fit, use 'asymptotic' or "
-            "'toys'."
+            f"calculator {settings.calculator!r} is for limits. For a fit, use 'asymptotic', "
+            "'toys' or 'auto'."
         )
     if settings.test_stat not in ("qtilde", "q"):
         raise InputError(

@@ -2,12 +2,14 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from scipy.interpolate import PchipInterpolator
 
 from pclimits._output.figures import style
 from pclimits._output.figures.frame import finish
 from pclimits._output.figures.scan import poi_label
 from pclimits._output.figures.style import Entries
 from pclimits._results.fit import FitResult
+from pclimits._results.fit_view import at_bound
 
 _HIGHEST = 9.0
 
@@ -27,12 +29,12 @@ def draw_likelihood(ax: Axes, result: FitResult) -> Axes:
     )
     # Above the span the curve would run through the legend.
     fine = np.union1d(mu, np.linspace(mu[0], mu[-1], 2000))
-    curve = np.interp(fine, mu, np.sqrt(rise)) ** 2
+    curve = PchipInterpolator(mu, rise)(fine)
     seen = fine[curve <= _HIGHEST]
     ax.set_xlim(seen[0], max(seen[-1], seen[0] + 1e-9 * (mu[-1] - mu[0])))
     (drawn,) = ax.plot(fine, np.where(curve <= _HIGHEST, curve, np.nan), **style.line("curve"))
     entries: Entries = [(drawn, "Profile likelihood")]
-    if result.mu_error:
+    if result.mu_error and not at_bound(result):  # there the profile starts with a slope
         parabola = ((fine - best) / result.mu_error) ** 2
         parabola[parabola > _HIGHEST] = np.nan
         label = f"Hessian error: {style.value(result.mu_error)}"

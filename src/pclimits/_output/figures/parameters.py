@@ -48,7 +48,8 @@ def draw_ranking(ax: Axes, result: FitResult, *, top: int = TOP, by: Ranking | N
     every = ranked(result, by)
     if not every:
         raise InputError(
-            "This fit has no such impacts. They need --impacts, and a parameter that floats."
+            "This fit has no such impacts. They need --impacts, and a parameter that floats. A "
+            "best fit of 0 may move only with --test-stat q."
         )
     shown = every[: _count(top)]
     moves = style.floats([shifts(parameter, by) for parameter in shown])

@@ -47,7 +47,7 @@ def draw_yields(
     counts = np.nan * total if blind else np.concatenate([c.observed or () for c in channels])
     edges, bars = np.arange(total.size + 1) - 0.5, _poisson_bars(counts)
 
-    heights = np.append(total, counts)
+    heights = np.append(total, counts[counts > 0.5])  # 1e-4 in a published file stands for 0
     heights = heights[heights > 0] if (heights > 0).any() else np.ones(1)
     yscale = yscale or ("log" if heights.max() > _LOG_RATIO * heights.min() else "linear")
     top = max(heights.max(), np.fmax(total + error, counts + bars[1]).max())

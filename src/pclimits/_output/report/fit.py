@@ -4,7 +4,7 @@ from pclimits._output.report import markup
 from pclimits._results import fit_view
 from pclimits._results.evidence import sigmas
 from pclimits._results.fit import FitResult
-from pclimits._results.fit_view import measured
+from pclimits._results.fit_view import events, measured
 from pclimits._results.view import MISSING, Table, number
 
 _MOST_PAIRS = 100
@@ -45,6 +45,6 @@ def _bins(result: FitResult) -> Table:
         stages = channel.total.prefit, channel.total.postfit
         for place in range(len(stages[0].bins)):
             cells = (measured(stage.bins[place], stage.bins_error[place]) for stage in stages)
-            count = MISSING if channel.observed is None else f"{channel.observed[place]:.10g}"
+            count = MISSING if channel.observed is None else events(channel.observed[place])
             rows.append((channel.name, str(place), *cells, count))
     return Table(("Channel", "Bin", "Before (mu = 1)", "After the fit", "Data"), rows, "<>>>>")

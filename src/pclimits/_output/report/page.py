@@ -96,13 +96,19 @@ def _coverage(result: CoverageResult) -> str:
 
 def _settings(result: Reported) -> Table:
     settings, provenance = dict(vars(result.settings)), dict(vars(result.provenance))
-    if result.settings.power != "toys" and not isinstance(result, CoverageResult):
-        settings |= {"toys": None, "seed": None, "mid_p": None}  # they played no part
+    drew = result.settings.power == "toys" or result.settings.calculator == "auto"
+    if result.settings.precision is not None:
+        settings["toys"] = None
+    if not (drew or result.settings.check or isinstance(result, CoverageResult)):
+        settings["seed"] = None  # it played no part
+    if not (drew or isinstance(result, CoverageResult)):
+        settings |= {"toys": None, "mid_p": None}
     if isinstance(result, FitResult):
         settings |= dict.fromkeys(("min_power", "power", "mid_p"))
     toys = None if isinstance(result, GridResult) else result.toys
     counts = {"toys drawn": toys.drawn, "toys that failed": toys.failed} if toys else {}
-    provenance["engine used"] = provenance.pop("engine")
+    for name in ("engine", "calculator"):  # the settings have what was asked for
+        provenance[f"{name} used"] = provenance.pop(name)
     rows: list[tuple[str, ...]] = []
     for name, value in (settings | counts | provenance).items():
         if isinstance(value, Mapping):
