@@ -39,8 +39,19 @@ def held(model, name, value):
     return {"init_pars": init, "fixed_params": fixed}
 
 
-@pytest.mark.parametrize("engine", ["compiled", pytest.param("pyhf", marks=pytest.mark.slow)])
-def test_the_reference_fit(shared, engine):
+@pytest.fixture(params=["compiled", pytest.param("pyhf", marks=pytest.mark.slow)])
+def quick_engine(request):
+    """Without JAX's gradients, pyhf's fits of a published model take many minutes."""
+    before = pyhf.get_backend()
+    if request.param == "pyhf":
+        pytest.importorskip("jax")
+        pyhf.set_backend("jax")
+    yield request.param
+    pyhf.set_backend(*before)
+
+
+def test_the_reference_fit(shared, quick_engine):
+    engine = quick_engine
     wanted = json.loads((shared / "reference/fit-atlas_erjr_200_100.json").read_text())
     data, model = loaded(shared / "models/atlas_erjr_200_100.json.gz")
     result = pclimits.fit(data, model, engine=engine, impacts=engine == "compiled")

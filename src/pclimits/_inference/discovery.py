@@ -10,7 +10,7 @@ from scipy import special
 
 from pclimits._inference.priors import Priors
 from pclimits._inference.study import Study
-from pclimits._likelihood.curvature import Examinable
+from pclimits._likelihood.curvature import Examinable, deviance_at
 from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
 from pclimits._results.fit import GoodnessOfFit
 
@@ -62,23 +62,23 @@ def expected_significance(study: Study) -> float | None:
         if not fitted.deviance[0] < IMPOSSIBLE:
             return None
         truth = fitted.pars[0]
-    # A strong signal takes the truth far from any fit without it, so the data's is a start too.
-    starts = np.array([truth, study.null])
-    data = engine.expected_data(starts[[0, 0]])
-    nulls = engine.conditional_fit(data, np.zeros(2), starts, Search.THOROUGH)
-    if not (nulls.deviance < IMPOSSIBLE).any():
+    data, zero = engine.expected_data(truth[None]), np.zeros(1)
+    null = engine.conditional_fit(data, zero, truth[None], Search.THOROUGH)
+    if not null.deviance[0] < IMPOSSIBLE:
         # A placeholder in an empty bin bars its rate from zero, yet is too small to guide a fit.
         emptied = np.where((engine.parameters.data_sigma == 0) & (data < _PLACEHOLDER), 0.0, data)
-        nulls = engine.conditional_fit(emptied, np.zeros(2), starts, Search.THOROUGH)
-    lowest = int(np.argmin(np.nan_to_num(nulls.deviance, nan=np.inf)))
-    deviance = nulls.deviance[lowest]
-    if not deviance < IMPOSSIBLE or _needs_signal(engine, data[0], nulls.pars[lowest]):
+        null = engine.conditional_fit(emptied, zero, study.null[None], Search.THOROUGH)
+    if not null.deviance[0] < IMPOSSIBLE or _needs_signal(engine, data[0], null.pars[0]):
         return None
-    return float(np.sqrt(max(deviance, 0.0)))
+    return float(np.sqrt(max(null.deviance[0], 0.0)))
 
 
 def goodness_of_fit(study: Study, priors: Priors) -> GoodnessOfFit:
     floating = np.count_nonzero(~engine_of(study).parameters.fixed)
     dof = int(np.count_nonzero(priors.searched) + priors.active - floating)
-    deviance = max(float(study.observed.best.deviance[0]), 0.0)
+    fit = study.observed.best
+    # The pyhf engine's own value can be off by a constant, from rounding in large counts.
+    with np.errstate(all="ignore"):
+        exact = deviance_at(engine_of(study), study.observed.data[0], fit.pars)[0]
+    deviance = max(float(exact if np.isfinite(exact) else fit.deviance[0]), 0.0)
     return GoodnessOfFit(deviance, dof, float(special.chdtrc(dof, deviance)) if dof > 0 else None)

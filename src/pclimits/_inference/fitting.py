@@ -35,7 +35,8 @@ _CORRELATION_DIGITS = 6
 def examine(study: Study, *, impacts: bool) -> dict[str, Any]:
     """The fields of a `FitResult` that come from inference."""
     engine, observed = engine_of(study), study.observed
-    interval, scan, expected = _settled_profile(study)
+    interval, scan = _settled_profile(study)
+    expected = expected_significance(study)
     priors = priors_of(engine, observed.data[0])
     excess, goodness, toys = observed_excess(study), goodness_of_fit(study, priors), None
     if study.settings.calculator == "auto":
@@ -70,8 +71,8 @@ def _floor(study: Study) -> float:
     return -np.inf if study.observed.negative else 0.0
 
 
-def _settled_profile(study: Study) -> tuple[Floats, LikelihoodScan, float | None]:
-    """The interval, the scan and the expected significance, once no fit along mu gains."""
+def _settled_profile(study: Study) -> tuple[Floats, LikelihoodScan]:
+    """The interval and the scan, once no fit along mu gains."""
     observed = study.observed
     guess = np.full(2, study.sigma)
     for _ in range(MOST_ROUNDS):
@@ -87,18 +88,15 @@ def _settled_profile(study: Study) -> tuple[Floats, LikelihoodScan, float | None
             marks += list(reach[1] * _FROM_BOUND)
         mu = np.unique(np.append(places, marks))
         fits = observed.profile.fit(np.zeros(mu.size, dtype=np.intp), mu, Search.SCREENED)
-        expected = expected_significance(study)
+        if not study.blind:  # for the expected significance
+            observed.profile.fit(observed.rows, np.ones(1), Search.THOROUGH)
         rise = np.maximum(fits.deviance - observed.best.deviance[0], 0.0)
         # The interval spans every mu within 1, also in a second minimum.
         beyond = np.where(rise < 0.99, _SIDES[:, None] * (mu - mu_hat), 0.0).max(axis=1)
         guess = np.where(usable, np.maximum(distance, beyond), reach)
         if (not study.reconcile() or not usable.any()) and (beyond <= 1.001 * distance).all():
             fitted = fits.deviance < IMPOSSIBLE
-            return (
-                interval,
-                LikelihoodScan(as_floats(mu[fitted]), as_floats(rise[fitted])),
-                expected,
-            )
+            return interval, LikelihoodScan(as_floats(mu[fitted]), as_floats(rise[fitted]))
     raise ComputationError(UNSTABLE)
 
 

@@ -63,7 +63,7 @@ def covariance_at(profiler: Examinable, data: Floats, pars: Floats, bounds: Boun
     differentiate = getattr(profiler, "deviance_and_gradient", None)
     if differentiate is None:
         return covariance_of(
-            lambda rows: _deviance(profiler, data, rows), pars, bounds, profiler.width
+            lambda rows: deviance_at(profiler, data, rows), pars, bounds, profiler.width
         )
     free, steps = bounds[0] < bounds[1], _GRADIENT_STEP * profiler.width
     centre, shifts = inside(pars, bounds, 2 * steps), np.diag(steps)[free]
@@ -100,7 +100,7 @@ def covariance_of(
     return _inverted(hessian / np.outer(steps[free], steps[free]), pars, bounds, width)
 
 
-def _deviance(profiler: Examinable, data: Floats, pars: Floats) -> Floats:
+def deviance_at(profiler: Examinable, data: Floats, pars: Floats) -> Floats:
     """From the rates, since pyhf's logpdf subtracts large terms and so is too noisy."""
     sigma, expected = profiler.parameters.data_sigma, profiler.predict(pars)
     excess = expected - data
