@@ -77,6 +77,8 @@ def goodness_of_fit(study: Study, priors: Priors) -> GoodnessOfFit:
     floating = np.count_nonzero(~engine_of(study).parameters.fixed)
     dof = int(np.count_nonzero(priors.searched) + priors.active - floating)
     fit = study.observed.best
+    if mask := study.task.mask:  # the background alone, in the channels that are not blinded
+        fit, dof = study.observed.null, dof - mask.bins + mask.unseen + 1
     # The pyhf engine's own value can be off by a constant, from rounding in large counts.
     with np.errstate(all="ignore"):
         exact = deviance_at(engine_of(study), study.observed.data[0], fit.pars)[0]

@@ -57,7 +57,7 @@ def examine(study: Study, *, impacts: bool) -> dict[str, Any]:
         "mu_interval": as_floats(np.where(np.isinf(interval), np.nan, interval)),
         **excess._asdict(),
         "expected_significance": expected,
-        "goodness_of_fit": None if study.blind else goodness,
+        "goodness_of_fit": goodness if study.sees_data else None,
         "parameters": _parameters(study, priors, covariance.errors, moved),
         "correlations": as_floats(covariance.correlations.round(_CORRELATION_DIGITS)),
         "yields": channel_yields(study, priors, covariance, bounds),
@@ -138,7 +138,7 @@ def _parameters(
     study: Study, priors: Priors, errors: Floats, moved: Impacts | None
 ) -> tuple[FittedParameter, ...]:
     parameters, best = engine_of(study).parameters, study.observed.best.pars[0]
-    pulls = np.full(errors.size, np.nan) if study.blind else priors.pulls(best)
+    pulls = priors.pulls(best) if study.sees_data else np.full(errors.size, np.nan)
     columns = as_floats([best, errors, pulls, priors.width])
     absent = np.full((errors.size, 2), np.nan)
     shifts = (

@@ -21,7 +21,7 @@ def remarks(
     study: Study, excess: Excess | None = None, goodness: GoodnessOfFit | None = None
 ) -> list[Notice]:
     """By the formulae, unless the numbers are given."""
-    if study.blind:
+    if not study.sees_data:
         return []
     priors = priors_of(engine_of(study), study.observed.data[0])
     return [
