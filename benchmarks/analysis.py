@@ -32,6 +32,7 @@ MODELS = {
 TESTED_MU = {"erjr": 1.0, "RegionA": 0.2, "1Lbb": 1.0}
 RANKED = ("erjr",)
 REPEATS = 5
+HYPOTEST_SHARE = 0.15  # of the cap
 
 
 def load(name):
@@ -131,7 +132,7 @@ def hypotest_row(name, cap):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cap", type=float, default=100, help="CPU seconds for a peer's job")
+    parser.add_argument("--cap", type=float, default=150, help="CPU seconds for the ranking")
     parser.add_argument("--peer", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if not Path(os.environ.get("PCLIMITS_TEST_DATA", "."), "hepdata").is_dir():
@@ -139,7 +140,8 @@ def main():
     warnings.simplefilter("ignore", pclimits.PclimitsWarning)
     if arguments.peer:
         serve_peer(*arguments.peer, arguments.cap)
-    print(f"CPU time; peers are capped at {arguments.cap:g} s")
+    short = HYPOTEST_SHARE * arguments.cap
+    print(f"CPU time; a peer's ranking is capped at {arguments.cap:g} s, its test at {short:g} s")
     print_table(
         "Ranking",
         ["Model", "pclimits", "cabinetry + JAX", "Ratio", "Projected to all parameters"],
@@ -148,7 +150,7 @@ def main():
     print_table(
         "pyhf.infer.hypotest",
         ["Model", "Our optimiser", "pyhf's default", "Ratio", "CLs: ours, theirs"],
-        [hypotest_row(name, arguments.cap) for name in MODELS],
+        [hypotest_row(name, short) for name in MODELS],
     )
 
 

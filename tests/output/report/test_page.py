@@ -96,8 +96,9 @@ def test_references_follow_the_method():
 def test_a_grid_lists_every_point_and_every_failure():
     points = [point([m], limit(x=-2.0), cross_section=10.0) for m in range(50)]
     rows = Page(grid("m", [*points, point([50], None)], cross_section_unit="fb")).rows
-    assert ["s_49", "49", "empty", "0.645", "0.645", "yes", "1.05", "1.64", "1.96"] in rows
-    assert ["s_49", "49", "10.0", "empty", "6.45", "6.45", "yes", "10.5", "16.4", "19.6"] in rows
+    in_mu, in_fb = (" ".join(row) for row in rows if row[:1] == ["s_49"])
+    assert in_mu == "s_49 49 empty 0.645 0.645 yes 1.05 1.64 1.96 0"  # the last is the best fit
+    assert in_fb == "s_49 49 10.0 empty 6.45 6.45 yes 10.5 16.4 19.6 0"
     assert ["s_50", "-", "the fit failed"] in rows
 
 

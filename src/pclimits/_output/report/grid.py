@@ -62,7 +62,7 @@ def _table(grid: GridResult, points: Sequence[GridPoint], *, scaled: bool) -> Ta
     if scaled:
         columns.append(("At mu = 1", ">", [number(factor) for factor in factors]))
     for key, heading in (_LIMITS if scaled else _LIMITS | _TESTS).items():
-        if any(key in row for row in rows):
+        if any(key in row and (key in _LIMITS or row[key] is not None) for row in rows):
             cells = [_cell(row, key, factor) for row, factor in zip(rows, factors, strict=True)]
             columns.append((heading, ">", cells))
     header, sides, body = zip(*columns, strict=True)
