@@ -7,7 +7,7 @@ option of its base by declaring it again with `init=False`.
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from pclimits._errors import InputError
@@ -242,8 +242,9 @@ class IntervalOptions(LimitOptions):
 class FitOptions(LimitOptions):
     impacts: bool = option(False, "Rank the parameters by how they move the fit and the limit.")
     cl: float = option(Settings.cl, "Confidence level of the expected limit, for --impacts.")
-    calculator: Literal["asymptotic", "toys"] = option(
-        "asymptotic", "Source of p0 and the goodness of fit: toys for few events."
+    calculator: Literal["asymptotic", "toys", "auto"] = option(
+        "asymptotic",
+        "Source of p0 and the goodness of fit. auto takes the formulae if toys confirm them.",
     )
     test_stat: Literal["qtilde", "q"] = option(
         "qtilde", "qtilde holds the best fit at mu >= 0, q lets it go negative."
@@ -252,6 +253,12 @@ class FitOptions(LimitOptions):
     power: None = field(default=None, init=False)
     power_ranges: None = field(default=None, init=False)
     mid_p: bool = field(default=False, init=False)
+    check: None = field(default=None, init=False)
+    precision: None = field(default=None, init=False)
+    ensemble: None = field(default=None, init=False)
+
+    def settings(self) -> Settings:
+        return replace(super().settings(), precision=None)  # which "auto" fills in, for limits
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,6 +26,8 @@ class Limits:
     scan: Scan
     toys: Toys | None = None
     check: Check | None = None
+    clb: float | None = None  # at the CLs limit, if toys give it
+    clb_error: float | None = None
 
 
 def set_limits(study: Study) -> Limits:
@@ -114,6 +116,8 @@ def _from_toys(study: Study) -> Limits:
         **{name: as_floats(curve.value) for name, curve in curves.items()},
         **{f"{name}_error": as_floats(curve.error) for name, curve in curves.items()},
     )
+    at = np.nan if cls_limit.value is None else cls_limit.value
+    clb, clb_error = (np.interp(at, sampled.mu, r.clb, right=np.nan) for r in (reading, errors))
     lower = observed("lower") if study.task.two_sided else Measured(None)
     return Limits(
         constrain(observed("unconstrained"), expected("mu_min"), expected("bands"), lower),
@@ -125,6 +129,8 @@ def _from_toys(study: Study) -> Limits:
         ),
         scan,
         Toys(toy_scan.drawn, toy_scan.failed, as_floats(toy_scan.toy_limits(sampled))),
+        clb=as_floats(clb),
+        clb_error=as_floats(clb_error),
     )
 
 

@@ -1,7 +1,7 @@
 """The result of `upper_limit` and of `interval`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from pclimits._errors import Notice
@@ -157,7 +157,8 @@ class LimitResult(Result):
     clb_error: float | None = None
     p0: float | None = None
     significance: float | None = None
-    nominal: NominalTest | None = None
+    # A point of a grid equals the limit on the same model, which does without this.
+    nominal: NominalTest | None = field(default=None, compare=False)
 
     @property
     def _used(self) -> Settings:
