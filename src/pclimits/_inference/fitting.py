@@ -10,16 +10,17 @@ from pclimits._inference.constraint import as_floats
 from pclimits._inference.discovery import (
     engine_of,
     expected_significance,
-    from_toys,
     goodness_of_fit,
     observed_excess,
 )
 from pclimits._inference.experiments import signed_sqrt
 from pclimits._inference.impacts import Impacts, measure_impacts
 from pclimits._inference.predictions import channel_yields
-from pclimits._inference.remarks import priors, pulls, remarks
+from pclimits._inference.priors import Priors, priors_of
+from pclimits._inference.remarks import remarks
 from pclimits._inference.roots import Function
 from pclimits._inference.study import MOST_ROUNDS, UNSTABLE, Study
+from pclimits._inference.toy_discovery import choose_calculator, from_toys
 from pclimits._likelihood.curvature import Covariance, covariance_at
 from pclimits._likelihood.protocol import IMPOSSIBLE, Flags, Floats, Indices, Search
 from pclimits._results.fit import FittedParameter, LikelihoodScan
@@ -27,16 +28,21 @@ from pclimits._support.wording import some
 
 _SIDES = np.array([-1.0, 1.0])
 _SCAN = np.linspace(0, 3.2, 21)[1:]  # on each side, in distances to the edge of the interval
+_FROM_BOUND = np.array([4.0, 5.0, 6.5, 8.0, 9.5])  # from a bound, the profile can rise linearly
 _CORRELATION_DIGITS = 6
 
 
 def examine(study: Study, *, impacts: bool) -> dict[str, Any]:
     """The fields of a `FitResult` that come from inference."""
     engine, observed = engine_of(study), study.observed
-    interval, scan, expected = _settled_profile(study)
-    excess, goodness, toys = observed_excess(study), goodness_of_fit(study), None
-    if study.settings.calculator == "toys":
-        excess, goodness, toys = from_toys(study)
+    interval, scan = _settled_profile(study)
+    expected = expected_significance(study)
+    priors = priors_of(engine, observed.data[0])
+    excess, goodness, toys = observed_excess(study), goodness_of_fit(study, priors), None
+    if study.settings.calculator == "auto":
+        choose_calculator(study, excess, goodness)
+    if study.settings.calculator == "toys" and not study.blind:
+        excess, goodness, toys = from_toys(study, goodness)
     study.notices += remarks(study, excess, goodness)
 
     lower = engine.parameters.lower.copy()
@@ -44,7 +50,7 @@ def examine(study: Study, *, impacts: bool) -> dict[str, Any]:
     bounds = lower, engine.parameters.upper
     covariance = covariance_at(engine, observed.data[0], observed.best.pars[0], bounds)
     study.notices += _curvature_notices(study, covariance)
-    moved = measure_impacts(study, covariance.errors) if impacts else None
+    moved = measure_impacts(study, priors, covariance.errors) if impacts else None
     return {
         "mu_hat": study.mu_hat,
         "mu_error": as_floats(covariance.errors[engine.poi]),
@@ -52,9 +58,9 @@ def examine(study: Study, *, impacts: bool) -> dict[str, Any]:
         **excess._asdict(),
         "expected_significance": expected,
         "goodness_of_fit": goodness if study.sees_data else None,
-        "parameters": _parameters(study, covariance.errors, moved),
+        "parameters": _parameters(study, priors, covariance.errors, moved),
         "correlations": as_floats(covariance.correlations.round(_CORRELATION_DIGITS)),
-        "yields": channel_yields(study, covariance, bounds),
+        "yields": channel_yields(study, priors, covariance, bounds),
         "scan": scan,
         "expected_limit": as_floats(moved.expected_limit, infinite=None) if moved else None,
         "toys": toys,
@@ -65,8 +71,8 @@ def _floor(study: Study) -> float:
     return -np.inf if study.observed.negative else 0.0
 
 
-def _settled_profile(study: Study) -> tuple[Floats, LikelihoodScan, float | None]:
-    """The interval, the scan and the expected significance, once no fit along mu gains."""
+def _settled_profile(study: Study) -> tuple[Floats, LikelihoodScan]:
+    """The interval and the scan, once no fit along mu gains."""
     observed = study.observed
     guess = np.full(2, study.sigma)
     for _ in range(MOST_ROUNDS):
@@ -78,20 +84,19 @@ def _settled_profile(study: Study) -> tuple[Floats, LikelihoodScan, float | None
         reach = np.where(usable, distance, max(distance[usable], default=study.sigma))
         places = np.maximum(mu_hat + np.outer(_SIDES * reach, _SCAN), _floor(study))
         marks = [0.0, mu_hat, *interval[np.isfinite(interval)]]
+        if mu_hat == _floor(study) and not study.blind:
+            marks += list(reach[1] * _FROM_BOUND)
         mu = np.unique(np.append(places, marks))
         fits = observed.profile.fit(np.zeros(mu.size, dtype=np.intp), mu, Search.SCREENED)
-        expected = expected_significance(study)
+        if not study.blind:  # for the expected significance
+            observed.profile.fit(observed.rows, np.ones(1), Search.THOROUGH)
         rise = np.maximum(fits.deviance - observed.best.deviance[0], 0.0)
         # The interval spans every mu within 1, also in a second minimum.
         beyond = np.where(rise < 0.99, _SIDES[:, None] * (mu - mu_hat), 0.0).max(axis=1)
         guess = np.where(usable, np.maximum(distance, beyond), reach)
         if (not study.reconcile() or not usable.any()) and (beyond <= 1.001 * distance).all():
             fitted = fits.deviance < IMPOSSIBLE
-            return (
-                interval,
-                LikelihoodScan(as_floats(mu[fitted]), as_floats(rise[fitted])),
-                expected,
-            )
+            return interval, LikelihoodScan(as_floats(mu[fitted]), as_floats(rise[fitted]))
     raise ComputationError(UNSTABLE)
 
 
@@ -129,11 +134,12 @@ def _curvature_notices(study: Study, covariance: Covariance) -> list[Notice]:
     return [Notice("no-error", message)]
 
 
-def _parameters(study: Study, errors: Floats, moved: Impacts | None) -> tuple[FittedParameter, ...]:
-    parameters = engine_of(study).parameters
-    widths = priors(parameters, study.observed.data[0])[1]
-    pulled = pulls(study) if study.sees_data else np.full(errors.size, np.nan)
-    columns = as_floats([study.observed.best.pars[0], errors, pulled, widths])
+def _parameters(
+    study: Study, priors: Priors, errors: Floats, moved: Impacts | None
+) -> tuple[FittedParameter, ...]:
+    parameters, best = engine_of(study).parameters, study.observed.best.pars[0]
+    pulls = priors.pulls(best) if study.sees_data else np.full(errors.size, np.nan)
+    columns = as_floats([best, errors, pulls, priors.width])
     absent = np.full((errors.size, 2), np.nan)
     shifts = (
         [None if pair == (None, None) else pair for pair in as_floats(table)]
