@@ -39,7 +39,7 @@ def toys(data, scratch, cap):
         label = "RegionA, 20,000 toys: one core, then two"
         rows.append([label, duration(one), duration(two), ratio(one / two), ""])
     small = [*PCLIMITS, "limit", HERE.parent / "workspaces/counting.json", "-j", 1]
-    idle = whole_process(small)[0]
+    idle = whole_process([*small, "--no-check"])[0]
     for option in ("--power", "--calculator"):
         few, many = (
             whole_process([*small, option, "toys", "--toys", n]) for n in (10_000, 100_000)

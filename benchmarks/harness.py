@@ -10,7 +10,9 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(
+    (f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "RAYON")), "1"
+)
 ENVIRONMENT = {**os.environ, **ONE_THREAD, "JAX_PLATFORMS": "cpu"}
 CORES = sorted(os.sched_getaffinity(0))
 

@@ -14,19 +14,23 @@ import warnings
 from pathlib import Path
 
 import growth
+import release
 import speed
 
 import pclimits
 
 PARTS = {
     "speed": speed.one_model,
+    "outliers": speed.outliers,
+    "release": release.limits,
+    "calibration": release.calibration,
     "process": speed.process,
     "grids": speed.grids,
     "toys": growth.toys,
     "size": growth.size,
     "conversion": growth.conversion,
 }
-PACKAGES = ("pyhf", "jax", "cabinetry", "root", "numba", "numpy", "scipy")
+PACKAGES = ("pyhf", "jax", "cabinetry", "nextstat", "root", "numba", "numpy", "scipy")
 
 
 def main():

@@ -1,5 +1,6 @@
 """pclimits beside its peers, on the published models."""
 
+import importlib.util
 import json
 import sys
 
@@ -14,11 +15,14 @@ MODELS = {
     "trilepton": ("trilepton.json.gz", {}),
 }
 PEERS = {
+    "nextstat": "NextStat",  # optional: it is under the AGPL, and so in none of our extras
     "pyhf_jax": "pyhf + JAX",
     "root": "RooStats",
     "cabinetry": "cabinetry",
     "pyhf_numpy": "pyhf + NumPy",
 }
+if importlib.util.find_spec("nextstat") is None:
+    del PEERS["nextstat"]
 JOBS = {
     "gradient": "Likelihood and gradient",
     "fit": "Single-start fit",
@@ -27,6 +31,7 @@ JOBS = {
 }
 # A peer's CLs takes several fits, and its limit dozens. What cannot finish is not started.
 LEAST_FITS = {"check": 3, "limit": 40, "toys": 25}
+OUTLIERS = ("atlas_compressed_sleptons", "lhcb_rdst_demo", "cms_open_data_ttbar_ml")
 GRID_SAMPLES = {
     "sbottom.tar.gz": [
         ("RegionA", "sbottom_1400_950_60"),
@@ -51,7 +56,7 @@ def prepared(source, scratch, **choice):
 def _run_peer(peer, path, reference, cap):
     """By job: its result, or None if it was not started because it could not finish in time."""
     jobs = ["gradient"] * (peer == "pyhf_jax") + ["fit", "check", "limit"]
-    jobs += ["toys"] * (peer != "cabinetry")  # which has no unconstrained limit
+    jobs += ["toys"] * (peer not in ("cabinetry", "nextstat"))  # which have no unconstrained limit
     found = dict.fromkeys(jobs)
     for result in Contender(peer, path, reference, jobs, cap):
         found[result["job"]] = result
@@ -112,6 +117,24 @@ def one_model(data, scratch, cap):
         )
         rows.append(["Agreement", "", *(_agreement(peer, reference) for peer in peers)])
         print_table(name, ["", "pclimits", *PEERS.values()], rows)
+
+
+def outliers(data, scratch, cap):
+    """The models that are hardest for the search, against a typical one."""
+    archive, choice = MODELS["RegionA"]
+    sources = {"sbottom RegionA": (data / archive, choice)}
+    sources |= {name: (data.parent / f"models/{name}.json.gz", {}) for name in OUTLIERS}
+    seconds = {}
+    for name, (source, choice) in sources.items():
+        path, reference = prepared(source, scratch, **choice)
+        jobs = Contender("pclimits", path, reference, ["limit", "first_limit", "checked"], cap)
+        seconds[name] = np.array([result["seconds"] for result in jobs])
+    usual = seconds["sbottom RegionA"]
+    rows = [
+        [name, *(f"{duration(t)} ({ratio(t / u)})" for t, u in zip(times, usual, strict=True))]
+        for name, times in seconds.items()
+    ]
+    print_table("Hard models", ["", "Limit", "First call", "With the check"], rows)
 
 
 def process(data, scratch, cap):

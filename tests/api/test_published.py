@@ -2,7 +2,6 @@
 
 import json
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -152,7 +151,7 @@ def test_every_point_of_a_record(shared, archive, count):
         workspace = catalogue.background(signal.background).workspace(signal, ModelOptions())
         model = workspace.model()
         data, pcl, cls = workspace.data(model), point.result.pcl, point.result.cls
-        assert pclimits.upper_limit(data, model) == replace(point.result, nominal=None)
+        assert pclimits.upper_limit(data, model) == point.result
         for band in (pcl.expected_unconstrained, cls.expected):
             assert list(band) == sorted(band), point.name
         unbounded += cls.limit == math.inf
@@ -161,3 +160,9 @@ def test_every_point_of_a_record(shared, archive, count):
                 found = getattr(pclimits.hypotest(limit, data, model), name)
                 assert found == pytest.approx(0.05, rel=2e-3), (point.region, point.name)
     assert unbounded == (3 if archive == "sbottom" else 0)
+
+
+@pytest.mark.slow
+def test_few_toys_fail_where_a_normsys_passes_through_zero(shared):
+    arguments = loaded(shared / "models/atlas_compressed_sleptons.json.gz")
+    assert pclimits.upper_limit(*arguments, power="toys", toys=1001).toys.failed <= 1

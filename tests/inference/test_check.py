@@ -10,6 +10,8 @@ from scipy.stats import poisson
 
 import pclimits
 
+SLOW = pytest.mark.slow
+
 
 def same_side():
     shifts = [histosys(f"generator{i}", [1030], [1030]) for i in range(8)]
@@ -120,10 +122,10 @@ def test_a_grid_chooses_at_each_point(tmp_path):
         ("sbottom", "RegionC", "sbottom_500_180_50", 0.55, 0.01, "the same way"),
         ("sbottom", "RegionC", "sbottom_800_780_650", 0.14, 0.01, "the same way"),
         ("sbottom", "RegionB", "sbottom_1300_205_60", 0.23, 0.01, "the same way"),
-        pytest.param("1Lbb", None, "C1N2_Wh_hbb_200_25", 0.12, 0.01, "the same way", marks=pytest.mark.slow),
-        pytest.param("1Lbb", None, "C1N2_Wh_hbb_400_150", 0.14, 0.01, "at its bound", marks=pytest.mark.slow),
+        pytest.param("1Lbb", None, "C1N2_Wh_hbb_200_25", 0.12, 0.01, "the same way", marks=SLOW),
+        pytest.param("1Lbb", None, "C1N2_Wh_hbb_400_150", 0.14, 0.01, "at its bound", marks=SLOW),
     ],
-)  # fmt: skip
+)
 def test_published_points_where_the_formulae_fail(
     shared, source, region, signal, toys, error, cause
 ):

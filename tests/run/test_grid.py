@@ -1,6 +1,5 @@
 import json
 import shutil
-from dataclasses import replace
 
 import pytest
 from models import MU, codes, loaded, sample
@@ -41,7 +40,7 @@ def test_points_equal_single_limits_and_failures_are_recorded(record):
             assert point.result is None
             assert "no signal" in point.error
         else:
-            assert replace(point.result, nominal=None) == pclimits.upper_limit(
+            assert point.result == pclimits.upper_limit(
                 *loaded(record, region=point.region, signal=point.name)
             )
     assert "failed-points" in codes(grid)
@@ -65,7 +64,7 @@ def test_toys_and_intervals(record, tmp_path):
     grid = pclimits.grid(
         record, signal="x_1*", region="s*", interval=True, toy_file=tmp_path / "toys", **options
     )
-    assert replace(grid.points[0].result, nominal=None) == pclimits.interval(
+    assert grid.points[0].result == pclimits.interval(
         *loaded(record, region="strong", signal="x_100_5"), **options
     )
     assert len(list((tmp_path / "toys").glob("*.toys"))) == 1

@@ -151,7 +151,12 @@ class Engine(ABC):
                 fits.improve(rows, further, self.noise)
         if not fits.settled.all():
             lost = ~fits.settled
-            fits.deviance[lost] = np.where(np.isinf(fits.deviance[lost]), IMPOSSIBLE, np.nan)
+            # If the default start is possible, then so is this mu, and it is the fit that failed.
+            plain = np.tile(self.start, (lost.sum(), 1))
+            plain[:, self.poi] = fits.pars[lost, self.poi]
+            possible = (self.predict(plain)[:, : self.parameters.bins] > 0).all(axis=1)
+            impossible = np.isinf(fits.deviance[lost]) & ~possible
+            fits.deviance[lost] = np.where(impossible, IMPOSSIBLE, np.nan)
             fits.slope[lost] = np.nan
         return fits
 

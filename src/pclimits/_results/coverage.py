@@ -81,7 +81,7 @@ class CoverageResult(Result):
             method(inner),
             [Table((f"True {self.poi}", "Unconstrained", "PCL", "CLs"), rows, "<>>>")],
             [
-                f"Each row is {self.settings.toys:,} toys (seed {self.settings.seed}).",
+                f"Each true mu has {self.settings.toys:,} toys (seed {self.settings.seed}).",
                 f"For the data, mu_min is {number(self.mu_min, self.mu_min_error)}; each toy has "
                 "its own. Spurious exclusion is a limit below that, when there is no signal.",
             ],
