@@ -7,7 +7,7 @@ extra_css: [site.css]
 nav:
   - Overview: index.md
   - Start: [tutorial.md, from-pyhf.md, choosing.md]
-  - Computing: [limits.md, fits.md, cross-checks.md, toys.md, grids.md, long-runs.md, intervals.md, coverage.md, closed-forms.md]
+  - Computing: [limits.md, check.md, fits.md, cross-checks.md, toys.md, grids.md, long-runs.md, intervals.md, coverage.md, closed-forms.md]
   - Inputs and outputs: [inputs.md, checks.md, convert.md, config.md, datacards.md, simplified.md, plots.md, formats.md]
   - Reference: [api.md, validation.md, benchmarks.md, architecture.md]
 markdown_extensions: [tables, fenced_code]

@@ -209,3 +209,18 @@ def test_limit_is_the_largest_accepted_mu():
     case = study(0.1, Dipping())
     assert set_limits(case).pcl.unconstrained == pytest.approx(3.5, rel=1e-5)
     assert [notice.code for notice in case.notices] == ["non-monotonic"]
+
+
+def test_a_band_edge_that_fails_does_not_cost_the_limit():
+    class Brittle(GaussianProfiler):
+        def conditional_fit(self, data, mu, start, search):
+            fits = super().conditional_fit(data, mu, start, search)
+            fits.deviance[mu > 3.3] = np.nan
+            return fits
+
+    case = study(0.1, Brittle())
+    found = set_limits(case)
+    assert found.pcl.limit == pytest.approx(0.1 + norm.ppf(0.95), rel=1e-5)
+    assert found.cls.limit == pytest.approx(limits(0.1).cls.limit, rel=1e-5)
+    assert (found.pcl.expected_unconstrained, found.cls.expected) == (None, None)
+    assert {notice.code for notice in case.notices} == {"failed-band"}
