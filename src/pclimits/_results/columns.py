@@ -41,6 +41,10 @@ def limit_columns(result: LimitResult | None) -> dict[str, Any]:
             if errors:
                 columns[f"expected_{name}_{edge}_error"] = errors[index]
     columns |= evidence_columns(result)
+    if result and (result.check or result.provenance.calculator):
+        columns["calculator"] = result._used.calculator
+    if result and result.check:
+        columns["check_passed"] = result.check.passed
     columns["warnings"] = " ".join(notice.code for notice in result.warnings) if result else ""
     return columns
 
@@ -55,6 +59,7 @@ def table_rows(grid: "GridResult") -> list[dict[str, Any]]:
     keys = list(dict.fromkeys(key for row in sorted(limits, key=len, reverse=True) for key in row))
     scaled = [key for key in keys if key.startswith((*_LIMIT_COLUMNS, "expected_"))]
     with_cross_sections = has_cross_sections(grid)
+    with_uncertainties = any(point.cross_section_uncertainty for point in grid.points)
     taken = {"name", "region", "best", "error", "cross_section", *keys}
     labels = [f"{label}_value" if label in taken else label for label in grid.labels]
     rows = []
@@ -66,6 +71,10 @@ def table_rows(grid: "GridResult") -> list[dict[str, Any]]:
         row |= {key: columns.get(key) for key in keys}
         if with_cross_sections:
             row["cross_section"] = point.cross_section
+            if with_uncertainties:
+                down, up = point.cross_section_uncertainty or (None, None)
+                row["cross_section_uncertainty_down"] = down
+                row["cross_section_uncertainty_up"] = up
             for key in scaled:
                 known = row[key] is not None and point.cross_section is not None
                 row[f"cross_section_{key}"] = row[key] * point.cross_section if known else None

@@ -1,24 +1,28 @@
 """The result of `grid`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, overload
 
 from pclimits._errors import Notice
+from pclimits._results.axes import heading
 from pclimits._results.base import Provenance, Result
 from pclimits._results.columns import table_rows
 from pclimits._results.evidence import EVIDENCE_HEADER, evidence_cells
 from pclimits._results.limit import IntervalResult, LimitResult
 from pclimits._results.phrases import method
-from pclimits._results.survey import has_intervals, poi_of, regions_of, verdict
+from pclimits._results.reach import ExcludedRange, range_table
+from pclimits._results.survey import has_checks, has_intervals, poi_of, regions_of, verdict
 from pclimits._results.view import MISSING, Table, View, number, percent
 from pclimits._settings import Settings
+from pclimits._support.suggest import choices_hint
 
 _MOST_ROWS = 30
 _HEADER = (
     "Signal", "Region", "Lower", "Unconstr.", "mu_min", "PCL", "Applied", "CLs", "CLs median",
-    *EVIDENCE_HEADER,
+    *EVIDENCE_HEADER, "Calculator", "Check",
 )  # fmt: skip
-_SIDES = "<<>>>><>>>>>><"
+_SIDES = "<<>>>><>>>>>><<<"
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class GridPoint:
         cross_section: The cross section at mu = 1, if one was given.
         result: Its limit or interval.
         error: Why there is none.
+        cross_section_uncertainty: The theoretical uncertainty of the cross section, down and up.
     """
 
     name: str
@@ -42,11 +47,15 @@ class GridPoint:
     cross_section: float | None = None
     result: LimitResult | IntervalResult | None = None
     error: str | None = None
+    cross_section_uncertainty: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, repr=False)
 class GridResult(Result):
     """Limits for every signal of a record.
+
+    A grid is a sequence of its points. `grid["name"]` is the best point of that signal, and
+    `grid["name", "region"]` its point in one region.
 
     Attributes:
         labels: The names of the coordinates.
@@ -57,6 +66,9 @@ class GridResult(Result):
         cross_section_unit: The unit of the points' cross sections.
         shard: I and N, if this is part I of N of a grid.
         shard_digest: Of the inputs and options of the whole grid, which its shards share.
+        units: The unit of each coordinate, or "" for one that has none.
+        excluded: Where mu = 1 is excluded, observed and expected, by PCL and by CLs. None if no
+            coordinate varies, if shards are missing, or in a file from version 0.1.0.
     """
 
     format: ClassVar[str] = "pclimits.grid"
@@ -69,6 +81,39 @@ class GridResult(Result):
     cross_section_unit: str | None = None
     shard: tuple[int, int] | None = None
     shard_digest: str | None = None
+    units: tuple[str, ...] | None = None
+    excluded: tuple[ExcludedRange, ...] | None = None
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __bool__(self) -> bool:
+        return True  # like every result, even with no points
+
+    def __iter__(self) -> Iterator[GridPoint]:
+        return iter(self.points)
+
+    def __contains__(self, item: object) -> bool:
+        return any(item in (point, point.name, (point.name, point.region)) for point in self)
+
+    @overload
+    def __getitem__(self, key: int | str | tuple[str, str | None]) -> GridPoint: ...
+    @overload
+    def __getitem__(self, key: slice) -> tuple[GridPoint, ...]: ...
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str | tuple):
+            return self.points[key]
+        name, *region = (key,) if isinstance(key, str) else key
+        found = [point for point in self if point.name == name]
+        if not found:
+            hint = choices_hint(str(name), dict.fromkeys(point.name for point in self))
+            raise KeyError(f"This grid has no signal {name!r}. {hint}")
+        for point in found:
+            if [point.region] == region or (not region and (point.best or len(found) == 1)):
+                return point
+        regions = ", ".join(repr(point.region) for point in found)
+        lacking = f"no point in {region[0]!r}" if region else "no best region"
+        raise KeyError(f"{name!r} has {lacking}. Use grid[name, region] with one of {regions}.")
 
     @property
     def best(self) -> tuple[GridPoint, ...]:
@@ -91,27 +136,37 @@ class GridResult(Result):
         shown |= dict.fromkeys(
             EVIDENCE_HEADER, any(p.result and p.result.p0 is not None for p in points)
         )
+        shown |= dict.fromkeys(("Calculator", "Check"), has_checks(self))
         keep = [i for i, heading in enumerate(_HEADER) if shown.get(heading, True)]
         # Numbers read from names may be misread, so they are shown beside the names.
         axes = [i for i in range(len(self.labels)) if any(_at(p, i) != p.name for p in listed)]
         table = Table(
-            (_HEADER[0], *(self.labels[i] for i in axes), *(_HEADER[i] for i in keep[1:])),
+            (
+                _HEADER[0],
+                *(heading(self, self.labels[i]) for i in axes),
+                *(_HEADER[i] for i in keep[1:]),
+            ),
             [
                 (row[0], *(_at(point, i) for i in axes), *(row[i] for i in keep[1:]))
                 for point, row in zip(listed[:_MOST_ROWS], rows, strict=False)
             ],
             _SIDES[0] + ">" * len(axes) + "".join(_SIDES[i] for i in keep[1:]),
         )
-        sentences = verdict(self)
+        tables, sentences = [table], verdict(self)
+        if ranges := range_table(self):
+            tables.append(ranges[0])
+            sentences.append(ranges[1])
         if len(rows) > _MOST_ROWS:
-            sentences.append(f"The first {_MOST_ROWS} are listed; a saved file has them all.")
+            sentences.append(
+                f"The first {_MOST_ROWS} signals are listed; a saved file has them all."
+            )
         kind = "Feldman-Cousins intervals" if two_sided else "upper limits"
         source = f" for {self.provenance.source}" if self.provenance.source else ""
         source += f" ({' '.join(self.provenance.edits)})" if self.provenance.edits else ""
         return View(
             f"{percent(self.settings.cl)} CL {kind} on {poi_of(self)}{source}",
             method(self.settings, two_sided=two_sided),
-            [table],
+            tables,
             sentences,
             self.warnings,
         )
@@ -132,4 +187,6 @@ def _summary(name: str, region: str | None, result: LimitResult) -> tuple[str, .
         number(cls.limit),
         number(cls.expected[2] if cls.expected else None),
         *evidence_cells(result),
+        result._used.calculator,
+        MISSING if result.check is None else "passed" if result.check.passed else "failed",
     )

@@ -1,5 +1,7 @@
 """What can be said of a grid as a whole, the same in its table, plots and files."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pclimits._errors import Notice
@@ -9,7 +11,7 @@ from pclimits._results.stand_in import not_observed
 from pclimits._settings import is_blind
 
 if TYPE_CHECKING:
-    from pclimits._results.grid import GridResult
+    from pclimits._results.grid import GridPoint, GridResult
 
 
 def regions_of(grid: "GridResult") -> list[str]:
@@ -24,6 +26,38 @@ def poi_of(grid: "GridResult") -> str:
 
 def has_intervals(grid: "GridResult") -> bool:
     return any(isinstance(point.result, IntervalResult) for point in grid.points)
+
+
+def has_checks(grid: "GridResult") -> bool:
+    """Whether any point was checked with toys, or had its calculator chosen."""
+    results = (point.result for point in grid.points if point.result)
+    return any(result.check or result.provenance.calculator for result in results)
+
+
+def on_calculators(points: Sequence["GridPoint"]) -> list[str]:
+    """What the checks of these points found, and which calculator gave their limits."""
+    results = [point.result for point in points if point.result]
+    chosen = Counter(result.provenance.calculator for result in results)
+    formulae = [result for result in results if result._used.calculator == "asymptotic"]
+    checks = [result.check for result in formulae if result.check]
+    sentences = []
+    if chosen.keys() - {None}:
+        sentences.append(
+            f"Of {len(results)} limits, {chosen['asymptotic']} are from the asymptotic formulae "
+            f"and {chosen['toys']} from toys."
+        )
+    if failed := sum(not check.passed for check in checks):
+        sentences.append(
+            f"The formulae failed the check with toys for {failed} of the {len(checks)} limits "
+            "checked, and those limits are too strong."
+        )
+    elif checks:
+        sentences.append(
+            f"The formulae passed the check with toys for {len(checks)} of the {len(formulae)} "
+            "limits that use them"
+            + ("." if len(checks) == len(formulae) else "; the rest were not checked.")
+        )
+    return sentences
 
 
 def missing_shards(grid: "GridResult") -> Notice | None:
@@ -48,6 +82,7 @@ def verdict(grid: "GridResult") -> list[str]:
     rows = [limit_columns(point.result) for point in grid.best]
     if len(regions_of(grid)) > 1:
         sentences.append("Each signal is judged in the region with the best expected CLs limit.")
+    sentences += on_calculators(grid.best)
 
     def excluded(key: str) -> int:
         return sum(row[key] is not None and row[key] < 1 for row in rows)

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from pclimits._errors import Notice
 from pclimits._results.base import Provenance
+from pclimits._results.check import Check
 from pclimits._results.coverage import CoverageResult, MethodCoverage
 from pclimits._results.grid import GridPoint, GridResult
 from pclimits._results.limit import (
@@ -115,6 +116,37 @@ def unbounded(result):
     )
 
 
+def checked(result, *, passed, auto=False):
+    """Under "auto", a check that fails hands the limit to toys."""
+    check = Check(2000, passed, (result.pcl.limit,), (0.05,), (0.05 if passed else 0.12,), (0.005,))
+    if not auto:
+        return replace(result, check=check, settings=Settings(check=True))
+    return replace(
+        result if passed else from_toys(result),
+        check=check,
+        settings=Settings(calculator="auto", precision=0.02),
+        provenance=replace(ORIGIN, calculator="asymptotic" if passed else "toys"),
+    )
+
+
+def mixed():
+    """A grid under "auto", whose last point needed toys."""
+    return grid(
+        "m", (point([m], checked(limit(m / 4), passed=m < 3, auto=True)) for m in (1, 2, 3))
+    )
+
+
+def with_theory(result, down=0.2, up=0.25, unit="fb"):
+    theory = {"cross_section": 10.0, "cross_section_uncertainty": (10 * down, 10 * up)}
+    points = tuple(replace(point, **theory) for point in result.points)
+    return replace(result, points=points, cross_section_unit=unit)
+
+
+def rising(x=0.0, masses=range(100, 1001, 100)):
+    """sigma = exp((m - 500) / 200), so a limit of k sigma reaches 1 at m = 500 - 200 ln k."""
+    return grid("m", (point([m], limit(float(np.exp((m - 500) / 200)), x)) for m in masses))
+
+
 def coverage():
     def method(*rates):
         return MethodCoverage(rates, (0.005,) * 3, (0.0, 0.2, 0.9), (0.01,) * 3, 0.16, 0.01)
@@ -202,6 +234,7 @@ def legend(ax):
 
 
 def drawn(ax, label):
-    """The one artist whose legend entry starts so."""
-    (artist,) = (a for a in ax.get_children() if str(a.get_label()).startswith(label))
+    """The one artist with this legend entry, or else the one whose entry starts so."""
+    found = [a for a in ax.get_children() if str(a.get_label()).startswith(label)]
+    (artist,) = [a for a in found if a.get_label() == label] or found
     return artist

@@ -5,24 +5,33 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pclimits._errors import InputError
 from pclimits._input.catalogue.background import Signal
 from pclimits._support.text import decode
 
 _VALUE = "cross_section"
+_BOTH_WAYS = f"{_VALUE}_uncertainty"
+_EACH_WAY = (f"{_BOTH_WAYS}_down", f"{_BOTH_WAYS}_up")
+
+
+class CrossSection(NamedTuple):
+    """At mu = 1. The uncertainty is down and up, both positive, in the unit of the value."""
+
+    value: float
+    uncertainty: tuple[float, float] | None = None
 
 
 def read_cross_sections(
     table: Any, signals: Sequence[Signal], labels: tuple[str, ...]
-) -> dict[str, float]:
+) -> dict[str, CrossSection]:
     """By signal name, from a mapping or a CSV file. Nothing is interpolated."""
     if table is None:
         return {}
     if isinstance(table, Mapping):
         name, columns = "cross_sections", ["name"]
-        rows = {(str(key),): _positive(value, f"{name}[{key!r}]") for key, value in table.items()}
+        rows = {(str(key),): _entry(value, f"{name}[{key!r}]") for key, value in table.items()}
     else:
         name, (columns, rows) = str(table), _read_csv(Path(table), labels)
 
@@ -39,7 +48,7 @@ def read_cross_sections(
     return found
 
 
-def _read_csv(path: Path, labels: tuple[str, ...]) -> tuple[list[str], dict[Any, float]]:
+def _read_csv(path: Path, labels: tuple[str, ...]) -> tuple[list[str], dict[Any, CrossSection]]:
     try:
         text = decode(path.read_bytes(), str(path))
     except OSError as error:
@@ -63,7 +72,7 @@ def _read_csv(path: Path, labels: tuple[str, ...]) -> tuple[list[str], dict[Any,
         )
         for number, line in lines
     ]
-    known = {_heading(name): name for name in ("name", _VALUE, *labels)}
+    known = {_heading(name): name for name in ("name", _VALUE, _BOTH_WAYS, *_EACH_WAY, *labels)}
     header = [known.get(_heading(cell), "") for cell in table[0][1]] if table else []
     columns = ["name"] if "name" in header else [label for label in labels if label in header]
     if not columns or any(header.count(name) != 1 for name in (_VALUE, *columns)):
@@ -71,7 +80,13 @@ def _read_csv(path: Path, labels: tuple[str, ...]) -> tuple[list[str], dict[Any,
             f"{path}: the header must have one column {_VALUE!r}, and either 'name' or some of "
             f"the grid's labels ({', '.join(labels)}). Separate the columns with commas."
         )
-    rows: dict[Any, float] = {}
+    errors = sorted(name for name in header if name in (_BOTH_WAYS, *_EACH_WAY))
+    if errors not in ([], [_BOTH_WAYS], list(_EACH_WAY)):
+        raise InputError(
+            f"{path}: the header has {', '.join(errors)}. Give either one column {_BOTH_WAYS}, or "
+            f"both of {' and '.join(_EACH_WAY)}."
+        )
+    rows: dict[Any, CrossSection] = {}
     for number, cells in table[1:]:
         place = f"{path}, line {number}"
         if any(cells[len(header) :]) or len(cells) <= max(map(header.index, (_VALUE, *columns))):
@@ -81,7 +96,8 @@ def _read_csv(path: Path, labels: tuple[str, ...]) -> tuple[list[str], dict[Any,
             )
         row = dict(zip(header, cells, strict=False))
         key = tuple(row[name] if name == "name" else _coordinate(row[name]) for name in columns)
-        value = _positive(row[_VALUE], place)
+        given = [row.get(name, "") for name in errors]
+        value = _entry((row[_VALUE], *(given if any(given) else ())), place)
         if rows.setdefault(key, value) != value:
             raise InputError(f"{place}: an earlier row gives this signal another value. Keep one.")
     return columns, rows
@@ -96,6 +112,37 @@ def _coordinate(value: Any) -> Any:
         return float(value)
     except ValueError:
         return value
+
+
+def _entry(given: Any, place: str) -> CrossSection:
+    """A value, or a value with one uncertainty, or with one down and one up."""
+    first, *rest = given if isinstance(given, tuple | list) and 0 < len(given) <= 3 else (given,)
+    value = _positive(first, place)
+    if not rest:
+        return CrossSection(value)
+    # Tables often give the step down with its sign.
+    down, up = abs(_uncertainty(rest[0], value, place)), _uncertainty(rest[-1], value, place)
+    if up < 0 or down >= value:
+        raise InputError(
+            f"{place}: the cross section {value:g} would vary from {value - down:g} to "
+            f"{value + up:g}. Give a positive uncertainty in the same unit, or a percentage such "
+            "as 8%."
+        )
+    return CrossSection(value, (down, up))
+
+
+def _uncertainty(given: Any, value: float, place: str) -> float:
+    relative = isinstance(given, str) and given.endswith("%")
+    try:
+        number = float(given[:-1]) * value / 100 if relative else float(given)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(
+            f"{place}: the uncertainty is {given!r}. Give a number in the unit of the cross "
+            "section, or a percentage such as 8%."
+        )
+    return number
 
 
 def _positive(value: Any, place: str) -> float:

@@ -7,11 +7,11 @@ from pclimits._input.catalogue.background import Signal
 from pclimits._input.catalogue.cross_sections import read_cross_sections
 from pclimits._options import GridOptions
 from pclimits._results.grid import GridResult
-from pclimits._run.grid.assembly import assemble, coordinate_labels
+from pclimits._run.grid.assembly import assemble, coordinate_labels, with_ranges, with_theory
 
 
 def relabelled(grid: GridResult, labels: object) -> GridResult:
-    return replace(grid, labels=coordinate_labels(_signals(grid), labels))
+    return with_ranges(replace(grid, labels=coordinate_labels(_signals(grid), labels)))
 
 
 def with_cross_sections(grid: GridResult, table: object, unit: str | None) -> GridResult:
@@ -27,7 +27,7 @@ def with_cross_sections(grid: GridResult, table: object, unit: str | None) -> Gr
             "new ones with --cross-section-unit."
         )
     values = read_cross_sections(table, _signals(grid), grid.labels)
-    points = tuple(replace(point, cross_section=values.get(point.name)) for point in grid.points)
+    points = tuple(with_theory(point, values) for point in grid.points)
     amended = replace(grid, points=points, cross_section_unit=usual if unit is None else unit)
     # The warnings that sum up the points are made again. Others, as of missing shards, stay.
     before, after = (
@@ -36,7 +36,7 @@ def with_cross_sections(grid: GridResult, table: object, unit: str | None) -> Gr
     )
     summed = {notice.code for notice in before}
     others = (notice for notice in grid.warnings if notice.code not in summed)
-    return replace(amended, warnings=(*after, *others))
+    return with_ranges(replace(amended, warnings=(*after, *others)))
 
 
 def _signals(grid: GridResult) -> list[Signal]:

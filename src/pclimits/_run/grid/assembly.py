@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +12,13 @@ from pclimits._input.coordinates import default_labels
 from pclimits._results.base import Provenance
 from pclimits._results.grid import GridPoint, GridResult
 from pclimits._results.limit import Band
+from pclimits._results.reach import excluded_ranges
 from pclimits._settings import Settings
 from pclimits._version import __version__
 
 if TYPE_CHECKING:
     from pclimits._input.catalogue.background import Signal
+    from pclimits._input.catalogue.cross_sections import CrossSection
 
 
 def coordinate_labels(signals: Sequence["Signal"], given: Any) -> tuple[str, ...]:
@@ -43,22 +45,35 @@ def coordinate_labels(signals: Sequence["Signal"], given: Any) -> tuple[str, ...
     return labels
 
 
+def with_theory(point: GridPoint, table: Mapping[str, "CrossSection"]) -> GridPoint:
+    value, uncertainty = table.get(point.name, (None, None))
+    return replace(point, cross_section=value, cross_section_uncertainty=uncertainty)
+
+
+def with_ranges(grid: GridResult) -> GridResult:
+    """The last step after any change to a grid's points, labels or shards."""
+    return replace(grid, excluded=excluded_ranges(grid))
+
+
 def assemble(
     points: Sequence[GridPoint],
     labels: tuple[str, ...],
     settings: Settings,
     unit: str | None,
+    units: tuple[str, ...] | None = None,
 ) -> GridResult:
     best = _best_regions(points)
     marked = tuple(replace(point, best=index in best) for index, point in enumerate(points))
-    return GridResult(
+    grid = GridResult(
         labels=labels,
         points=marked,
         settings=settings,
         provenance=_provenance(points),
         warnings=tuple(_notices(points, unit)),
         cross_section_unit=unit,
+        units=units,
     )
+    return with_ranges(grid)
 
 
 def _best_regions(points: Sequence[GridPoint]) -> set[int]:
