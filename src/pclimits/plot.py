@@ -2,7 +2,16 @@
 
 Each function draws on `ax`, or on a new pyplot figure, and returns the axes. It follows the style
 in use, such as one of mplhep's, and changes no setting. Names from files are drawn as they are
-written; for mathematics, set the labels of the returned axes.
+written. Text that you give may hold mathematics between dollars.
+
+Every function that draws also takes these keywords:
+
+- `xlabel`, `ylabel`: the labels of the axes.
+- `title`: the first line of the legend. For a grid it stands in for the region and the slice.
+- `xlim`, `ylim`: the ranges of the axes, as `(low, high)`.
+- `legend`: "top" (the default), a corner such as "upper-left", "outside" or "none".
+- `experiment`, `status`, `energy` (TeV) and `luminosity` (1/fb): the label above the frame, for
+  which mplhep must be installed.
 
 Examples:
     >>> import pclimits

@@ -35,11 +35,31 @@ def test_what_the_default_leaves_out_is_told(cli):
 def test_one_signal_in_a_style_with_a_label_of_plain_text(cli, tmp_path):
     options = ["--signal", "s_200", "--kind", "power", "--style", "ggplot", "--xlabel", "$x_$"]
     with mpl.rc_context({"svg.fonttype": "none"}):
-        assert cli("plot", "line.json", *options, "-o", "a.svg").exit_code == 0
+        run = cli("plot", "line.json", *options, "-o", "a.svg")
+        assert (run.exit_code, run.stderr[:24]) == (0, "warning: [label-as-text]")
         assert mpl.rcParams["axes.facecolor"] == "white"
     image = (tmp_path / "a.svg").read_text()
     assert ">$x_$<" in image
     assert "#e5e5e5" in image
+
+
+def test_a_figure_for_a_paper_and_the_submission_with_its_contours(cli, tmp_path):
+    words = ["--where", "m3=60", "--method", "cls", "--smooth", "--no-markers", "--units", "GeV"]
+    words += ["--overlay", "$m=1$=grid.json", "--xlim", "0", "900", "--legend", "upper-left"]
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        run = cli("plot", "grid.json", *words, "-o", "a.svg", "-o", "a.zip", "-o", "a.json")
+    assert (run.exit_code, run.stderr) == (0, "")
+    image = (tmp_path / "a.svg").read_text()
+    assert ">m1 [GeV]<" in image
+    assert "Simulated" not in image
+    with zipfile.ZipFile(tmp_path / "a.zip") as archive:
+        assert b"is smoothed" in archive.read("submission.yaml")
+        assert b"m2-m3=130" not in archive.read("submission.yaml")
+
+
+def test_the_experiments_label_needs_one_plot_of_a_fit(cli, repository):
+    fit = repository / "tests/output/files/samples/fit-1.json"
+    assert "with --kind" in cli("plot", fit, "--energy", 13, "-o", "a.png").stderr
 
 
 def test_report_writes_a_page_and_a_submission(cli, tmp_path):
@@ -65,6 +85,15 @@ def test_report_writes_a_page_and_a_submission(cli, tmp_path):
         ("plot limit.json --signal a -o a.png", "--signal picks a point of a grid"),
         ("plot limit.json --kind toy_limits -o a.png", "no toy limits"),
         ("plot limit.json --style ATLAZ -o a.png", "no style 'ATLAZ'"),
+        ("plot line.json --overlay limit.json -o a.png", "'limit' is a LimitResult"),
+        ("plot line.json --overlay no.json -o a.png", "no.json: No such file"),
+        ("plot line.json --overlay line.json --overlay line.json -o a.png", "Name each"),
+        ("plot grid.json --overlay line.json -o line.json", "also an input"),
+        ("plot line.json --method pcl --bands cls -o a.png", "bands of CLs"),
+        ("plot line.json --smooth -o a.png", "--smooth has no meaning"),
+        ("plot line.json --units GeV,ns -o a.png", "2 for the 1 coordinates"),
+        ("plot limit.json --xlim 2 1 -o a.png", "the lower first"),
+        ("report limit.json --units GeV -o a.tex", "coordinates of a grid"),
         ("report limit.json -o a.png", "Use .html"),
         ("report limit.json -o a.html -o a.zip", "made from a grid"),
     ],

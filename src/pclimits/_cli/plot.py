@@ -14,12 +14,17 @@ _KINDS = (
     "scan", "power", "toy_limits", "coverage", "limits", "exclusion", "p0",
     "yields", "likelihood", "pulls", "correlations", "ranking",
 )  # fmt: skip
+_PLACES = ("top", "upper-left", "upper-right", "lower-left", "lower-right", "outside", "none")
+_WITH_THE_GRID = (".root", ".zip", ".tar.gz")
 _SCALE = click.Choice(["linear", "log"])
 
 
 @click.command()
 @saved_result
-@output_option("Write .png, .pdf or .svg, or the exclusion contours as .csv or .json.")
+@output_option(
+    "Write .png, .pdf or .svg. The contours of an exclusion plot go into .csv or .json, or with "
+    "the grid into .root or a HEPData submission, .zip or .tar.gz."
+)
 @click.option(
     "--kind",
     type=click.Choice(_KINDS),
@@ -40,10 +45,33 @@ _SCALE = click.Choice(["linear", "log"])
     help="Slice a grid, as in m_n1=60 or m_n2-m_n1=130. Repeatable.",
 )
 @click.option(
+    "--method",
+    type=click.Choice(["pcl", "cls", "both"]),
+    help="The PCL with its band, CLs with its band, or both.  [default: both]",
+)
+@click.option(
+    "--curves",
+    metavar="A,B",
+    help="What to draw, from observed, expected, 1sigma, 2sigma, unconstrained, mu_min, theory "
+    "and area.",
+)
+@click.option(
     "--bands",
     type=click.Choice(["unconstrained", "cls", "none"]),
-    help="Whose expected bands to draw.  [default: unconstrained]",
+    help="Whose band to draw; cls without --method draws CLs alone.  [default: the PCL's]",
 )
+@click.option("--smooth/--no-smooth", default=None, help="Smooth the exclusion contours.")
+@click.option(
+    "--markers/--no-markers", default=None, help="Mark the simulated points.  [default: on]"
+)
+@click.option("--edge/--no-edge", default=None, help="Draw the edge of the grid.  [default: on]")
+@click.option(
+    "--overlay",
+    multiple=True,
+    metavar="[NAME=]RESULT",
+    help="Draw another saved result on the same plot. Repeatable.",
+)
+@click.option("--name", metavar="TEXT", help="What the legend calls this result.")
 @click.option(
     "--cross-section/--no-cross-section",
     default=None,
@@ -73,8 +101,17 @@ _SCALE = click.Choice(["linear", "log"])
 @click.option("--channel", metavar="NAME", help="Draw the yields of this channel alone.")
 @click.option("--xscale", type=_SCALE, help="The scale of the horizontal axis.")
 @click.option("--yscale", type=_SCALE, help="The scale of the vertical axis.")
-@click.option("--xlabel", metavar="TEXT", help="Plain text for the horizontal axis.")
-@click.option("--ylabel", metavar="TEXT", help="Plain text for the vertical axis.")
+@click.option("--xlabel", metavar="TEXT", help="For the horizontal axis; $...$ is mathematics.")
+@click.option("--ylabel", metavar="TEXT", help="For the vertical axis.")
+@click.option("--title", metavar="TEXT", help="The first line of the legend.")
+@click.option("--units", metavar="A,B", help="The unit of all a grid's coordinates, or of each.")
+@click.option("--xlim", type=(float, float), metavar="LOW HIGH", help="The horizontal range.")
+@click.option("--ylim", type=(float, float), metavar="LOW HIGH", help="The vertical range.")
+@click.option("--legend", type=click.Choice(_PLACES), help="Where it stands.  [default: top]")
+@click.option("--experiment", metavar="NAME", help="The label above the frame. It needs mplhep.")
+@click.option("--status", metavar="TEXT", help="What follows that name, such as Preliminary.")
+@click.option("--energy", type=float, metavar="TEV", help="The centre-of-mass energy, in TeV.")
+@click.option("--luminosity", type=float, metavar="NUMBER", help="In inverse femtobarns.")
 @click.option("--style", metavar="NAME", help="A style of matplotlib, or of mplhep such as ATLAS.")
 def command(source: Path, output: tuple[Path, ...], kind: str | None, **given: Any) -> None:
     """Draw a saved result, or export its exclusion contours.
@@ -83,49 +120,78 @@ def command(source: Path, output: tuple[Path, ...], kind: str | None, **given: A
     """
     import matplotlib.style
 
-    from pclimits._output.figures import contours, files
+    from pclimits._output.figures import files
+    from pclimits._output.figures.contours import trace
     from pclimits._output.figures.panels import panels
-    from pclimits._output.figures.style import literal
+    from pclimits._output.files import contour_file
     from pclimits._output.files.reading import read
+    from pclimits._output.save import save
     from pclimits._results.view import printable
 
     options = {name: value for name, value in given.items() if value not in (None, ())}
-    _check_outputs(source, output, (*files.SUFFIXES, *contours.SUFFIXES))
-    exports = [path for path in output if path.suffix.lower() in contours.SUFFIXES]
-    images = [path for path in output if path not in exports]
+    overlays = _overlay_files(options.pop("overlay", ()))
+    suffixes = (*files.SUFFIXES, *contour_file.SUFFIXES, *_WITH_THE_GRID)
+    _check_outputs([source, *overlays.values()], output, suffixes)
+    images = [path for path in output if path.suffix.lower() in files.SUFFIXES]
+    exports = [path for path in output if path not in images]
     if exports and kind not in (None, "exclusion"):
         raise InputError(f"{exports[0]}: only an exclusion plot has contours. Leave --kind out.")
     style = _style(options.pop("style", None))
-    labels = {name: literal(options.pop(name)) for name in ("xlabel", "ylabel") if name in options}
-    result = read(source)
+    result, others = read(source), {name: read(path) for name, path in overlays.items()}
     with matplotlib.style.context(style):
         try:
             if "signal" in options:
-                result = _point(result, options.pop("signal"), options.pop("region", None))
+                point = options.pop("signal"), options.pop("region", None)
+                result = _point(result, *point)
+                others = {name: _overlaid_point(name, r, *point) for name, r in others.items()}
+            options |= {"overlay": others} if others else {}
             parts = panels(result, "exclusion" if exports else kind, options)
             figure = files.compose(parts) if images else None
         except InputError as error:
             raise InputError(f"{source}: {printable(str(error))}") from None
         warn([*result.warnings, *(notice for part in parts for notice in part.notices)])
         if figure:
-            for ax in figure.axes:
-                ax.set(**labels)
             for path in images:
                 files.write_figure(figure, path)
-    if plane := parts[0].plane:
+    if exports and (plane := parts[0].plane):
+        contours = trace(plane)
         for path in exports:
-            contours.trace(plane).save(path)
+            if path.suffix.lower() in contour_file.SUFFIXES:
+                contours.save(path)
+            else:
+                save(plane.selection.grid, path, [contours])
     click.echo(f"Wrote {', '.join(map(str, output))}.")
 
 
-def _check_outputs(source: Path, outputs: tuple[Path, ...], suffixes: tuple[str, ...]) -> None:
+def _overlay_files(words: tuple[str, ...]) -> dict[str, Path]:
+    found: dict[str, Path] = {}
+    for word in words:
+        name, _, file = ("", "", word) if Path(word).is_file() else word.rpartition("=")
+        name = name or Path(file).stem.replace("$", r"\$")
+        if name in found:
+            raise InputError(f"Two overlays are called {name!r}. Name each, as in NAME={file}.")
+        found[name] = Path(file)
+    return found
+
+
+def _check_outputs(
+    inputs: list[Path], outputs: tuple[Path, ...], suffixes: tuple[str, ...]
+) -> None:
     for path in outputs:
-        if path.suffix.lower() not in suffixes:
+        if not path.suffix or not path.name.lower().endswith(suffixes):
             raise InputError(
                 f"{path}: the suffix names the format. Use one of {', '.join(suffixes)}."
             )
-        check_not_input(path, [source])
+        check_not_input(path, inputs)
         check_writable(path)
+
+
+def _overlaid_point(name: str, result: Any, signal: str, region: str | None) -> Any:
+    from pclimits._results.grid import GridResult
+    from pclimits._support.wording import naming
+
+    with naming(f"The overlay {name!r}"):
+        return _point(result, signal, region) if isinstance(result, GridResult) else result
 
 
 def _point(result: Any, signal: str, region: str | None) -> Any:

@@ -1,16 +1,22 @@
 """Saving a result in the format that a file's suffix names."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pclimits._errors import InputError
 from pclimits._output.files.inputs import check_not_read
 from pclimits._results.base import Result
+from pclimits._results.grid import GridResult
 from pclimits._support.atomic import check_writable, replacing, write_text
+
+if TYPE_CHECKING:
+    from pclimits._output.files.contour_file import Contours
 
 _FIGURES = (".png", ".pdf", ".svg")
 _SUBMISSIONS = (".zip", ".tar.gz")
-_SUFFIXES = (".json", ".root", ".csv", ".html", *_FIGURES, *_SUBMISSIONS)
+_SUFFIXES = (".json", ".root", ".csv", ".tex", ".html", *_FIGURES, *_SUBMISSIONS)
 
 
 def check_output(path: str | os.PathLike[str], kind: str) -> str:
@@ -30,7 +36,18 @@ def check_output(path: str | os.PathLike[str], kind: str) -> str:
     return suffix
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def _default_contours(result: Result) -> Sequence["Contours"]:
+    # matplotlib is loaded only for a grid that may hold a plane.
+    if not isinstance(result, GridResult) or len(result.labels) < 2:
+        return ()
+    from pclimits._output.figures.contours import trace
+    from pclimits._output.figures.panels import default_planes
+
+    return [trace(plane) for plane in default_planes(result)]
+
+
+def save(result: Result, path: str | os.PathLike[str], contours: Sequence["Contours"] = ()) -> None:
+    """`contours` go into a grid's ROOT file or submission, in place of its default plot's."""
     suffix = check_output(path, result.format)
     if suffix == ".json":
         from pclimits._output.files.json_file import to_json
@@ -44,7 +61,11 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         from pclimits._output.files.root_file import write_root
 
         with replacing(path) as scratch:
-            write_root(result, scratch, Path(path).name)
+            write_root(result, scratch, Path(path).name, contours or _default_contours(result))
+    elif suffix == ".tex":
+        from pclimits._output.report.latex import to_latex
+
+        write_text(path, to_latex(result))
     elif suffix == ".html":
         from pclimits._output.report.page import to_html
 
@@ -52,7 +73,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     elif suffix in _SUBMISSIONS:
         from pclimits._output.files.hepdata import write_submission
 
-        write_submission(result, Path(path))
+        write_submission(result, Path(path), contours or _default_contours(result))
     else:
         from pclimits._output.figures.files import save_figure
 

@@ -62,7 +62,9 @@ def test_an_unbounded_limit_does_not_size_the_axis(draw):
 def test_an_unbounded_limit_is_not_drawn_as_a_value():
     results = [limit(), samples.unbounded(limit()), limit()]
     ax = plot.limits(grid("m", (point([m], r) for m, r in enumerate(results))), ax=axes())
-    assert drawn(ax, "PCL").get_ydata() == pytest.approx([Z + 0.5, np.nan, Z + 0.5], nan_ok=True)
+    assert drawn(ax, "Observed PCL").get_ydata() == pytest.approx(
+        [Z + 0.5, np.nan, Z + 0.5], nan_ok=True
+    )
     assert drawn(ax, "A limit is unbounded").get_xdata().tolist() == [1]
     assert ax.get_yscale() == "linear"
 
@@ -77,8 +79,8 @@ def test_coverage_draws_either_rate():
 def test_limits_are_sorted_and_leave_a_marked_gap():
     result = samples.line()
     with pytest.warns(PclimitsWarning, match="gap, at s_400"):
-        ax = plot.limits(replace(result, points=result.points[::-1]), ax=axes())
-    pcl = drawn(ax, "PCL")
+        ax = plot.limits(replace(result, points=result.points[::-1]), ax=axes(), markers=False)
+    pcl = drawn(ax, "Observed PCL")
     assert pcl.get_xdata().tolist() == [100, 200, 300, 400, 500]
     expected = [0.2 * (Z + 0.5), 0.4 * (Z - 1), 0.6 * (Z - 1), np.nan, Z + 1]
     assert pcl.get_ydata() == pytest.approx(expected, nan_ok=True)
@@ -91,7 +93,7 @@ def test_cross_sections_scale_the_limits_unless_declined():
     result = replace(samples.line(cross_section=30.0), cross_section_unit="fb")
     ax, plain = (plot.limits(result, ax=axes(), cross_section=flag) for flag in (None, False))
     assert (ax.get_ylabel(), plain.get_ylabel()) == ("Limit on σ [fb]", "Limit on μ")
-    for label in ("PCL", "CL$", "Expected"):
+    for label in ("Observed PCL", "Observed CL$", "Expected PCL"):
         expected = 30 * drawn(plain, label).get_ydata()
         assert drawn(ax, label).get_ydata() == pytest.approx(expected, nan_ok=True)
 
@@ -99,7 +101,7 @@ def test_cross_sections_scale_the_limits_unless_declined():
 def test_signals_without_coordinates_are_not_joined():
     ax = plot.limits(grid((), (point([], limit(), name=name) for name in "ab")), ax=axes())
     assert [text.get_text() for text in ax.get_xticklabels()] == ["a", "b"]
-    assert drawn(ax, "PCL").get_linestyle() == "None"
+    assert drawn(ax, "Observed PCL").get_linestyle() == "None"
 
 
 @pytest.mark.parametrize(
@@ -110,11 +112,11 @@ def test_signals_without_coordinates_are_not_joined():
         (samples.chi2(limit()), "diagnostic", "PCL"),
         (samples.interval(limit()), "Lower edge: 0.715", "empty"),
         (samples.from_toys(limit()), "PCL: 2.14 ± 0.03", "$ limit"),
-        (samples.line(samples.blind), "Expected CL", "PCL"),
+        (samples.line(samples.blind), "Expected CL", "Observed"),
         (samples.line(samples.chi2), "diagnostic", "Expected"),
-        (samples.line(samples.interval), "Lower edge", "unbounded"),
-        (samples.line(samples.from_toys), "Band is unbounded", "CL$"),
-        (samples.square(samples.blind), "Signal points", "Excluded"),
+        (samples.line(samples.interval), "Observed lower edge", "unbounded"),
+        (samples.line(samples.from_toys), "Band is unbounded", "Observed CL$"),
+        (samples.square(samples.blind), "Simulated points", "Excluded"),
         (samples.square(samples.chi2), "Excluded by CL", "PCL"),
         (grid("ab", (point(v, None) for v in [(0, 0), (0, 1), (1, 0)])), "No result", "PCL"),
         (grid("a", [point([1], None)]), "No result", "PCL"),

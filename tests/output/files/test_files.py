@@ -101,7 +101,7 @@ def test_names_stay_text(grid, tmp_path):
 
 
 def test_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
-    def full_disk(result, path, name):
+    def full_disk(result, path, name, contours):
         path.write_bytes(b"half")
         raise OSError(28, "No space left on device")
 

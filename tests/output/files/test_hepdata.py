@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from output.figures import samples
 from output.figures.samples import AWKWARD, Z, grid, limit, point
 
+from pclimits import plot
 from pclimits._output.files import hepdata
 from pclimits._results.view import printable
 
@@ -118,3 +119,30 @@ def test_names_stay_text(tmp_path_factory, name):
     assert values(columns["Signal"]) == [printable(name)]
     assert values(columns[printable(f"{name} ")]) == [1]
     assert {"name": "Region", "value": printable(name)} in columns["PCL"]["qualifiers"]
+
+
+def test_contours_units_and_theory_are_accepted_and_are_those_of_the_plot(tmp_path):
+    result = replace(samples.with_theory(samples.square()), units=("GeV", ""))
+    found = {entry["name"].partition(": ")[2]: table for entry, table in tables(result, tmp_path)}
+    assert_valid(tmp_path / "s.zip")
+    for title, curve in (
+        ("Observed PCL", "pcl"),
+        ("Observed CLs, theory -1 sigma", "cls_theory_minus1"),
+        ("Expected PCL, +1 sigma", "expected_pcl_plus1"),
+    ):
+        columns, (line,) = found[f"contour, {title}"], plot.contours(result).lines[curve]
+        assert values(columns["a"]) == pytest.approx(line[:, 0], rel=1e-5)
+        assert values(columns["b"]) == pytest.approx(line[:, 1], rel=1e-5)
+    for columns in found.values():
+        assert columns["a"]["header"] == {"name": "a", "units": "GeV"}
+        assert columns["b"]["header"] == {"name": "b"}
+    theory = found["limits on the cross section"]["Cross section at mu = 1"]["values"][0]
+    assert theory["errors"] == [{"asymerror": {"minus": -2, "plus": 2.5}, "label": "theory"}]
+
+
+def test_the_calculator_of_each_point_is_told(tmp_path):
+    ((entry, columns),) = tables(samples.mixed(), tmp_path)
+    assert "2 are from the asymptotic formulae and 1 from toys" in entry["description"]
+    assert values(columns["Calculator"]) == ["asymptotic", "asymptotic", "toys"]
+    assert values(columns["Formulae passed the check"]) == [1, 1, 0]
+    assert_valid(tmp_path / "s.zip")

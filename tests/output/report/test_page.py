@@ -64,6 +64,8 @@ def test_the_page_is_whole_and_self_contained(result, images):
         (samples.from_toys(limit()), "The toys give no CLs limit"),
         (samples.blind(limit()), "Blind: mu_min is 0.645, and the median expected CLs limit 1.96"),
         (samples.chi2(limit()), "Diagnostic only"),
+        (samples.checked(limit(), passed=False), "These limits failed the check"),
+        (samples.mixed(), "2 are from the asymptotic formulae and 1 from toys"),
         (samples.coverage(), "PCL is (94.80 ± 0.50)%, at mu = 1.00"),
         (samples.line(), "PCL excludes 3 of 4 signals, and CLs 3."),
         (samples.line(samples.blind), "median unconstrained limit excludes 3 of 4 signals"),
@@ -115,3 +117,27 @@ def test_a_caption_keeps_a_name_as_text_and_tells_of_a_gap():
     page = Page(samples.line(samples.chi2, region=AWKWARD[0]))
     assert f"Shown for {AWKWARD[0]}. No result, and so a gap, at s_400." in page.text
     assert not page.all("b")
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_the_page_tells_what_auto_chose():
+    toys, formulae = (Page(samples.checked(limit(), passed=p, auto=True)) for p in (False, True))
+    assert ["power", "toys"] in toys.rows
+    assert ["calculator used", "toys"] in toys.rows
+    assert ["2.14", "0.05", "0.12 ± 0.005", "2.4"] in toys.rows
+    assert "failed the check with toys" not in toys.text
+    assert "Test statistics" in toys.texts
+    assert "Test statistics, asymptotic formulae" in formulae.texts
+    assert ["power", "asimov"] in formulae.rows
+    rows = Page(samples.mixed()).rows
+    assert ["calculator used", "asymptotic at 2 points, toys at 1 point"] in rows
+    assert [row[-2:] for row in rows if row[:1] == ["s_3"]] == [["toys", "no"]]
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_the_page_has_the_excluded_range_and_the_reach_of_the_contours():
+    assert ["Observed PCL", "100* to 400.5"] in Page(samples.rising()).rows
+    points = (point((p.values[0], b), p.result) for p in samples.rising() for b in (0, 50))
+    rows = Page(grid("ab", points)).rows
+    assert ["Observed PCL", "100 to 400", "0 to 50"] in rows
+    assert ["Observed PCL", "400.5", "50*"] in rows

@@ -8,18 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pclimits._errors import InputError
+from pclimits._results.axes import numeric
 from pclimits._results.grid import GridPoint
 from pclimits._support.suggest import choices_hint
-
-
-def numeric(value: object) -> float | None:
-    """A coordinate as a finite number, which a patchset may have written as text."""
-    try:
-        number = float(value) if isinstance(value, int | float | str) else math.nan
-    except (ValueError, OverflowError):
-        return None
-    # float() reads "1_000", but in a name that is two numbers.
-    return number if math.isfinite(number) and "_" not in str(value) else None
 
 
 def spelt(value: float | str) -> str:
@@ -58,6 +49,15 @@ def keep(text: str, points: Sequence[GridPoint], labels: Sequence[str]) -> list[
         hint = choices_hint(spelt(wanted), (spelt(value) for value in found if value is not None))
         raise InputError(f"No point has {text}. {hint}")
     return [point for point, value in zip(points, found, strict=True) if value == wanted]
+
+
+def applies(text: str, labels: Sequence[str]) -> bool:
+    """Whether the condition speaks of these labels."""
+    try:
+        _parse(text, labels)
+    except InputError:
+        return False
+    return True
 
 
 def _parse(text: str, labels: Sequence[str]) -> tuple[Quantity, float | str]:

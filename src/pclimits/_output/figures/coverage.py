@@ -5,7 +5,7 @@ from typing import Literal, get_args
 from matplotlib.axes import Axes
 
 from pclimits._output.figures import style
-from pclimits._output.figures.frame import finish
+from pclimits._output.figures.frame import Drawing
 from pclimits._output.figures.scan import poi_label
 from pclimits._output.figures.style import Entries
 from pclimits._results.coverage import CoverageResult
@@ -13,7 +13,7 @@ from pclimits._results.coverage import CoverageResult
 Rate = Literal["coverage", "background_exclusion"]
 
 
-def draw_coverage(ax: Axes, result: CoverageResult, *, rate: Rate = "coverage") -> Axes:
+def draw_coverage(ax: Axes, result: CoverageResult, *, rate: Rate = "coverage") -> Drawing:
     style.check_choice("rate", rate, get_args(Rate))
     mu, covering = style.floats(result.mu), rate == "coverage"
     entries: Entries = []
@@ -47,4 +47,4 @@ def draw_coverage(ax: Axes, result: CoverageResult, *, rate: Rate = "coverage") 
     )
     span = (bottom, 1 + 0.03 * (1 - bottom))
     phrases.append(f"{result.settings.toys:,} toys a point")
-    return finish(ax, entries, phrases, labels, span, ticks_up_to=1)
+    return Drawing(entries, phrases, labels, span, ticks_up_to=1)

@@ -6,8 +6,8 @@ from scipy import special
 
 from pclimits._errors import InputError
 from pclimits._output.figures import style
-from pclimits._output.figures.frame import finish
-from pclimits._output.figures.limits import Row, draw_curve, flag, frame_x
+from pclimits._output.figures.frame import Drawing
+from pclimits._output.figures.row import Row, draw_curve, flag, frame_x
 from pclimits._output.figures.selection import Selection
 from pclimits._output.figures.style import Entries, Scale
 from pclimits._results.stand_in import data_label, data_phrases
@@ -19,7 +19,7 @@ def has_p0(selection: Selection) -> bool:
     return any(point.result and point.result.p0 is not None for point in selection.points)
 
 
-def draw_p0(ax: Axes, row: Row, *, xscale: Scale = "linear") -> Axes:
+def draw_p0(ax: Axes, row: Row, *, xscale: Scale = "linear", markers: bool = True) -> Drawing:
     selection = row.selection
     if not has_p0(selection):
         raise InputError(
@@ -39,7 +39,9 @@ def draw_p0(ax: Axes, row: Row, *, xscale: Scale = "linear") -> Axes:
             f"{sigmas}σ", (1, level), (4, 0), xycoords=ax.get_yaxis_transform(),
             textcoords="offset points", va="center", color=style.GREY, fontsize="small",
         )  # fmt: skip
-    curve = draw_curve(ax, row, np.maximum(p0, span[0] / 1e3), "curve")
+    curve = draw_curve(
+        ax, row, np.maximum(p0, span[0] / 1e3), style.line("curve"), "s", markers=markers
+    )
     entries: Entries = [(curve, f"{data_label(selection.grid.settings)} (asymptotic)")]
     for which, shape, label in (
         (p0 < span[0], "v", "Below the axis"),
@@ -50,5 +52,5 @@ def draw_p0(ax: Axes, row: Row, *, xscale: Scale = "linear") -> Axes:
     frame_x(ax, row)
     phrases = [*map(style.literal, selection.names), *selection.cautions]
     phrases += data_phrases(selection.grid.settings)
-    labels = (style.literal(row.label), "Local $p_0$")
-    return finish(ax, entries, phrases, labels, span, ticks_up_to=1.0)
+    labels = (selection.axis_label(row.label), "Local $p_0$")
+    return Drawing(entries, phrases, labels, span, ticks_up_to=1.0)

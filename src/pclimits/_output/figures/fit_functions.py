@@ -1,20 +1,23 @@
 """The functions of `pclimits.plot` that draw a fit."""
 
-from typing import Literal
+from typing import Literal, Unpack
 
 from matplotlib.axes import Axes
 
+from pclimits._output.figures.dressing import Dressing
 from pclimits._output.figures.functions import draw
 from pclimits._results.fit import FitResult
 
 
-def pulls(result: FitResult, *, ax: Axes | None = None, top: int = 20) -> Axes:
+def pulls(
+    result: FitResult, *, ax: Axes | None = None, top: int = 20, **dressing: Unpack[Dressing]
+) -> Axes:
     """Draw the pull and the error of the `top` parameters that the data move or narrow most.
 
     Raises:
         InputError: No parameter has a constraint.
     """
-    return draw(result, "pulls", ax, top=top)
+    return draw(result, "pulls", ax, top=top, **dressing)
 
 
 def ranking(
@@ -23,6 +26,7 @@ def ranking(
     ax: Axes | None = None,
     top: int = 20,
     by: Literal["best_fit", "limit"] | None = None,
+    **dressing: Unpack[Dressing],
 ) -> Axes:
     """Draw the `top` impacts as bars, with each parameter's pull.
 
@@ -33,12 +37,14 @@ def ranking(
         by: The impacts on the best fit, or on the expected limit. By default the former, unless
             the best fit is 0 or the fit is blind.
     """
-    return draw(result, "ranking", ax, top=top, by=by)
+    return draw(result, "ranking", ax, top=top, by=by, **dressing)
 
 
-def correlations(result: FitResult, *, ax: Axes | None = None, top: int = 15) -> Axes:
+def correlations(
+    result: FitResult, *, ax: Axes | None = None, top: int = 15, **dressing: Unpack[Dressing]
+) -> Axes:
     """Draw the correlations of `top` parameters: mu, and those with the strongest."""
-    return draw(result, "correlations", ax, top=top)
+    return draw(result, "correlations", ax, top=top, **dressing)
 
 
 def yields(
@@ -48,6 +54,7 @@ def yields(
     stage: Literal["postfit", "prefit"] = "postfit",
     channel: str | None = None,
     yscale: Literal["linear", "log"] | None = None,
+    **dressing: Unpack[Dressing],
 ) -> Axes:
     """Draw the data on the stacked prediction. Their ratio hangs below, as `ax.child_axes[0]`.
 
@@ -58,9 +65,9 @@ def yields(
         channel: By default, all side by side.
         yscale: By default "log" if the yields span a wide range.
     """
-    return draw(result, "yields", ax, stage=stage, channel=channel, yscale=yscale)
+    return draw(result, "yields", ax, stage=stage, channel=channel, yscale=yscale, **dressing)
 
 
-def likelihood(result: FitResult, *, ax: Axes | None = None) -> Axes:
+def likelihood(result: FitResult, *, ax: Axes | None = None, **dressing: Unpack[Dressing]) -> Axes:
     """Draw the profile of 2 NLL against mu, with the interval and the Hessian's parabola."""
-    return draw(result, "likelihood", ax)
+    return draw(result, "likelihood", ax, **dressing)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from scipy.interpolate import PchipInterpolator
 
 from pclimits._output.figures import style
-from pclimits._output.figures.frame import finish
+from pclimits._output.figures.frame import Drawing
 from pclimits._output.figures.scan import poi_label
 from pclimits._output.figures.style import Entries
 from pclimits._results.fit import FitResult
@@ -22,7 +22,7 @@ def fit_caption(result: FitResult, *more: str) -> list[str]:
     return [*(style.literal(name) for name in names if name), *data, *more]
 
 
-def draw_likelihood(ax: Axes, result: FitResult) -> Axes:
+def draw_likelihood(ax: Axes, result: FitResult) -> Drawing:
     mu, rise = style.floats(result.scan.mu), style.floats(result.scan.rise)
     best = result.mu_hat or 0.0
     low, high = (
@@ -45,9 +45,9 @@ def draw_likelihood(ax: Axes, result: FitResult) -> Axes:
     edges = (style.value(np.inf if edge is None else edge) for edge in result.mu_interval)
     entries.append((area, f"Interval: {' to '.join(edges)}"))
     if result.mu_hat is not None:
-        (point,) = ax.plot([best], [0], **style.dots("D", style.PCL_COLOUR, 6))
+        (point,) = ax.plot([best], [0], **style.dots("D", "black", 6))
         entries.append((point, f"Best fit: {style.value(best)}"))
     for level in (1, 4):
         ax.axhline(level, **style.line("guide"))
     labels = (poi_label(result.poi), "2 ΔNLL")
-    return finish(ax, entries, fit_caption(result), labels, (0, _HIGHEST), ticks_up_to=_HIGHEST)
+    return Drawing(entries, fit_caption(result), labels, (0, _HIGHEST), ticks_up_to=_HIGHEST)

@@ -1,216 +1,194 @@
-"""Limits along one coordinate of a grid: figure 4 of arXiv:1105.3166."""
+"""Limits along one coordinate of a grid: figure 4 of arXiv:1105.3166, or the Brazil plot."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.colors import to_rgba
 
 from pclimits._errors import InputError
-from pclimits._output.figures import coordinates, style
-from pclimits._output.figures.conditions import spelt
-from pclimits._output.figures.frame import finish, without_tex
-from pclimits._output.figures.selection import Selection, listed
-from pclimits._output.figures.style import Bands, Entries, Floats, Scale
+from pclimits._output.figures import style
+from pclimits._output.figures.content import Content, Curves, Method, choose
+from pclimits._output.figures.dressing import Range
+from pclimits._output.figures.frame import Drawing
+from pclimits._output.figures.overlay import Overlay, named
+from pclimits._output.figures.row import Row, cross_sections, draw_curve, flag, frame_x, steps
+from pclimits._output.figures.style import Bands, Entries, Floats, Look, Scale
+from pclimits._results.axes import with_unit
 from pclimits._results.base import BAND_NAMES
-from pclimits._settings import is_blind
+from pclimits._results.stand_in import data_label
 
-_MOST_NAMES = 25
 _LOG_RATIO = 20
+_SHAPES = {"pcl": "D", "cls": "s", "lower": ">", "unconstrained": "o"}
+_BARNS = {
+    f"{prefix}b": 1e-3**power for power, prefix in enumerate(("", "m", "u", "n", "p", "f", "a"))
+}
 
 
-@dataclass(frozen=True)
-class Row:
-    """Points in order along an axis. With `ticks` it is one of names, and nothing is joined."""
-
-    selection: Selection
-    x: Floats
+@dataclass(frozen=True, eq=False)
+class _Curve:
+    key: str
+    row: Row
+    y: Floats
+    errors: Floats | None
+    look: Look
     label: str
-    ticks: list[str] | None = None
-
-    def check_scale(self, xscale: Scale) -> None:
-        style.check_choice("xscale", xscale, get_args(Scale))
-        if xscale == "log" and (self.ticks or self.x.min() <= 0):
-            raise InputError(
-                f"{self.label} is not a positive number everywhere. Use a linear xscale."
-            )
-
-
-def by_name(selection: Selection) -> Row:
-    names = [point.name for point in selection.points]
-    return Row(selection, np.arange(len(names), dtype=float), "Signal", names)
-
-
-def arrange(selection: Selection, x: str | None) -> Row:
-    if x is None and not coordinates.is_flat(selection, 1):
-        located = coordinates.placed(selection)
-        numbers = any(coordinates.is_numeric(located, a) for a in coordinates.varying(located))
-        if not numbers or coordinates.dimensions(selection) < 2:
-            return by_name(selection)
-    selection, (axis,) = coordinates.choose_axes(selection, [x])
-    label = selection.grid.labels[axis]
-    if not coordinates.is_numeric(selection, axis):
-        ticks = [spelt("" if at is None else at) for at in coordinates.values(selection, axis)]
-        return replace(by_name(selection), label=label, ticks=ticks)
-    places = coordinates.positions(selection, [axis])[:, 0]
-    order = np.argsort(places)
-    points = tuple(selection.points[index] for index in order)
-    return Row(replace(selection, points=points), places[order], label)
-
-
-def _factors(selection: Selection, wanted: bool | None) -> Floats | None:
-    """The cross sections to multiply by, or None for limits on mu."""
-    known = style.floats([point.cross_section for point in selection.points])
-    if wanted and np.isnan(known).all():
-        raise InputError("These points have no cross sections. Run `grid` with --cross-sections.")
-    return None if wanted is False or np.isnan(known).all() else known
-
-
-def with_gaps_noted(row: Row, cross_section: bool | None) -> Row:
-    selection = row.selection
-    if any(failed := [point.result is None for point in selection.points]):
-        message = f"No result, and so a gap, at {listed(selection.points, failed)}."
-        selection = selection.noting("failed-points", message)
-    factors = _factors(selection, cross_section)
-    if factors is not None and np.isnan(factors).any():
-        message = (
-            f"No cross section, and so a gap, at {listed(selection.points, np.isnan(factors))}."
-        )
-        selection = selection.noting("no-cross-section", message)
-    return replace(row, selection=selection)
 
 
 def draw_limits(
     ax: Axes,
     row: Row,
     *,
+    method: Method | None = None,
     bands: Bands = "unconstrained",
+    curves: Curves = None,
+    markers: bool = True,
     cross_section: bool | None = None,
     xscale: Scale = "linear",
     yscale: Scale | None = None,
-) -> Axes:
-    style.check_choice("bands", bands, get_args(Bands))
+    xlim: Range | None = None,
+    ylim: Range | None = None,
+    name: str | None = None,
+    overlays: Sequence[Overlay[Row]] = (),
+) -> Drawing:
     style.check_choice("yscale", yscale or "log", get_args(Scale))
-    row.check_scale(xscale)
-    selection = row.selection
-    raw, factors = selection.columns(), _factors(selection, cross_section)
+    for each in (row, *(other.shown for other in overlays)):
+        each.check_scale(xscale)
+    selection, grid = row.selection, row.selection.grid
+    content = choose(grid.settings, method, bands, curves)
+    raw, factors = selection.columns(), cross_sections(selection, cross_section)
     theory = np.ones(row.x.size) if factors is None else factors
-    columns = {key: column * theory for key, column in raw.items()}
+    own = _curves(row, _lines(row, content), theory)
+    theirs = [c for other in overlays for c in _overlaid(other, row, content, factors is not None)]
     band = style.floats(
-        [columns.get(f"expected_{bands}_{edge}", np.nan * theory) for edge in BAND_NAMES]
+        [raw.get(f"expected_{content.band}_{e}", np.nan * theory) for e in BAND_NAMES]
     )
-    curves = _curves(selection, columns)
-    curves.pop(f"expected_{bands}_median", None)  # it comes with the bands
+    band, sigmas = band * theory, content.sigmas if not np.isnan(band).all() else []
+    edges = [band[2 + side * count] for count in sigmas for side in (-1, 1)]
 
-    shown = np.concatenate([band.ravel(), *(columns[key] for key in curves if key != "lower")])
-    shown = shown[np.isfinite(shown) & (shown > 0)]
-    shown = shown if shown.size else np.ones(1)
-    typical = np.fmax(band[2], columns["cls"])
-    typical = typical[np.isfinite(typical) & (typical > 0)]
+    typical = _sized(row, np.fmax(raw["expected_cls_median"], raw["cls"]), xlim)
     wide = factors is not None or (typical.size and typical.max() > _LOG_RATIO * typical.min())
     yscale = yscale or ("log" if wide else "linear")
-    if factors is not None and yscale == "log":
-        shown = np.append(shown, factors[np.isfinite(factors)])
-    span = (shown.min() / 2, shown.max() * 1.2) if yscale == "log" else (0.0, shown.max() * 1.05)
+    shown = [_sized(c.row, c.y, xlim) for c in (*own, *theirs) if c.key != "lower"]
+    shown += [_sized(row, y, xlim) for y in edges]
+    if "theory" in content.parts and factors is not None and yscale == "log":
+        shown.append(_sized(row, factors, xlim))
+    span = ylim or _span(np.concatenate([np.zeros(0), *shown]), yscale)
     ax.set_xscale(xscale)
     ax.set_yscale(yscale)
 
-    # On a logarithmic axis 0 runs off the plot. Along the frame it would be read as a value.
-    reach = (span[0] / 1e3, span[1])
-    entries: Entries = []
-    for key, (look, label) in curves.items():
-        # Cut off at the top, an unbounded limit would be read as a value.
-        y = np.clip(np.where(np.isinf(columns[key]), np.nan, columns[key]), *reach)
-        entries.append((draw_curve(ax, row, y, look), label))
-        style.draw_errors(ax, row.x, y, columns.get(f"{key}_error"), style.line(look)["color"])
-    if not np.isnan(band).all():
-        name = style.CLS if bands == "cls" else "unconstrained"
-        entries += style.draw_bands(ax, *_band_steps(row, np.clip(band, *reach)), name)
-    if (theory <= span[1]).any() and (theory >= span[0]).any():
-        # Beyond the span it would run through the legend.
-        guide = draw_curve(ax, row, np.where(theory <= span[1], theory, np.nan), "guide")
-        entries.append((guide, "μ = 1" if factors is None else "Theory (μ = 1)"))
+    marked = [c for c in own if c.key in content.methods] or own[:1]
+    entries = [_draw(ax, c, span, markers=markers and c in marked) for c in own]
+    phrases = [*content.caption(*selection.names), *selection.cautions]
+    if yscale == "log" and any((y == 0).any() for y in edges):
+        # Filled down to 0, the band would flood the plot.
+        for index in (1, 0):
+            band[index] = np.where(band[index] == 0, band[index + 1], band[index])
+        phrases.append("band edges at 0 are left out")
+    bounded = np.clip(np.where(np.isinf(band), span[1], band), span[0] / 1e3, None)
+    entries += style.draw_bands(ax, *steps(row, bounded), content.name(str(content.band)), sigmas)
+    entries = named(entries, name)
+    if "theory" in content.parts:
+        entries += _draw_theory(ax, row, factors, span, cut=ylim is None)
+    entries += [_draw(ax, curve, span, markers=False) for curve in theirs]
+
+    nowhere = np.zeros(row.x.size, dtype=bool)
     failed = np.array([point.result is None for point in selection.points])
-    unbounded = np.isinf([columns[key] for key in curves]).any(axis=0)
+    unbounded = np.any([nowhere, *(np.isinf(curve.y) for curve in own)], axis=0)
+    empty = (raw["empty"] == 1) & any(curve.key == "unconstrained" for curve in own)
     for which, height, shape, label in (
-        (raw["empty"] == 1, span[0], "v", "Empty interval"),
-        (np.isinf(band).any(axis=0) & ~unbounded, span[1], "^", "Band is unbounded"),
+        (empty, span[0], "v", "Empty interval"),
+        (
+            np.any([nowhere, *np.isinf(edges)], axis=0) & ~unbounded,
+            span[1],
+            "^",
+            "Band is unbounded",
+        ),
         (unbounded, span[1], "*", "A limit is unbounded"),
         (failed, span[0], "X", "No result"),
         (np.isnan(theory) & ~failed, span[0], "P", "No cross section"),
     ):
         if which.any():
             entries.append((flag(ax, row.x[which], height, shape), label))
-    frame_x(ax, row)
-    unit = selection.grid.cross_section_unit
-    what = "μ" if factors is None else "σ" + (f" [{style.literal(unit)}]" if unit else "")
-    labels = (
-        style.literal(row.label),
-        f"{'Interval' if selection.two_sided else 'Limit'} on {what}",
-    )
-    return finish(ax, entries, selection.caption(), labels, span)
+    frame_x(ax, row, *(other.shown for other in overlays))
+    what = "μ" if factors is None else with_unit("σ", style.literal(grid.cross_section_unit or ""))
+    kind = "Interval" if selection.two_sided and "pcl" in content.methods else "Limit"
+    return Drawing(entries, phrases, (selection.axis_label(row.label), f"{kind} on {what}"), span)
 
 
-def _curves(selection: Selection, columns: dict[str, Floats]) -> dict[str, tuple[str, str]]:
-    """For each column to draw, its look and its label."""
-    curves = {
-        "pcl": ("pcl", "PCL upper edge" if selection.two_sided else "PCL"),
-        "unconstrained": ("unconstrained", "Unconstrained"),
-        "lower": ("lower", "Lower edge"),
-        "cls": ("cls", style.cls_name(selection.grid.settings)),
-    }
-    if is_blind(selection.grid.settings):
-        curves = {
-            "mu_min": ("pcl", style.MU_MIN),
-            "expected_unconstrained_median": ("unconstrained", "Expected unconstrained"),
-            "expected_cls_median": ("cls", f"Expected {style.CLS}"),
-        }
-    return {k: c for k, c in curves.items() if k in columns and not np.isnan(columns[k]).all()}
+def _lines(row: Row, content: Content) -> dict[str, tuple[Look, str]]:
+    lines = content.lines(two_sided=row.selection.two_sided)
+    if "pcl" in lines:
+        lower = style.line("lower"), f"{data_label(content.settings)} lower edge"
+        lines = {"pcl": lines["pcl"], "lower": lower, **lines}
+    return lines
 
 
-def draw_curve(ax: Axes, row: Row, y: Floats, look: str) -> object:
-    options = style.line(look)
-    shape, points = {"pcl": ("D", 7), "cls": ("s", 4), "lower": (">", 5)}.get(look, ("o", 4))
-    if look == "guide":
-        shape, points = "_", 9
-    head = style.marker(shape, options["color"], points, filled=shape != "o")
-    known = np.pad(~np.isnan(y), 1)
-    alone = known[1:-1] & ~known[:-2] & ~known[2:]
-    if row.ticks:
-        options |= {**head, "linestyle": "none"}
-    elif alone.any():  # a line of one point would not show
-        options |= {**head, "markevery": list(alone)}
-    return ax.plot(row.x, y, zorder=3, **options)[0]
+def _curves(row: Row, lines: dict[str, tuple[Look, str]], factors: Floats) -> list[_Curve]:
+    """Those that the result has."""
+    columns = {key: column * factors for key, column in row.selection.columns().items()}
+    return [
+        _Curve(key, row, columns[key], columns.get(f"{key}_error"), *line)
+        for key, line in lines.items()
+        if key in columns and not np.isnan(columns[key]).all()
+    ]
 
 
-def flag(ax: Axes, x: Floats, height: float, shape: str) -> object:
-    """Markers just inside the span, clear of the tick labels and the legend."""
-    inches = 0.05 * style.size() * (-1 if shape in "^*" else 1)
-    shifted = ax.transData + ScaledTranslation(0, inches, ax.figure.dpi_scale_trans)
-    look = style.dots(shape, "black", 6, filled=False)
-    return ax.plot(x, np.full(x.size, height), transform=shifted, **look)[0]
+def _overlaid(other: Overlay[Row], first: Row, content: Content, scaled: bool) -> list[_Curve]:
+    row, factors = other.shown, np.ones(other.shown.x.size)
+    if scaled:
+        known = cross_sections(row.selection, None)
+        ours, theirs = (each.selection.grid.cross_section_unit or "" for each in (first, row))
+        if known is None or (ours != theirs and not {ours, theirs} <= _BARNS.keys()):
+            raise InputError(
+                f"The overlay {other.name!r} has no cross sections in {ours}. Give it some with "
+                "`pclimits export`, or draw limits on mu with --no-cross-section."
+            )
+        factors = known * (1.0 if ours == theirs else _BARNS[theirs] / _BARNS[ours])
+    if found := _curves(row, other.lines(content), factors):
+        return found
+    raise other.lacks(content)
 
 
-def _band_steps(row: Row, band: Floats) -> tuple[Floats, Floats]:
-    """On an axis of names each point gets a box of its own."""
-    if not row.ticks:
-        return row.x, band
-    x = (row.x[:, None] + [-0.4, 0.4, 0.5]).ravel()
-    return x, (band[:, :, None] * [1, 1, np.nan]).reshape(len(band), -1)
+def _sized(row: Row, y: Floats, xlim: Range | None) -> Floats:
+    """The values that an axis can be sized by: those in view and their neighbours."""
+    inside = np.ones(y.size, dtype=bool)
+    if xlim:
+        inside[:-1] &= row.x[1:] > xlim[0]
+        inside[1:] &= row.x[:-1] < xlim[1]
+    return y[inside & np.isfinite(y) & (y > 0)]
 
 
-def frame_x(ax: Axes, row: Row) -> None:
-    if not row.ticks:
-        scale = ax.xaxis.get_transform()
-        ends = scale.transform(row.x[[0, -1]])
-        if any(point.result is None for point in row.selection.points):
-            ends += np.ptp(ends) * np.array([-0.02, 0.02])  # a lone marker may be at an end
-        ax.set_xlim(*scale.inverted().transform(ends))
-        return
-    step = -(-len(row.ticks) // _MOST_NAMES)
-    names = [style.literal(name) for name in row.ticks[::step]]
-    ax.set_xlim(-0.6, row.x[-1] + 0.6)
-    ax.set_xticks(row.x[::step], names, rotation=90 if len(names) > 1 else 0, fontsize="x-small")
-    ax.set_xticks([], minor=True)
-    without_tex(*ax.get_xticklabels())
+def _span(shown: Floats, yscale: Scale) -> Range:
+    shown = shown if shown.size else np.ones(1)
+    return (shown.min() / 2, shown.max() * 1.2) if yscale == "log" else (0.0, shown.max() * 1.05)
+
+
+def _draw(ax: Axes, curve: _Curve, span: Range, *, markers: bool) -> tuple[object, str]:
+    # Cut off at the top, an unbounded limit would be read as a value. So would a 0 along the
+    # frame of a logarithmic axis, which therefore runs off the plot.
+    y = np.maximum(np.where(np.isinf(curve.y), np.nan, curve.y), span[0] / 1e3)
+    style.draw_errors(ax, curve.row.x, y, curve.errors, curve.look["color"])
+    shape = _SHAPES.get(curve.key, "." if markers else "_")
+    return draw_curve(ax, curve.row, y, curve.look, shape, markers=markers), curve.label
+
+
+def _draw_theory(ax: Axes, row: Row, factors: Floats | None, span: Range, *, cut: bool) -> Entries:
+    """With `cut` it ends at the top of the span, above which the legend stands."""
+    theory = np.ones(row.x.size) if factors is None else factors
+    if not ((theory <= span[1]).any() and (theory >= span[0]).any()):
+        return []
+    y = np.where(theory > span[1], np.nan, theory) if cut else theory
+    line = draw_curve(ax, row, y, style.line("theory"), "_")
+    entries: Entries = [(line, "Theory (μ = 1)")]
+    points = row.selection.points
+    errors = style.floats([point.cross_section_uncertainty or (None, None) for point in points])
+    if not np.isnan(errors).all():
+        shares = errors.T / style.floats([point.cross_section for point in points])
+        ends = theory * (1 + np.array([[-1], [1]]) * shares)
+        x, (low, high) = steps(row, np.minimum(ends, span[1]) if cut else ends)
+        tint = to_rgba(style.SIGNAL_COLOUR, 0.3)
+        entries.append((ax.fill_between(x, low, high, color=tint, linewidth=0), "Theory ±1σ"))
+    return entries

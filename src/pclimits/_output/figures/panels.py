@@ -1,6 +1,6 @@
 """From a result, and whatever was asked for, to the plots that suit it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,18 +8,22 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from pclimits._errors import InputError, Notice
-from pclimits._output.figures import coordinates
+from pclimits._output.figures import coordinates, dressing
 from pclimits._output.figures.coverage import draw_coverage
 from pclimits._output.figures.discovery import draw_p0
 from pclimits._output.figures.exclusion import draw_exclusion
+from pclimits._output.figures.frame import Drawing, finish
 from pclimits._output.figures.likelihood import draw_likelihood
-from pclimits._output.figures.limits import Row, arrange, by_name, draw_limits, with_gaps_noted
+from pclimits._output.figures.limits import draw_limits
+from pclimits._output.figures.overlay import Overlay, grid_overlays
 from pclimits._output.figures.parameters import draw_correlations, draw_pulls, draw_ranking
 from pclimits._output.figures.plane import Plane, make_plane
 from pclimits._output.figures.power import draw_power, draw_toy_limits
+from pclimits._output.figures.row import Row, arrange, by_name, with_gaps_noted
 from pclimits._output.figures.scan import draw_scan
-from pclimits._output.figures.selection import Selection, has_best, select
+from pclimits._output.figures.selection import Selection, has_best, noting_theory_gaps, select
 from pclimits._output.figures.yields import draw_yields
+from pclimits._results.axes import with_units
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.fit import FitResult
 from pclimits._results.fit_view import by_pull, natural_ranking, ranked
@@ -27,23 +31,24 @@ from pclimits._results.grid import GridResult
 from pclimits._results.limit import LimitResult
 from pclimits._results.survey import regions_of
 
-_SLICING = ("x", "y", "where", "region", "bands", "xscale", "yscale")
-# For each kind of plot, the result that it draws and the options that it takes.
+_CHOOSING = ("method", "bands", "curves", "name", "overlay")
+_ALONG = ("x", "where", "region", "units", "xscale", "markers")
+# For each kind of plot, the result that it draws, and its options beside those of `Dressing`.
 KINDS: dict[str, tuple[type, tuple[str, ...]]] = {
-    "scan": (LimitResult, ("bands", "yscale")),
+    "scan": (LimitResult, (*_CHOOSING, "yscale")),
     "power": (LimitResult, ()),
     "toy_limits": (LimitResult, ()),
     "coverage": (CoverageResult, ("rate",)),
-    "limits": (GridResult, (*(name for name in _SLICING if name != "y"), "cross_section")),
-    "exclusion": (GridResult, _SLICING),
-    "p0": (GridResult, ("x", "where", "region", "xscale")),
+    "limits": (GridResult, (*_ALONG, *_CHOOSING, "yscale", "cross_section")),
+    "exclusion": (GridResult, (*_ALONG, *_CHOOSING, "y", "yscale", "edge", "smooth")),
+    "p0": (GridResult, _ALONG),
     "yields": (FitResult, ("stage", "channel", "yscale")),
     "likelihood": (FitResult, ()),
     "pulls": (FitResult, ("top",)),
     "correlations": (FitResult, ("top",)),
     "ranking": (FitResult, ("top", "by")),
 }
-_SIMPLE: dict[str, Callable[..., Axes]] = {
+_SIMPLE: dict[str, Callable[..., Drawing]] = {
     "scan": draw_scan,
     "power": draw_power,
     "toy_limits": draw_toy_limits,
@@ -88,7 +93,9 @@ def panel(result: Any, kind: str, options: Mapping[str, Any]) -> Panel:
     check_kind(result, kind)
     if kind in _SIMPLE:
         _check_options(kind, options)
-        return Panel(kind, lambda ax: _SIMPLE[kind](ax, result, **options))
+        own = _only(options, *KINDS[kind][1])
+        return _framed(kind, lambda ax: _SIMPLE[kind](ax, result, **own), options)
+    result = with_units(result, options.get("units"))
     selection = select(result, options.get("region"), options.get("where", ()))
     return _grid_panel(selection, kind, options)
 
@@ -103,10 +110,18 @@ def panels(
         return _fit_panels(result, options)
     if kind or not isinstance(result, GridResult):
         return [panel(result, first, options)]
-    named = options.get("region")
+    result, named = with_units(result, options.get("units")), options.get("region")
     regions = [named] if named is not None or has_best(result) else list(regions_of(result))
     selections = [select(result, region, options.get("where", ())) for region in regions]
     return [found for selection in selections for found in _automatic(selection, options)]
+
+
+def default_planes(grid: GridResult, options: Mapping[str, Any] | None = None) -> list[Plane]:
+    """The planes that the default plot of a grid shows. There may be none."""
+    try:
+        return [part.plane for part in panels(grid, None, options) if part.plane]
+    except InputError:  # a grid that cannot be drawn still has its tables
+        return []
 
 
 def _fit_panels(result: FitResult, options: Mapping[str, Any]) -> list[Panel]:
@@ -119,7 +134,7 @@ def _fit_panels(result: FitResult, options: Mapping[str, Any]) -> list[Panel]:
     kinds = [k for k, (wanted, _) in KINDS.items() if wanted is FitResult and not empty.get(k)]
     taken = {name for kind in kinds for name in KINDS[kind][1]}
     _check_options(kinds[0], {name: None for name in options if name not in taken})
-    return [panel(result, kind, _only(options, *KINDS[kind][1])) for kind in kinds]
+    return [panel(result, kind, _only(options, *KINDS[kind][1], *dressing.NAMES)) for kind in kinds]
 
 
 def _automatic(selection: Selection, options: Mapping[str, Any]) -> list[Panel]:
@@ -148,18 +163,51 @@ def _grid_panel(selection: Selection, kind: str, options: Mapping[str, Any]) -> 
         return _limits_panel(arrange(selection, options.get("x")), options)
     if kind == "p0":
         row = with_gaps_noted(arrange(selection, options.get("x")), cross_section=False)
-        draw = partial(draw_p0, row=row, **_only(options, "xscale"))
-        return Panel(kind, draw, row.selection.notices, tuple(row.selection.names))
-    plane = make_plane(selection, **_only(options, "x", "y", "xscale", "yscale"))
-    draw = partial(draw_exclusion, plane=plane, **_only(options, "bands"))
-    return Panel(kind, draw, plane.selection.notices, tuple(selection.names), plane)
+        draw = partial(draw_p0, row=row, **_only(options, "xscale", "markers"))
+        return _framed(kind, draw, options, row.selection)
+    tracing = _only(options, "xscale", "yscale", "smooth")
+    plane = make_plane(selection, **_only(options, "x", "y"), **tracing)
+    overlays = grid_overlays(
+        options.get("overlay"),
+        plane.selection,
+        plane.labels,
+        lambda other: make_plane(other, *plane.labels, **tracing),
+    )
+    looks = _only(options, "method", "bands", "curves", "markers", "edge", "name")
+    draw = partial(draw_exclusion, plane=plane, overlays=overlays, **looks)
+    return replace(_framed(kind, draw, options, plane.selection, overlays), plane=plane)
 
 
 def _limits_panel(row: Row, options: Mapping[str, Any]) -> Panel:
     row = with_gaps_noted(row, options.get("cross_section"))
-    looks = _only(options, "bands", "cross_section", "xscale", "yscale")
-    draw = partial(draw_limits, row=row, **looks)
-    return Panel("limits", draw, row.selection.notices, tuple(row.selection.names))
+    row = replace(row, selection=noting_theory_gaps(row.selection))
+
+    def beside(other: Selection) -> Row:
+        if row.ticks or (found := arrange(other, row.label)).ticks:
+            raise InputError("Only grids with a numeric coordinate can be overlaid. Leave it out.")
+        return with_gaps_noted(found, False if options.get("cross_section") is False else None)
+
+    overlays = grid_overlays(options.get("overlay"), row.selection, (row.label,), beside)
+    looks = _only(options, "method", "bands", "curves", "markers", "name", "cross_section")
+    axes = _only(options, "xscale", "yscale") | _only(dressing.checked(options), "xlim", "ylim")
+    draw = partial(draw_limits, row=row, overlays=overlays, **looks, **axes)
+    return _framed("limits", draw, options, row.selection, overlays)
+
+
+def _framed(
+    kind: str,
+    draw: Callable[[Axes], Drawing],
+    options: Mapping[str, Any],
+    selection: Selection | None = None,
+    overlays: Sequence[Overlay[Any]] = (),
+) -> Panel:
+    dress, names = dressing.checked(options), tuple(selection.names if selection else ())
+    notices = (
+        *(selection.notices if selection else ()),
+        *(notice for other in overlays for notice in other.notices),
+        *dressing.label_notices(options),
+    )
+    return Panel(kind, lambda ax: finish(ax, draw(ax), dress, names), notices, names)
 
 
 def _only(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
@@ -168,7 +216,7 @@ def _only(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
 
 def _check_options(kind: str, options: Mapping[str, Any]) -> None:
     for name in options:
-        if name not in KINDS[kind][1]:
+        if name not in (*KINDS[kind][1], *dressing.NAMES):
             raise InputError(
                 f"--{name.replace('_', '-')} has no meaning for the plot {kind!r}. "
                 "Leave it out, or choose another plot with --kind."

@@ -10,7 +10,8 @@ from matplotlib.axis import Axis
 
 from pclimits._errors import InputError
 from pclimits._output.figures import style
-from pclimits._output.figures.frame import finish, without_tex
+from pclimits._output.figures.frame import Drawing
+from pclimits._output.figures.lettering import without_tex
 from pclimits._output.figures.likelihood import fit_caption
 from pclimits._output.figures.style import Entries, Floats
 from pclimits._results.fit import FitResult, FittedParameter
@@ -20,10 +21,10 @@ from pclimits._settings import whole_number
 TOP = 20
 _MOST_ROWS = 200
 _LONGEST_TICK = 40
-_DOWN_COLOUR, _UP_COLOUR = "#9cc3e6", "#f2b279"
+_DOWN_COLOUR, _UP_COLOUR = "#8c9bab", "#e3e7eb"
 
 
-def draw_pulls(ax: Axes, result: FitResult, *, top: int = TOP) -> Axes:
+def draw_pulls(ax: Axes, result: FitResult, *, top: int = TOP) -> Drawing:
     every = by_pull(result)
     if not every:
         raise InputError("No parameter of this fit has a constraint, so there are no pulls.")
@@ -39,10 +40,12 @@ def draw_pulls(ax: Axes, result: FitResult, *, top: int = TOP) -> Axes:
     reach = max(2.5, 1.08 * float(np.max(np.abs(pulls) + np.nan_to_num(errors))))
     ax.set_xlim(-reach, reach)
     phrases = fit_caption(result, *_share(shown, every, "most pulled or narrowed"))
-    return finish(ax, entries, phrases, ("Pull, in widths of the constraint", ""), span)
+    return Drawing(entries, phrases, ("Pull, in widths of the constraint", ""), span)
 
 
-def draw_ranking(ax: Axes, result: FitResult, *, top: int = TOP, by: Ranking | None = None) -> Axes:
+def draw_ranking(
+    ax: Axes, result: FitResult, *, top: int = TOP, by: Ranking | None = None
+) -> Drawing:
     by = by or natural_ranking(result)
     style.check_choice("by", by, get_args(Ranking))
     every = ranked(result, by)
@@ -82,12 +85,12 @@ def draw_ranking(ax: Axes, result: FitResult, *, top: int = TOP, by: Ranking | N
     label = "Shift of the best fit of μ"
     if by == "limit":
         label = f"Shift of the expected {style.CLS} limit ({style.value(result.expected_limit)})"
-    return finish(
-        ax, entries, fit_caption(result, *_share(shown, every, "largest")), (label, ""), span
+    return Drawing(
+        entries, fit_caption(result, *_share(shown, every, "largest")), (label, ""), span
     )
 
 
-def draw_correlations(ax: Axes, result: FitResult, *, top: int = 15) -> Axes:
+def draw_correlations(ax: Axes, result: FitResult, *, top: int = 15) -> Drawing:
     matrix = style.floats(result.correlations)
     floating = np.flatnonzero(np.diag(matrix) > 0)
     if not floating.size:
@@ -96,7 +99,7 @@ def draw_correlations(ax: Axes, result: FitResult, *, top: int = 15) -> Axes:
     strongest[[parameter.name == result.poi for parameter in result.parameters]] = 2
     kept = floating[np.argsort(-strongest[floating], kind="stable")][: _count(top)]
     block, shown = matrix[np.ix_(kept, kept)], [result.parameters[index] for index in kept]
-    image = ax.imshow(block, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto", interpolation="none")
+    image = ax.imshow(block, cmap="BrBG", vmin=-1, vmax=1, aspect="auto", interpolation="none")
     # Names along both sides would leave no room for the matrix.
     numbers = [str(place + 1) for place in range(kept.size)]
     names = [f"{_name(p)}  {number}" for p, number in zip(shown, numbers, strict=True)]
@@ -111,8 +114,8 @@ def draw_correlations(ax: Axes, result: FitResult, *, top: int = 15) -> Axes:
         ax.text(column, row, text, ha="center", va="center", fontsize=points, color=colour)
     ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.035, 1)), label="Correlation")
     phrases = fit_caption(result, *_share(kept, floating, "most correlated"))
-    without_tex(ax.set_xlabel(", ".join(phrases), fontsize="small", loc="center"))
-    return ax
+    ax.set_xlabel("", fontsize="small", loc="center")
+    return Drawing([], [], (", ".join(phrases), ""), ax.get_ylim())
 
 
 def _count(top: int) -> int:

@@ -1,13 +1,16 @@
 """A grid as triangles, across which the logarithm of each limit is interpolated linearly.
 
 That cannot overshoot: a contour passes only between a point that is excluded and one that is
-not, and limits that are in order at the points are in order everywhere.
+not, and limits that are in order at the points are in order everywhere. `smoothing` is the
+alternative.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import get_args
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.tri import Triangulation
@@ -15,16 +18,11 @@ from numpy.typing import NDArray
 
 from pclimits._errors import InputError
 from pclimits._output.figures import coordinates, style
-from pclimits._output.figures.selection import Selection, listed
+from pclimits._output.figures.selection import Selection, listed, noting_theory_gaps
 from pclimits._output.figures.style import Floats, Scale
-from pclimits._results.base import BAND_NAMES
+from pclimits._results.curves import CURVES, THEORY_CURVES
 
 Flags = NDArray[np.bool_]
-
-CURVES = (
-    "pcl", "unconstrained", "mu_min", "cls",
-    *(f"expected_{name}_{edge}" for name in ("unconstrained", "cls") for edge in BAND_NAMES),
-)  # fmt: skip
 
 _UNBOUNDED = 1e100
 _FLAT_ANGLE = np.radians(145)
@@ -41,6 +39,25 @@ class Plane:
     logarithmic: Flags
     mesh: Triangulation
     limits: dict[str, Floats]
+    smooth: bool = False
+
+    @cached_property
+    def _surface(self) -> tuple[Triangulation, NDArray[np.intp], dict[str, Floats]]:
+        """The triangles to trace on, the one of `mesh` that holds each, and the heights."""
+        if self.smooth:
+            from pclimits._output.figures.smoothing import refined, smoothed
+
+            fine, parents = refined(self.mesh)
+            return fine, parents, smoothed(self.mesh, fine, self.limits)
+        heights = {
+            curve: np.log(np.nan_to_num(column, nan=1.0, posinf=_UNBOUNDED))
+            for curve, column in self.limits.items()
+        }
+        return self.mesh, np.arange(len(self.mesh.triangles)), heights
+
+    @cached_property
+    def _scratch(self) -> Axes:
+        return Figure().add_subplot()
 
     def unknown(self, curve: str) -> Flags:
         """The triangles that have a corner without this limit."""
@@ -59,9 +76,9 @@ class Plane:
         unknown = self.unknown(curve)
         if unknown.all():
             return []
-        mesh = Triangulation(self.mesh.x, self.mesh.y, self.mesh.triangles, unknown)
-        heights = np.log(np.nan_to_num(self.limits[curve], nan=1.0, posinf=_UNBOUNDED))
-        scratch = Figure().add_subplot()
+        whole, parents, surfaces = self._surface
+        mesh = Triangulation(whole.x, whole.y, whole.triangles, unknown[parents])
+        heights, scratch = surfaces[curve], self._scratch
         if filled:
             traced = scratch.tricontourf(mesh, heights, levels=[min(heights.min(), 0) - 1, 0])
         else:
@@ -82,6 +99,7 @@ def make_plane(
     y: str | None = None,
     xscale: Scale = "linear",
     yscale: Scale = "linear",
+    smooth: bool = False,
 ) -> Plane:
     style.check_choice("xscale", xscale, get_args(Scale))
     style.check_choice("yscale", yscale, get_args(Scale))
@@ -99,8 +117,8 @@ def make_plane(
     limits = _without_zeros({c: columns[c] for c in CURVES if not np.isnan(columns[c]).all()})
 
     lacking = np.array([point.result is None for point in selection.points])
-    for column in limits.values():
-        lacking |= np.isnan(column)
+    for curve in limits.keys() - THEORY_CURVES:
+        lacking |= np.isnan(limits[curve])
     if lacking.any():
         message = (
             f"A limit is missing at {listed(selection.points, lacking)}. Its contour stops at "
@@ -113,7 +131,8 @@ def make_plane(
             "mu = 1 as too small. The contours follow the upper edge alone."
         )
         selection = selection.noting("lower-edge", message)
-    return Plane(selection, labels, places, logarithmic, mesh, limits)
+    selection = noting_theory_gaps(selection)
+    return Plane(selection, labels, places, logarithmic, mesh, limits, bool(smooth))
 
 
 def _without_zeros(limits: dict[str, Floats]) -> dict[str, Floats]:
@@ -121,7 +140,7 @@ def _without_zeros(limits: dict[str, Floats]) -> dict[str, Floats]:
     next point. It takes the least of the point's other limits, or 1/2 if that is less."""
     if not limits:
         return limits
-    table = np.array(list(limits.values()))
+    table = np.array([column for curve, column in limits.items() if curve not in THEORY_CURVES])
     least = np.where(table > 0, table, np.inf).min(axis=0, initial=0.5)
     return {curve: np.where(column == 0, least, column) for curve, column in limits.items()}
 

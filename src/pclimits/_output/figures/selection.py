@@ -7,7 +7,9 @@ from typing import Any
 from pclimits._errors import InputError, Notice
 from pclimits._output.figures import conditions, style
 from pclimits._output.figures.style import Floats
+from pclimits._results.axes import unit_of, with_unit
 from pclimits._results.columns import limit_columns
+from pclimits._results.curves import curve_limits
 from pclimits._results.grid import GridPoint, GridResult
 from pclimits._results.survey import has_intervals, missing_shards, regions_of
 from pclimits._support.suggest import choices_hint
@@ -37,13 +39,14 @@ class Selection:
         best = ["best expected region"] if len(regions) > 1 else regions
         return [*(best if self.region is None else [self.region]), *self.where]
 
-    def caption(self) -> list[str]:
-        return [*style.caption(self.grid.settings, *self.names), *self.cautions]
+    def axis_label(self, label: str) -> str:
+        return with_unit(style.literal(label), style.literal(unit_of(self.grid, label)))
 
     def columns(self) -> dict[str, Floats]:
-        """The numbers of the CSV table, with NaN where there is none."""
-        rows = [limit_columns(point.result) for point in self.points]
-        keys = dict.fromkeys(key for row in rows for key in row if key != "warnings")
+        """The numbers of the CSV table and of every curve, with NaN where there is none."""
+        rows = [limit_columns(point.result) | curve_limits(point) for point in self.points]
+        texts = {key for row in rows for key, cell in row.items() if isinstance(cell, str)}
+        keys = dict.fromkeys(key for row in rows for key in row if key not in texts)
         return {key: style.floats([row.get(key) for row in rows]) for key in keys}
 
     def sliced(self, where: Where) -> "Selection":
@@ -58,6 +61,18 @@ class Selection:
     def noting(self, code: str, message: str, caution: str | None = None) -> "Selection":
         cautions = (*self.cautions, caution) if caution else self.cautions
         return replace(self, notices=(*self.notices, Notice(code, message)), cautions=cautions)
+
+
+def noting_theory_gaps(selection: Selection) -> Selection:
+    """For uncertainties of the cross section that only some points have."""
+    lacking = [point.cross_section_uncertainty is None for point in selection.points]
+    if all(lacking) or not any(lacking):
+        return selection
+    message = (
+        f"The cross section has no uncertainty at {listed(selection.points, lacking)}, so what "
+        "shows it has a gap there."
+    )
+    return selection.noting("no-theory-uncertainty", message)
 
 
 def has_best(grid: GridResult) -> bool:

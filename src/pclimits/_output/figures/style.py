@@ -10,31 +10,45 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from pclimits._errors import InputError
+from pclimits._output.figures.lettering import literal as literal
 from pclimits._results.stand_in import data_phrases
-from pclimits._results.view import number, percent, printable
+from pclimits._results.view import number, percent
 from pclimits._settings import Settings
 
 Floats = NDArray[np.float64]
 Bands = Literal["unconstrained", "cls", "none"]
 Scale = Literal["linear", "log"]
 Entries = list[tuple[Any, str]]
+Look = dict[str, Any]
 
 CLS = r"CL$_\mathrm{s}$"
 MU_MIN = r"$\mu_\mathrm{min}$"
+# A colour has one meaning in every plot. Black is for the data, with no method applied.
 PCL_COLOUR, CLS_COLOUR, GREY = "#c8400a", "#0a4f9e", "#707070"
+MU_MIN_COLOUR = "#5c3317"
+SIGNAL_COLOUR = "#8e2a9b"  # the predicted signal
 INNER_BAND, OUTER_BAND = "#93d19a", "#fdf0a6"
+BANDS = {1: INNER_BAND, 2: OUTER_BAND}
+OVERLAY_COLOURS = ("#008c8c", "#e0529c", "#8a8a00", "#56b4e9", "#46586b")
 
+_DASHED, _DOTTED = (0, (5, 3)), (0, (1, 1.3))
 # Colour, dashes, and width as a multiple of the style's.
 _LINES: dict[str, tuple[str, Any, float]] = {
-    "pcl": (PCL_COLOUR, "-", 1.8),
-    "unconstrained": ("black", (0, (1, 1.3)), 1.2),
-    "cls": (CLS_COLOUR, (0, (5, 1.3, 1, 1.3)), 1.2),
-    "median": ("black", (0, (5, 3)), 0.7),
+    "pcl": (PCL_COLOUR, "-", 1.6),
+    "expected_pcl": (PCL_COLOUR, _DASHED, 0.9),
+    "varied_pcl": (PCL_COLOUR, _DOTTED, 0.8),
     "lower": (PCL_COLOUR, (0, (3, 1, 1, 1, 1, 1)), 1.2),
+    "unconstrained": ("black", _DOTTED, 1.1),
+    "mu_min": (MU_MIN_COLOUR, "-", 0.6),
+    "cls": (CLS_COLOUR, (0, (5, 1.3, 1, 1.3)), 1.2),
+    "cls_alone": (CLS_COLOUR, "-", 1.6),
+    "expected_cls": (CLS_COLOUR, (0, (2.5, 2)), 0.9),
+    "varied_cls": (CLS_COLOUR, _DOTTED, 0.8),
+    "theory": (SIGNAL_COLOUR, "-", 0.9),
+    "median": ("black", _DASHED, 0.7),
     "curve": ("black", "-", 1.1),
     "guide": (GREY, "-", 0.6),
 }
-_LONGEST_NAME = 48
 
 
 def size() -> float:
@@ -68,14 +82,6 @@ def hatched(pattern: str = "//") -> dict[str, Any]:
     return {"facecolor": "none", "edgecolor": "#a0a0a0", "hatch": pattern, "linewidth": 0}
 
 
-def literal(name: str, longest: int = _LONGEST_NAME) -> str:
-    """A name from a file, kept from being read as mathematics or from filling the plot."""
-    text = printable(name)
-    if len(text) > longest:
-        text = f"{text[: longest // 2]}...{text[3 - longest // 2 :]}"
-    return text.replace("$", r"\$")
-
-
 def value(amount: float | None, error: float | None = None) -> str:
     return number(amount, error or None).replace("+-", "±")
 
@@ -84,10 +90,10 @@ def cls_name(settings: Settings) -> str:
     return rf"{CLS} ($\chi^2$ diagnostic)" if settings.calculator == "chi2" else CLS
 
 
-def caption(settings: Settings, *names: str | None) -> list[str]:
+def caption(settings: Settings, *names: str | None, power: bool = True) -> list[str]:
     """The phrases that head a legend."""
     phrases = [f"{percent(settings.cl)} CL", *(literal(name) for name in names if name)]
-    if settings.calculator != "chi2":
+    if power and settings.calculator != "chi2":
         phrases.insert(1, f"minimum power {settings.min_power:.3g}")
     return [*phrases, *data_phrases(settings)]
 
@@ -107,12 +113,13 @@ def check_choice(name: str, given: object, choices: Sequence[str]) -> None:
         raise InputError(f"{name} cannot be {given!r}. Choose from {', '.join(choices)}.")
 
 
-def draw_bands(ax: Axes, x: Floats, band: Floats, name: str, **options: Any) -> Entries:
+def draw_bands(ax: Axes, x: Floats, band: Floats, name: str, sigmas: Sequence[int]) -> Entries:
     """`band` has five rows, from -2 to +2 sigma."""
-    outer = ax.fill_between(x, band[0], band[4], color=OUTER_BAND, linewidth=0, **options)
-    inner = ax.fill_between(x, band[1], band[3], color=INNER_BAND, linewidth=0, **options)
-    (median,) = ax.plot(x, band[2], **line("median"))
-    return [(median, f"Expected {name}"), (inner, "±1σ"), (outer, "±2σ")]
+    areas = {
+        n: ax.fill_between(x, band[2 - n], band[2 + n], color=BANDS[n], linewidth=0)
+        for n in sorted(sigmas, reverse=True)
+    }
+    return [(areas[n], f"Expected {name} ±{n}σ") for n in sorted(sigmas)]
 
 
 def draw_errors(ax: Axes, x: Floats, y: Floats, errors: Any, colour: str) -> None:

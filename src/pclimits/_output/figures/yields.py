@@ -10,7 +10,8 @@ from scipy import special
 
 from pclimits._errors import InputError
 from pclimits._output.figures import style
-from pclimits._output.figures.frame import finish, without_tex
+from pclimits._output.figures.frame import Drawing
+from pclimits._output.figures.lettering import without_tex
 from pclimits._output.figures.likelihood import fit_caption
 from pclimits._output.figures.style import Entries, Floats, Scale
 from pclimits._results.fit import ChannelYields, FitResult
@@ -18,7 +19,8 @@ from pclimits._support.suggest import choices_hint
 
 Stage = Literal["postfit", "prefit"]
 
-_COLOURS = ("#92b9e0", "#f6d27a", "#a8d5a2", "#c9b3de", "#9fdcdc", "#d9bfa9", "#f2b8c6", "#d0d0d0")
+# Pale, and neither the green nor the yellow of the bands.
+_COLOURS = ("#a9c8e8", "#f5c9a0", "#b5e3e3", "#c4c4ee", "#d9bfa9", "#f2b8c6", "#8fb0b8", "#e4dcd2")
 _LOG_RATIO = 30
 _LONGEST_LABEL = 26
 _ONE_SIGMA = float(special.ndtr(-1))
@@ -32,7 +34,7 @@ def draw_yields(
     stage: Stage = "postfit",
     channel: str | None = None,
     yscale: Scale | None = None,
-) -> Axes:
+) -> Drawing:
     style.check_choice("stage", stage, get_args(Stage))
     style.check_choice("yscale", yscale or "log", get_args(Scale))
     channels = [found for found in result.yields if channel in (None, found.name)]
@@ -84,7 +86,7 @@ def draw_yields(
     _frame_ratio(ratio, counts / divisor, np.fmax(error, bars[1]) / divisor, blind=blind)
     _name_channels(ax, ratio, channels, span)
     when = "Post-fit" if stage == "postfit" else "Pre-fit (μ = 1)"
-    return finish(ax, entries, fit_caption(result, when), ("", "Events"), span)
+    return Drawing(entries, fit_caption(result, when), ("", "Events"), span, below=ratio)
 
 
 def _poisson_bars(counts: Floats) -> Floats:
@@ -110,7 +112,7 @@ def _stack(channels: Sequence[ChannelYields], stage: Stage) -> list[tuple[str, s
         backgrounds[len(_COLOURS) - 1 :] = [(f"{len(rest)} others", np.sum(rest, axis=0))]
     layers = [(n, c, values) for (n, values), c in zip(backgrounds, _COLOURS, strict=False)][::-1]
     if signals := [rows[0] for (signal, _), rows in table.items() if signal]:
-        layers.append(("Signal", style.PCL_COLOUR, np.sum(signals, axis=0)))
+        layers.append(("Signal", style.SIGNAL_COLOUR, np.sum(signals, axis=0)))
     return layers
 
 

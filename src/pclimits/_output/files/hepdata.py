@@ -13,12 +13,15 @@ from typing import Any
 import yaml
 
 from pclimits._errors import InputError
+from pclimits._output.files.contour_file import Contours
+from pclimits._output.files.hepdata_contours import contour_tables
+from pclimits._results.axes import unit_of
 from pclimits._results.base import BAND_NAMES, Result
 from pclimits._results.columns import has_cross_sections, limit_columns
 from pclimits._results.grid import GridPoint, GridResult
 from pclimits._results.phrases import BAND_HEADER, method
 from pclimits._results.stand_in import data_label, unused_observations
-from pclimits._results.survey import has_intervals, missing_shards
+from pclimits._results.survey import has_checks, has_intervals, missing_shards, on_calculators
 from pclimits._results.view import percent, printable
 from pclimits._settings import is_blind
 from pclimits._support.atomic import replacing
@@ -68,22 +71,36 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_representer(str, _Dumper.represent_text)
 
 
-def write_submission(grid: Result, path: Path) -> None:
+def write_submission(grid: Result, path: Path, contours: Sequence[Contours] = ()) -> None:
     """Write a `.zip` archive if `path` ends so, and otherwise a `.tar.gz`."""
     if not isinstance(grid, GridResult) or not grid.points:
         raise InputError(f"{path}: a HEPData submission needs a grid with points. Use .json.")
     documents: list[dict[str, Any]] = [{"comment": _comment(grid)}]
+    tables = [
+        (
+            title,
+            _description(grid, region, points, scaled=scaled),
+            "SIG" if scaled else "MU",
+            _data(grid, region, points, scaled=scaled),
+        )
+        for title, region, points, scaled in _tables(grid)
+    ]
+    tables += [
+        (title, " ".join([*_cautions(grid), words]), "MU", data)
+        for found in contours
+        for title, words, data in contour_tables(grid, found)
+    ]
     files = {}
-    for index, (title, region, points, scaled) in enumerate(_tables(grid), start=1):
+    for index, (title, description, observable, data) in enumerate(tables, start=1):
         file = f"table_{index}.yaml"
-        files[file] = _dump([_data(grid, region, points, scaled=scaled)])
+        files[file] = _dump([data])
         documents.append(
             {
                 # A name is part of the table's address, so it has none of the user's text.
                 "name": f"Table {index}: {title}",
-                "description": _description(grid, region, scaled=scaled),
+                "description": description,
                 "keywords": [
-                    {"name": "observables", "values": ["SIG" if scaled else "MU"]},
+                    {"name": "observables", "values": [observable]},
                     {"name": "phrases", "values": ["Limits", "Power-constrained limit", "CLs"]},
                 ],
                 "data_file": file,
@@ -141,7 +158,9 @@ def _comment(grid: GridResult) -> str:
     return " ".join(sentences)
 
 
-def _description(grid: GridResult, region: str | None, *, scaled: bool) -> str:
+def _description(
+    grid: GridResult, region: str | None, points: Sequence[GridPoint], *, scaled: bool
+) -> str:
     settings = grid.settings
     kind = "Feldman-Cousins intervals" if has_intervals(grid) else "upper limits"
     what = "the cross section" if scaled else "the signal strength mu"
@@ -156,6 +175,7 @@ def _description(grid: GridResult, region: str | None, *, scaled: bool) -> str:
         "'Constraint applied' is 1 where mu_min sets the PCL.",
         "'Empty interval' is 1 where every signal is rejected; the unconstrained limit is then 0.",
         "A dash stands where there is no value.",
+        *on_calculators(points),
     ]
     if settings.power_ranges:
         ranges = (f"{n} from {a:g} to {b:g}" for n, (a, b) in settings.power_ranges.items())
@@ -193,8 +213,13 @@ def _data(
             cells = [_cell(row, key, factor) for row, factor in zip(rows, factors, strict=True)]
             dependent.append(column(name, cells, kind, **units))
     if scaled:
-        theory = [_MISSING if factor is None else factor for factor in factors]
-        dependent.append(column("Cross section at mu = 1", theory, **units))
+        dependent.append(column("Cross section at mu = 1", [*map(_theory, points)], **units))
+    if has_checks(grid):
+        dependent.append(column("Calculator", [row.get("calculator", _MISSING) for row in rows]))
+        passed = [row.get("check_passed") for row in rows]
+        dependent.append(
+            column("Formulae passed the check", [_MISSING if p is None else int(p) for p in passed])
+        )
     if region is None:
         dependent.append(column("Region", [point.region or _MISSING for point in points]))
     dependent.append(column("Signal", [point.name for point in points]))
@@ -219,6 +244,15 @@ def _cell(row: dict[str, Any], key: str, factor: float | None) -> dict[str, Any]
     return cell
 
 
+def _theory(point: GridPoint) -> dict[str, Any]:
+    cell: dict[str, Any] = {"value": point.cross_section or _MISSING}
+    down, up = point.cross_section_uncertainty or (0, 0)
+    if down or up:
+        ends = {"minus": -float(f"{down:.6g}"), "plus": float(f"{up:.6g}")}
+        cell["errors"] = [{"asymerror": ends, "label": "theory"}]
+    return cell
+
+
 def _coordinates(grid: GridResult, points: Sequence[GridPoint]) -> list[dict[str, Any]]:
     columns: dict[str, list[Any]] = {
         label: [p.values[index] if index < len(p.values) else _MISSING for p in points]
@@ -230,8 +264,11 @@ def _coordinates(grid: GridResult, points: Sequence[GridPoint]) -> list[dict[str
         found = _RANGE.fullmatch(value) if isinstance(value, str) else None
         return {"value": f"{found['low']}–{found['high']}" if found else value}
 
+    def header(label: str) -> dict[str, str]:
+        return {"name": label, **({"units": unit} if (unit := unit_of(grid, label)) else {})}
+
     return [
-        {"header": {"name": label}, "values": [entry(value) for value in values]}
+        {"header": header(label), "values": [entry(value) for value in values]}
         for label, values in columns.items()
     ]
 

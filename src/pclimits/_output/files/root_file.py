@@ -10,9 +10,11 @@ import numpy as np
 import uproot
 
 from pclimits._errors import InputError
+from pclimits._output.files.contour_file import Contours
 from pclimits._output.files.fit_rows import summary_row, yield_rows
 from pclimits._output.files.json_file import to_json
 from pclimits._output.files.limit_tree import limit_tree
+from pclimits._output.files.root_graphs import write_contours, write_graph, write_limit_graphs
 from pclimits._output.files.rows import result_rows
 from pclimits._results.base import BAND_NAMES, Result
 from pclimits._results.coverage import CoverageResult
@@ -23,13 +25,12 @@ from pclimits._results.limit import LimitResult
 
 _JSON_KEY = "json"
 # By tree, those that are text even if every value is missing.
-_TEXT_COLUMNS = {"limits": ("name", "region", "warnings", "error")}
+_TEXT_COLUMNS = {"limits": ("name", "region", "calculator", "warnings", "error")}
 _FLAG_COLUMNS = re.compile("constrained|empty|best|fixed|total|excluded_.*")
-_AUTOMATIC_RANGE = -1111  # ROOT's own marker
 _TOY_BINS = 50
 
 
-def write_root(result: Result, path: Path, name: str) -> None:
+def write_root(result: Result, path: Path, name: str, contours: Sequence[Contours] = ()) -> None:
     """`name` is the one that the file will have."""
     trees = {CoverageResult: "coverage", HypotestResult: "hypotest", FitResult: "parameters"}
     tree = trees.get(type(result), "limits")
@@ -48,6 +49,8 @@ def write_root(result: Result, path: Path, name: str) -> None:
                 _write_graph(file, method, result.mu, getattr(result, method).coverage, "coverage")
         elif isinstance(result, GridResult):
             _write_grid_toys(file, result)
+            write_limit_graphs(file, result)
+            write_contours(file, contours)
         elif isinstance(result, FitResult):
             _write_fit(file, result)
 
@@ -90,20 +93,13 @@ def _write_tree(file: Any, name: str, columns: dict[str, Any]) -> None:
     # Plain assignment would write an RNTuple.
     types = {k: v.dtype if isinstance(v, np.ndarray) else "string" for k, v in columns.items()}
     file.mktree(name, types).extend(columns)
+    if not all(isinstance(column, np.ndarray) for column in columns.values()):
+        # To RDataFrame, text in a tree is an array of characters. Only an RNTuple gives strings.
+        file.mkrntuple(f"{name}_ntuple", columns)
 
 
 def _write_graph(file: Any, key: str, mu: Sequence[float], values: Any, label: str) -> None:
-    y = np.array(values, dtype=float)
-    known = np.isfinite(y)
-    if known.any():
-        file[key] = uproot.as_TGraph(
-            {"x": np.array(mu)[known], "y": y[known]},
-            title=key.rpartition("/")[2],
-            xAxisLabel="#mu",
-            yAxisLabel=label,
-            minY=_AUTOMATIC_RANGE,
-            maxY=_AUTOMATIC_RANGE,
-        )
+    write_graph(file, key, mu, values, ("#mu", label))
 
 
 def _write_scan(file: Any, result: LimitResult) -> None:

@@ -24,8 +24,8 @@ def headline(result: FitResult) -> str:
     return f"{not_observed(result.settings)}{best}. {excess}"
 
 
-def tables(result: FitResult) -> list[str]:
-    titled = {
+def titled(result: FitResult) -> dict[str, Table]:
+    return {
         "Parameters": fit_view.parameter_table(fit_view.listed_parameters(result)),
         "Impacts on the best fit": fit_view.ranking_table(result, "best_fit"),
         "Impacts on the expected limit": fit_view.ranking_table(result, "limit"),
@@ -33,9 +33,12 @@ def tables(result: FitResult) -> list[str]:
         "Yields by channel and sample": fit_view.yield_table(result, samples=True),
         "Yields by bin": _bins(result),
     }
+
+
+def tables(result: FitResult) -> list[str]:
     folded = (
         markup.folded(f"{title} ({len(table.rows)})", markup.table(table), shown=not index)
-        for index, (title, table) in enumerate(titled.items())
+        for index, (title, table) in enumerate(titled(result).items())
         if table.rows
     )
     return [markup.table(fit_view.summary_table(result)), *folded]

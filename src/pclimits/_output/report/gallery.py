@@ -30,7 +30,7 @@ _CAPTIONS = {
     "correlations": "The correlations of the parameters.",
     "ranking": "The shift with each parameter held one error from its best value.",
 }
-_CLS_BANDS = "The same, with the expectation for CLs."
+_CLS_BANDS = "The same for CLs, with its own expectation."
 _PREFIT = "The data and the prediction before the fit."
 _ABSENT = "How often each method excludes mu when there is no signal."
 
@@ -38,7 +38,11 @@ _ABSENT = "How often each method excludes mu when there is no signal."
 def _captioned(result: Result) -> list[tuple[Panel, str]]:
     if isinstance(result, GridResult) and not result.points:
         return []
-    found = [(part, _CAPTIONS[part.kind]) for part in panels(result)]
+    by_method = (
+        isinstance(result, LimitResult | GridResult) and result.settings.calculator != "chi2"
+    )
+    first = panels(result, None, {"method": "pcl"} if by_method else {})
+    found = [(part, _CAPTIONS[part.kind]) for part in first]
     if isinstance(result, FitResult):
         found.insert(0, (panel(result, "yields", {"stage": "prefit"}), _PREFIT))
         other: Ranking = "limit" if natural_ranking(result) == "best_fit" else "best_fit"
@@ -46,9 +50,9 @@ def _captioned(result: Result) -> list[tuple[Panel, str]]:
             found.append((panel(result, "ranking", {"by": other}), _CAPTIONS["ranking"]))
     if isinstance(result, CoverageResult):
         return [*found, (panel(result, "coverage", {"rate": "background_exclusion"}), _ABSENT)]
-    if not isinstance(result, LimitResult | GridResult) or result.settings.calculator == "chi2":
+    if not isinstance(result, LimitResult | GridResult) or not by_method:
         return found
-    others = [(replace(p, notices=()), _CLS_BANDS) for p in panels(result, None, {"bands": "cls"})]
+    others = [(replace(p, notices=()), _CLS_BANDS) for p in panels(result, None, {"method": "cls"})]
     found = [item for pair in zip(found, others, strict=True) for item in pair]
     if isinstance(result, LimitResult):
         kinds = ["power", "toy_limits"] if result.toys and result.toys.limits else ["power"]

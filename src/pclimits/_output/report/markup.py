@@ -26,6 +26,22 @@ th { position: sticky; top: 0; background: #f0f0f0 }
 td[style*="right"], #references td:first-child { white-space: nowrap }
 #settings td + td, #references td + td { overflow-wrap: anywhere }
 summary { cursor: pointer; font-weight: 600; margin-top: .5rem }
+@media (max-width: 40rem) {
+  body { margin: 1rem auto; padding: 0 .75rem }
+  h1 { font-size: 1.25rem }
+  #warnings ul { padding-left: 1.4rem }
+  td { white-space: nowrap }
+  tr > :first-child, #references td:first-child, #warnings td, #settings td, #references td {
+    white-space: normal; overflow-wrap: anywhere }
+  td:first-child { min-width: 8.5rem }
+  #warnings td { min-width: 5rem }
+  #warnings td:last-child { min-width: 16rem }
+  /* A wide table scrolls sideways, past the names of its rows. */
+  #tables td:first-child, #tables th:first-child { position: sticky; left: 0 }
+  #tables td:first-child { background: white }
+  th { z-index: 1 }
+  #tables th:first-child { z-index: 2 }
+}
 @media print { .table { max-height: none; overflow: visible } }
 """
 # Should a name ever get through as markup, the browser still runs and fetches nothing.

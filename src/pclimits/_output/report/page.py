@@ -1,6 +1,7 @@
 """The page: verdict, warnings, plots, tables, settings and references."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 
 from pclimits._errors import InputError
@@ -16,6 +17,8 @@ from pclimits._results.limit import IntervalResult, LimitResult
 from pclimits._results.stand_in import not_observed
 from pclimits._results.survey import has_intervals, verdict
 from pclimits._results.view import Table, number, percent
+from pclimits._settings import as_computed
+from pclimits._support.wording import count
 
 Reported = LimitResult | GridResult | CoverageResult | FitResult
 
@@ -26,6 +29,7 @@ def to_html(result: Result) -> str:
         raise InputError("A report needs a limit, an interval, a fit, a grid or a coverage study.")
     view = result._view()
     warnings = [markup.bullets(map(str, result.warnings))] if result.warnings else []
+    ranges = grid.ranges(result) if isinstance(result, GridResult) else []
     if isinstance(result, GridResult):
         (headline, *sentences), tables = verdict(result), grid.tables(result)
         warnings += grid.problems(result)
@@ -41,7 +45,7 @@ def to_html(result: Result) -> str:
         headline = _limits(result) if isinstance(result, LimitResult) else _coverage(result)
         sentences, tables = view.sentences, [markup.table(table) for table in view.tables]
         two_sided = isinstance(result, IntervalResult)
-    cited = references(result.settings, result.provenance, two_sided=two_sided)
+    cited = references(_calculators(result), result.provenance, two_sided=two_sided)
     if isinstance(result, FitResult):
         unused = ("PCL", "CLs") if result.expected_limit is None else ("PCL",)
         cited = [entry for entry in cited if entry[0] not in unused]
@@ -52,12 +56,23 @@ def to_html(result: Result) -> str:
             "Verdict",
             markup.element("p", headline, "verdict"),
             markup.element("p", " ".join(sentences)),
+            *ranges,
         ),
         markup.section("Warnings", *(warnings or [markup.element("p", "None.")])),
         markup.section("Plots", gallery(result)),
         markup.section("Tables", *tables),
         markup.section("Settings", markup.table(_settings(result))),
         markup.section("References", markup.table(Table((), list(cited), "<<"))),
+    )
+
+
+def _calculators(result: Reported) -> Counter[str]:
+    """How many of the result's parts each calculator computed."""
+    points = result.points if isinstance(result, GridResult) else ()
+    parts: list[Reported] = [point.result for point in points if point.result]
+    return Counter(
+        as_computed(part.settings, part.provenance.calculator).calculator
+        for part in parts or [result]
     )
 
 
@@ -83,7 +98,9 @@ def _limits(result: LimitResult) -> str:
     applied = "applied" if pcl.constrained else "not applied"
     other = "The toys give no CLs limit" if cls.limit is None else by_cls
     by_pcl = not_observed(result.settings) + by_pcl
-    return f"{by_pcl} at {level} (PCL, constraint {applied}). {other}."
+    failed = result.check and not result.check.passed and result._used.calculator != "toys"
+    doubt = " These limits failed the check with toys, and are too strong." if failed else ""
+    return f"{by_pcl} at {level} (PCL, constraint {applied}). {other}.{doubt}"
 
 
 def _coverage(result: CoverageResult) -> str:
@@ -107,6 +124,12 @@ def _settings(result: Reported) -> Table:
         settings |= {"toys": None, "mid_p": None}
     if isinstance(result, FitResult):
         settings |= dict.fromkeys(("min_power", "power", "mid_p"))
+    if isinstance(result, GridResult) and result.settings.calculator == "auto":
+        used = _calculators(result).items()
+        provenance["calculator"] = ", ".join(f"{name} at {count(n, 'point')}" for name, n in used)
+        settings["power"] = None  # it follows the calculator
+    elif settings["power"]:
+        settings["power"] = as_computed(result.settings, result.provenance.calculator).power
     toys = None if isinstance(result, GridResult) else result.toys
     counts = {"toys drawn": toys.drawn, "toys that failed": toys.failed} if toys else {}
     for name in ("engine", "calculator"):  # the settings have what was asked for

@@ -1,17 +1,21 @@
 """What to cite for a result: the methods and the software that it used."""
 
+from collections.abc import Collection
+
 from pclimits._results.base import Provenance
-from pclimits._settings import Settings
 
 _AUTHORS = "G. Cowan, K. Cranmer, E. Gross and O. Vitells"
 
 
 def references(
-    settings: Settings, provenance: Provenance, *, two_sided: bool
+    calculators: Collection[str], provenance: Provenance, *, two_sided: bool
 ) -> list[tuple[str, str]]:
-    """Pairs of what is cited, and the citation."""
+    """Pairs of what is cited, and the citation. `calculators` are those that gave the numbers."""
+    statistics = "Test statistics" + (
+        ", asymptotic formulae" if "asymptotic" in calculators else ""
+    )
     found = []
-    if settings.calculator != "chi2":
+    if "chi2" not in calculators:
         found.append(("PCL", f"{_AUTHORS}, Power-Constrained Limits, arXiv:1105.3166."))
     found += [
         (
@@ -19,7 +23,7 @@ def references(
             "T. Junk, Nucl. Instrum. Methods A 434 (1999) 435; "
             "A. L. Read, J. Phys. G 28 (2002) 2693.",
         ),
-        ("Test statistics", f"{_AUTHORS}, Eur. Phys. J. C 71 (2011) 1554, arXiv:1007.1727."),
+        (statistics, f"{_AUTHORS}, Eur. Phys. J. C 71 (2011) 1554, arXiv:1007.1727."),
     ]
     if two_sided:
         unified = "G. J. Feldman and R. D. Cousins, Phys. Rev. D 57 (1998) 3873"
