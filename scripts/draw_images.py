@@ -1,0 +1,90 @@
+"""Draw the figures in docs/images again, with the commands that the manual describes.
+
+    python scripts/draw_images.py [FOLDER]
+
+The mass scans and the tutorial's plot need nothing. The two exclusions need a FOLDER with the
+archives of likelihoods from HEPData, as sbottom.tar.gz (record 89408) and 1Lbb.tar.gz (record
+90607). A grid takes about a minute, and is saved in the working directory. One that is already
+there, such as 1Lbb.json, is used as it is.
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+IMAGES = ROOT / "docs/images"
+# The type and the ticks are an experiment's. The label is not: these are not its results.
+PAPER = ["--style", "ATLAS", "--experiment", "pclimits"]
+PUBLISHED = [
+    *PAPER,
+    "--status",
+    "from a public likelihood",
+    "--energy",
+    "13",
+    "--luminosity",
+    "139",
+]
+
+
+def pclimits(*words: object) -> None:
+    subprocess.run([sys.executable, "-m", "pclimits", *map(str, words)], check=True)
+
+
+def grid(name: str, source: Path, *options: object) -> Path:
+    if not (saved := Path(f"{name}.json")).exists():
+        pclimits("grid", source, *options, "-o", saved)
+    return saved
+
+
+def mass_scan() -> None:
+    theory = ROOT / "workspaces/mass_scan_cross_sections.csv"
+    options = ["--units", "GeV", "--cross-sections", theory, "--cross-section-unit", "fb"]
+    saved = grid("mass_scan", ROOT / "workspaces/mass_scan", *options)
+    for method, name in (("pcl", "mass_scan"), ("cls", "mass_scan_cls")):
+        pclimits(
+            "plot", saved, "--method", method, *PAPER, "--status", "example", "--ylim", 0.8, 400,
+            "--xlabel", "$m_X$ [GeV]", "--ylabel", r"$\sigma(pp \to X)$ [fb]",
+            "-o", IMAGES / f"{name}.png",
+        )  # fmt: skip
+
+
+def tutorial() -> None:
+    import pyhf
+
+    from pclimits import upper_limit
+
+    model = pyhf.simplemodels.uncorrelated_background([10.0], [50.0], [5.0])
+    upper_limit([39, *model.config.auxdata], model).save(IMAGES / "tutorial_scan.png")
+
+
+def electroweakinos(folder: Path) -> None:
+    pclimits(
+        "plot", grid("1Lbb", folder / "1Lbb.tar.gz"), "--method", "cls", "--smooth", *PUBLISHED,
+        "--title", r"$\tilde\chi_1^\pm \tilde\chi_2^0 \to Wh\,\tilde\chi_1^0 \tilde\chi_1^0$",
+        "--xlabel", r"$m(\tilde\chi_1^\pm / \tilde\chi_2^0)$ [GeV]",
+        "--ylabel", r"$m(\tilde\chi_1^0)$ [GeV]",
+        "--xlim", 150, 1020, "--ylim", 0, 660,
+        "-o", IMAGES / "exclusion_1Lbb.png",
+    )  # fmt: skip
+
+
+def sbottom(folder: Path) -> None:
+    saved = grid("sbottom", folder / "sbottom.tar.gz", "--labels", "m_sbottom,m_n2,m_n1")
+    title = r"$\tilde b_1 \to b \tilde\chi_2^0 \to bh \tilde\chi_1^0$, $m(\tilde\chi_1^0)$ = 60 GeV"
+    pclimits(
+        "plot", saved, "--where", "m_n1=60", "--smooth", *PUBLISHED,
+        "--method", "both", "--curves", "observed,expected,1sigma,area",
+        "--title", title,
+        "--xlabel", r"$m(\tilde b_1)$ [GeV]", "--ylabel", r"$m(\tilde\chi_2^0)$ [GeV]",
+        "--xlim", 300, 1650, "--ylim", 190, 1750, "--legend", "upper-left", "--no-markers",
+        "-o", IMAGES / "exclusion_sbottom.png",
+    )  # fmt: skip
+
+
+if __name__ == "__main__":
+    mass_scan()
+    tutorial()
+    for archives in map(Path, sys.argv[1:2]):
+        electroweakinos(archives)
+        sbottom(archives)
