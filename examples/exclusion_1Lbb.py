@@ -3,8 +3,8 @@
     python examples/exclusion_1Lbb.py 1Lbb.tar.gz
 
 The argument is the archive of likelihoods from HEPData record 10.17182/hepdata.90607, or that
-archive's own DOI. The left panel has the CLs band, as the experiment draws it. The right has the
-band of the unconstrained limit, whose outer edge the PCL cannot pass.
+archive's own DOI. The left panel has CLs on its band, as the experiment draws it. The right has the
+PCL on its own band, which stops at mu_min.
 
 Writes 1Lbb-grid.json, 1Lbb-contours.csv and 1Lbb-exclusion.png in the working directory.
 """
@@ -26,13 +26,18 @@ def main() -> None:
 
     grid = pclimits.grid(arguments.source, jobs=arguments.jobs)
     grid.save("1Lbb-grid.json")
-    plot.contours(grid).save("1Lbb-contours.csv")
+    plot.contours(grid, units="GeV", smooth=True).save("1Lbb-contours.csv")
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(12, 5.2), layout="constrained")
-    for ax, bands in ((left, "cls"), (right, "unconstrained")):
-        plot.exclusion(grid, ax=ax, bands=bands)
-        ax.set_xlabel(r"$m(\tilde\chi_1^\pm / \tilde\chi_2^0)$ [GeV]")
-        ax.set_ylabel(r"$m(\tilde\chi_1^0)$ [GeV]")
+    for ax, method in ((left, "cls"), (right, "pcl")):
+        plot.exclusion(
+            grid,
+            ax=ax,
+            method=method,
+            smooth=True,
+            xlabel=r"$m(\tilde\chi_1^\pm / \tilde\chi_2^0)$ [GeV]",
+            ylabel=r"$m(\tilde\chi_1^0)$ [GeV]",
+        )
     figure.savefig("1Lbb-exclusion.png", dpi=130)
     print("Wrote 1Lbb-grid.json, 1Lbb-contours.csv and 1Lbb-exclusion.png")
 

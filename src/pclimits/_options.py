@@ -282,8 +282,11 @@ class GridOptions(LimitOptions, SourceOptions):
     labels: str | Sequence[str] | None = option(
         None, "Names for the coordinates of the signals.", "A,B"
     )
+    units: str | Sequence[str] | Mapping[str, str] | None = option(
+        None, "The unit of all the coordinates, such as GeV, or one for each.", "A,B"
+    )
     interval: bool = option(False, "Set Feldman-Cousins intervals.")
-    cross_sections: FileName | Mapping[str, float] | None = option(
+    cross_sections: FileName | Mapping[str, float | Sequence[float | str]] | None = option(
         None,
         "Cross sections at mu = 1: a column cross_section, and name or some of the labels.",
         "CSV",
@@ -300,7 +303,10 @@ class GridOptions(LimitOptions, SourceOptions):
 class ExportOptions:
     result: Any = field(kw_only=False)
     labels: str | Sequence[str] | None = option(None, "New names for a grid's coordinates.", "A,B")
-    cross_sections: FileName | Mapping[str, float] | None = option(
+    units: str | Sequence[str] | Mapping[str, str] | None = option(
+        None, "The unit of all the coordinates, such as GeV, or one for each.", "A,B"
+    )
+    cross_sections: FileName | Mapping[str, float | Sequence[float | str]] | None = option(
         None, "Cross sections at mu = 1 for a grid, as for `pclimits grid`.", "CSV"
     )
     cross_section_unit: str | None = option(None, "Their unit.  [default: pb]", "UNIT")

@@ -25,6 +25,7 @@ def export(options: _Arguments) -> Any:
         result: A result, or the `.json` or `.root` file of one.
         output: A file to write, or several. The suffix names the format, as for `save`.
         labels: New names for the coordinates of a grid.
+        units: Their units, as for `grid`.
         cross_sections: As for `grid`. They replace any that the grid has, and a CSV file uses
             the new labels.
         cross_section_unit: Their unit; "pb" by default.

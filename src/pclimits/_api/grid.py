@@ -18,9 +18,11 @@ def grid(options: GridOptions) -> GridResult:
         region: A glob pattern for the regions to run.
         signal: A glob pattern for the signals to run.
         labels: Names for the coordinates: those of a patchset, or the numbers in file names.
+        units: Their units: one for all, such as "GeV", one for each, or a mapping from labels.
         interval: Set Feldman-Cousins intervals in place of upper limits.
         cross_sections: The cross section at mu = 1: by signal name, or a CSV file with a column
-            `cross_section`, and either `name` or some of the labels.
+            `cross_section`, and either `name` or some of the labels. With a theoretical
+            uncertainty, give `(value, uncertainty)` or `(value, down, up)` for a name.
         cross_section_unit: Their unit.
         checkpoint: Points are saved here as they finish, and those already here are reused.
         toy_file: A folder, which gets one toy file a point.

@@ -73,7 +73,7 @@ def _callback(collect: Callable[[tuple[str, ...]], Any]) -> Callable[..., Any]:
 
 
 def _outputs(more: str = "") -> tuple[Path, ...]:
-    text = f"Write .json, .root, .csv, .html, .png, .pdf or .svg{more}. Repeatable."
+    text = f"Write .json, .root, .csv, .tex, .html, .png, .pdf or .svg{more}. Repeatable."
     return option((), text, "FILE", names=("-o", "--output"), collect=lambda t: tuple(map(Path, t)))
 
 

@@ -59,8 +59,8 @@ class Result:
         """Write a file, atomically, in the format that the suffix names.
 
         `pclimits.read` gives back an equal result from `.json` and `.root`. Any result can be
-        a `.csv` table. All but a hypotest can be a plot (`.png`, `.pdf`, `.svg`) or a report
-        (`.html`), and a grid can be a HEPData submission (`.zip`, `.tar.gz`).
+        a `.csv` or `.tex` table. All but a hypotest can be a plot (`.png`, `.pdf`, `.svg`) or a
+        report (`.html`), and a grid can be a HEPData submission (`.zip`, `.tar.gz`).
         """
         from pclimits._output.save import save
 

@@ -7,6 +7,7 @@ from pclimits._errors import InputError
 from pclimits._options import ExportOptions, FileName
 from pclimits._output.files.reading import read
 from pclimits._output.save import check_output, save
+from pclimits._results.axes import with_units
 from pclimits._results.base import Result
 from pclimits._results.grid import GridResult
 from pclimits._run.grid.amend import relabelled, with_cross_sections
@@ -39,12 +40,12 @@ def _amended(result: Result, options: ExportOptions) -> Result:
         raise InputError(
             "--cross-section-unit is the unit of --cross-sections, and converts nothing. Give both."
         )
-    if not labels and table is None:
+    if not labels and table is None and options.units is None:
         return result
     if not isinstance(result, GridResult):
         raise InputError(
-            "Labels and cross sections belong to the points of a grid, and this is not one. "
-            "Leave them out."
+            "Labels and cross sections belong to the points of a grid, as do units, and this is "
+            "not one. Leave them out."
         )
-    grid = relabelled(result, labels) if labels else result
+    grid = with_units(relabelled(result, labels) if labels else result, options.units)
     return grid if table is None else with_cross_sections(grid, table, unit)

@@ -6,7 +6,7 @@ from typing import Any
 
 from pclimits._errors import InputError, Notice
 from pclimits._results.grid import GridResult
-from pclimits._run.grid.assembly import assemble
+from pclimits._run.grid.assembly import assemble, with_ranges
 from pclimits._run.shards import Shard, check_complete
 
 
@@ -26,19 +26,21 @@ def merge_grids(named: Sequence[tuple[str, Any]], *, allow_missing: bool) -> Gri
     )
     parts = sorted((part for _, part in named), key=lambda part: part.shard)
     points = [point for part in parts for point in part.points]
-    grid = assemble(points, first.labels, first.settings, first.cross_section_unit)
+    grid = assemble(points, first.labels, first.settings, first.cross_section_unit, first.units)
     if len(parts) == first.shard[1]:
         return grid
     message = (
         f"Only {len(parts)} of {first.shard[1]} shards were merged. Points are missing, so the "
         "best regions and any contour may be wrong."
     )
-    return replace(grid, warnings=(*grid.warnings, Notice("missing-shards", message)))
+    warnings = (*grid.warnings, Notice("missing-shards", message))
+    return with_ranges(replace(grid, warnings=warnings))
 
 
 def _difference(one: GridResult, other: GridResult) -> str:
     ours, theirs = (
         {**vars(g.settings), "labels": g.labels, "cross_section_unit": g.cross_section_unit}
+        | {"units": g.units}
         for g in (one, other)
     )
     if differing := [key for key in ours if ours[key] != theirs[key]]:

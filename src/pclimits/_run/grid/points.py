@@ -13,10 +13,11 @@ from pclimits._input.catalogue.background import Background, Signal
 from pclimits._input.catalogue.cross_sections import read_cross_sections
 from pclimits._input.catalogue.listing import open_catalogue
 from pclimits._options import GridOptions, ModelOptions
+from pclimits._results.axes import units_from
 from pclimits._results.document import decode, encode
 from pclimits._results.grid import GridPoint, GridResult
 from pclimits._run.driver import check_toy_options, compute
-from pclimits._run.grid.assembly import assemble, coordinate_labels
+from pclimits._run.grid.assembly import assemble, coordinate_labels, with_ranges, with_theory
 from pclimits._run.inputs import Arguments
 from pclimits._run.journal import Record, open_journal
 from pclimits._run.keeper import Keeper
@@ -74,6 +75,7 @@ def run_grid(
     catalogue = open_catalogue(options)
     signals = catalogue.select(options.region, options.signal)
     labels = coordinate_labels(signals, options.labels)
+    units = units_from(options.units, labels)
     cross_sections = read_cross_sections(options.cross_sections, signals, labels)
     unit = options.cross_section_unit if options.cross_sections is not None else None
     shard = execution.shard
@@ -93,11 +95,11 @@ def run_grid(
     job = _Job(backgrounds, edits, options.interval, settings, toy_folder, keeper)
     share = [signals[index] for index in shard.share(len(signals))] if shard else signals
     outcomes = _run_points(job, share, options.checkpoint, execution)
-    points = [replace(point, cross_section=cross_sections.get(point.name)) for point, _ in outcomes]
-    grid = assemble(points, labels, settings, unit)
+    points = [with_theory(point, cross_sections) for point, _ in outcomes]
+    grid = assemble(points, labels, settings, unit, units)
     if shard:
         whole = _digest([(job.key(signal), cross_sections.get(signal.name)) for signal in signals])
-        return replace(grid, shard=(shard.number, shard.total), shard_digest=whole)
+        return with_ranges(replace(grid, shard=(shard.number, shard.total), shard_digest=whole))
     if not any(point.result for point in points):
         message = f"None of the {len(points)} points has a result. The first: {points[0].error}"
         raise outcomes[0].failure(message)
