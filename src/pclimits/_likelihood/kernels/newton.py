@@ -21,7 +21,12 @@ from pclimits._likelihood.kernels.step import (
     secant_step,
     set_diagonal,
 )
-from pclimits._likelihood.kernels.walls import raise_walls, tighten_walls, walls_give_way
+from pclimits._likelihood.kernels.walls import (
+    brace_walls,
+    raise_walls,
+    tighten_walls,
+    walls_give_way,
+)
 from pclimits._likelihood.protocol import Floats
 
 _MAX_STEPS = 150
@@ -135,6 +140,8 @@ def minimise(
     raise_walls(priors, point)
     keep_kinks_sharp(point)
     value = evaluate(layout, priors, x, point)
+    if brace_walls(point):
+        value = evaluate(layout, priors, x, point)
     round_off_kinks(layout, point)
     if not math.isfinite(value):
         return math.inf, False

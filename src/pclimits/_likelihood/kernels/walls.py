@@ -11,6 +11,8 @@ from pclimits._likelihood.kernels.jit import kernel
 
 _NEARLY_EMPTY = 0.02
 _FIRST_STIFFNESS = 10.0  # in units of the typical rate
+_BRACE = 100.0
+_TOUCHING = 1e-10
 _BOUNDLESS_FORCE = 1e12
 
 
@@ -21,6 +23,23 @@ def raise_walls(priors: Priors, point: Point) -> None:
         count, typical = point.events[b], priors.typical_rate[b]
         point.wall_force[b] = min(count / typical, 1.0)
         point.wall_stiffness[b] = _FIRST_STIFFNESS / typical**2 if count < _NEARLY_EMPTY else 0.0
+
+
+@kernel
+def brace_walls(point: Point) -> bool:
+    """Strengthen the walls that the start leans on, or the fit would leave its basin through them.
+
+    True if there are any.
+    """
+    braced = False
+    for b in range(point.rate.size):
+        count, rate, stiffness = point.events[b], point.rate[b], point.wall_stiffness[b]
+        if stiffness > 0 and (2 * rate < count or stiffness * rate**2 < _TOUCHING):
+            force = min(count / rate, _BRACE**2) if rate > 0 else 0.0
+            point.wall_force[b] = max(point.wall_force[b], force)
+            point.wall_stiffness[b] *= _BRACE
+            braced = True
+    return braced
 
 
 @kernel
