@@ -139,7 +139,7 @@ def descend(model, x, counts, centre, precision, tau, lower, upper, exact):
             gain = value - reached
             if gain > 0:
                 x, rates, jacobian, value = trial, new_rates, new_jacobian, reached
-            damping *= 0.3 if gain > 0 else 5.0
+            damping = max(0.3 * damping, 1e-30) if gain > 0 else 5 * damping
         if not gain > (1e-11 if exact else 1e-4):
             break
     return value, x

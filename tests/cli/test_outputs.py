@@ -22,6 +22,10 @@ from pclimits._support import reads
 needs_full_device = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 
 
+def checked_limit():
+    return pclimits.upper_limit(*loaded("ws.json"), check=True)
+
+
 @pytest.fixture(autouse=True)
 def here(tmp_path, repository, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -148,7 +152,7 @@ def test_the_advice_after_a_failed_write_finishes_the_job(cli, monkeypatch, othe
     assert len(list(Path().glob("pclimits-result-*"))) == ("whole.root" not in others)
     Path("my out").mkdir()
     assert cli(*shlex.split(run.stderr.rpartition("again: pclimits")[2])).exit_code == 0
-    assert pclimits.read("my out/result.json") == pclimits.upper_limit(*loaded("ws.json"))
+    assert pclimits.read("my out/result.json") == checked_limit()
 
 
 def test_the_result_goes_to_another_disk(cli, monkeypatch, tmp_path_factory):
@@ -159,13 +163,13 @@ def test_the_result_goes_to_another_disk(cli, monkeypatch, tmp_path_factory):
     run = cli("limit", "ws.json", "-o", "result.json")
     (saved,) = spare.iterdir()
     assert f"saved in {saved}" in run.stderr
-    assert pclimits.read(saved) == pclimits.upper_limit(*loaded("ws.json"))
+    assert pclimits.read(saved) == checked_limit()
 
 
 def test_with_no_disk_at_all_the_result_is_printed(cli, monkeypatch):
     after_the_work(monkeypatch, lambda: fill_the_disk(monkeypatch, Path("/")))
     said = cli("limit", "ws.json", "-o", "result.json").stderr
-    assert json.loads(said[said.index("{") :]) == pclimits.upper_limit(*loaded("ws.json")).to_dict()
+    assert json.loads(said[said.index("{") :]) == checked_limit().to_dict()
 
 
 @needs_full_device
