@@ -4,7 +4,7 @@ Each function draws on `ax`, or on a new pyplot figure, and returns the axes. It
 in use, such as one of mplhep's, and changes no setting. Names from files are drawn as they are
 written. Text that you give may hold mathematics between dollars.
 
-Every function that draws also takes these keywords:
+Every function that draws also takes these keywords, which its signature shows as `**dressing`:
 
 - `xlabel`, `ylabel`: the labels of the axes.
 - `title`: the first line of the legend. For a grid it stands in for the region and the slice.

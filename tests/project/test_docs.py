@@ -1,10 +1,12 @@
 """The examples of the README, the docs and the docstrings do what they show."""
 
+import ast
 import contextlib
 import doctest
 import io
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -12,12 +14,15 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+import yaml
 
 import pclimits
+from pclimits._input.toolkit import notes
 
 ROOT = Path(__file__).resolve().parents[2]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = sorted([*ROOT.glob("docs/*.md"), ROOT / "workspaces/README.md"])
+API = ROOT / "docs/api.md"  # its examples are those of the docstrings
 NEEDS_DATA = "exclusion_1Lbb.py"
 
 
@@ -42,7 +47,7 @@ def run_doctest(text, names, title):
 
 @pytest.mark.parametrize(
     "page",
-    [ROOT / "README.md", *(pytest.param(page, marks=pytest.mark.slow) for page in PAGES)],
+    [ROOT / "README.md", *(pytest.param(p, marks=pytest.mark.slow) for p in PAGES if p != API)],
     ids=lambda page: str(page.relative_to(ROOT)),
 )
 def test_page(page, clone):
@@ -58,10 +63,29 @@ def test_page(page, clone):
             printed = shown.getvalue()
         elif language == "pycon":
             run_doctest(code, names, page.name)
-        elif language == "output" or (language == "text" and re.match(r"\d+% CL", code)):
-            assert code == printed
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
+        elif language == "output":
+            assert doctest.OutputChecker().check_output(code, printed, doctest.ELLIPSIS), printed
+
+
+def test_links_lead_to_files():
+    for page in [*PAGES, *ROOT.glob("*.md")]:
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
+
+
+def test_the_index_lists_every_page():
+    listed = set(re.findall(r"\]\(([\w-]+\.md)", (ROOT / "docs/index.md").read_text()))
+    assert listed == {page.name for page in ROOT.glob("docs/*.md")} - {"index.md"}
+
+
+def test_the_api_page_is_current():
+    page = runpy.run_path(str(ROOT / "scripts/write_api.py"))["page"]
+    assert API.read_text() == page(), "run python scripts/write_api.py"
+
+
+def test_the_version_is_the_same_everywhere():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == pclimits.__version__
+    assert f"\n## {pclimits.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
 
 
 def test_docstrings(clone):
@@ -71,12 +95,23 @@ def test_docstrings(clone):
     assert sum(run_doctest(thing.__doc__, {}, thing.__name__) for thing in public) > 40
 
 
-def test_every_warning_code_is_documented():
-    source = "".join(path.read_text() for path in ROOT.glob("src/pclimits/**/*.py"))
-    manual = "".join(page.read_text() for page in PAGES)
-    found = set(re.findall(r'(?:Notice|noting)\(\s*"([a-z-]+)"', source))
-    assert len(found) > 15
-    assert {code for code in found if f"`{code}`" not in manual} == set()
+def warning_codes():
+    """The first argument of every `Notice` or `noting`, and the two codes of a conversion."""
+    codes = {notes.APPROXIMATED, notes.NOTED}
+    for path in ROOT.glob("src/pclimits/**/*.py"):
+        for call in ast.walk(ast.parse(path.read_text())):
+            if isinstance(call, ast.Call) and ast.unparse(call.func).endswith(("Notice", "noting")):
+                code = [*call.args, *(k.value for k in call.keywords if k.arg == "code")][0]
+                if isinstance(code, ast.Constant):
+                    codes.add(code.value)
+                else:  # only a code that is handed on may be anything but a literal
+                    assert re.search(r"\bcode\b|^NOTED$", ast.unparse(code)), path
+    return codes
+
+
+def test_the_table_of_warnings_has_every_code_once():
+    table = (ROOT / "docs/warnings.md").read_text()
+    assert re.findall(r"^\| `([a-z-]+)` \|", table, re.MULTILINE) == sorted(warning_codes())
 
 
 @pytest.mark.slow

@@ -20,8 +20,9 @@ def combine(*sources: Any, **options: Any) -> "pyhf.Workspace":
 
     Args:
         sources: Two or more of what `load` takes or returns, or one list of them.
-        labels: One for each source, or None, to go before the names of its channels. Datacards
-            are labelled ch1, ch2 and so on unless told otherwise. "." keeps the names.
+        labels: A label for each source, which is put in front of the names of its channels. None
+            leaves a source with its default, which for datacards is ch1, ch2 and so on. The label
+            "." keeps a source's names as they are.
         separate: Parameters of which each source keeps its own copy: a name or a glob pattern,
             or a list of them. The MC errors of bins are always kept apart.
 

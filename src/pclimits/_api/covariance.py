@@ -31,10 +31,11 @@ def from_covariance(
         data: The observed counts.
         covariance_matrix: The covariance of the background, square or as one triangle.
         absolute_uncertainties: The standard deviation of the background in each bin.
-        correlation_matrix: The correlations of those. Without it, the bins are independent.
+        correlation_matrix: The correlations of `absolute_uncertainties`. Without this matrix, the
+            bins are independent.
         third_moment: The third central moments. pyhf cannot use them: they are left out, with a
             warning that gives their size.
-        strict: Refuse third moments, and a matrix that needs mending.
+        strict: Refuse third moments, and a matrix that rounding has given negative eigenvalues.
 
     Returns:
         A workspace whose parameter of interest is `mu`.

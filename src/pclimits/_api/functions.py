@@ -62,9 +62,9 @@ def computed(procedure: Procedure[_Result], call: Any) -> _Result:
 def upper_limit(call: _LimitCall) -> LimitResult:
     """Set a power-constrained and a CLs upper limit on the parameter of interest, mu.
 
-    The PCL is the larger of the plain limit, where p_mu = 1 - CL, and mu_min, the smallest mu
-    that the search has the minimum power to exclude (arXiv:1105.3166, equation 8). No range is
-    needed: the bounds of mu are ignored, and the signal may have any normalisation.
+    The power-constrained limit (PCL) is that of arXiv:1105.3166, equation 8. You need not give a
+    range: the bounds of mu are ignored, and the signal may have any normalisation. For anything
+    that you publish, pass `calculator="auto"`.
 
     Args:
         data: Observations and auxiliary data, as `workspace.data(model)` gives them.
@@ -73,11 +73,11 @@ def upper_limit(call: _LimitCall) -> LimitResult:
         par_bounds: Bounds, as in pyhf. A fit that ends on one is reported.
         fixed_params: Which parameters are fixed, as in pyhf.
         cl: The confidence level, above 0.5.
-        min_power: The least power at which a signal can be excluded. The default is Phi(-1),
-            about 0.16; 0.5 is the other convention.
-        calculator: Where p-values come from: "asymptotic" formulae; "toys"; "auto", which takes
-            the formulae if toys confirm them and otherwise toys, and is the one to publish; or
-            "chi2", a quick CLs diagnostic that gives no PCL.
+        min_power: A signal can be excluded only if the test has at least this power against it. The
+            default is Phi(-1), about 0.16. The other convention is 0.5.
+        calculator: Where p-values come from. "asymptotic" uses the formulae, and "toys" uses toys.
+            "auto" keeps the formulae if toys confirm them, and otherwise uses toys. "chi2" is a
+            rough estimate of CLs, and gives no PCL.
         power: Where the power, mu_min and the unconstrained bands come from: the "asimov" data,
             or background-only "toys". The default is "asimov", unless the calculator is "toys".
         test_stat: "qtilde" holds the best fit at mu >= 0, and "q" lets it go negative. "lep",
@@ -86,14 +86,16 @@ def upper_limit(call: _LimitCall) -> LimitResult:
             "apriori" is blind: it takes their nominal values, `data` may be None, and the
             observed fields of the result are None.
         toys: The number of toys in each ensemble.
-        seed: One seed gives one result, however the work is divided.
+        seed: The seed of the toys. The same seed gives the same result, however the work is
+            divided.
         mid_p: Count half of the toys that tie with the data. This can undercover.
-        power_ranges: Quote the lowest power over these ranges of nuisance parameters, such as
-            `{"jes": (-1, 1)}`, in place of that at their fitted values.
+        power_ranges: Ranges of nuisance parameters, such as `{"jes": (-1, 1)}`. The lowest power
+            within these ranges is used, in place of the power at the fitted values.
         engine: "compiled" minimises pyhf's likelihood in Numba kernels; "pyhf" uses pyhf's fits,
             with your backend and optimiser. "auto" takes the first if it reproduces the model.
-        check: Test the formulae with toys at the observed limits. It changes no limit; the outcome
-            is in the result's `check`, and a failure is the warning `formulae-fail`.
+        check: Test the formulae with toys at the observed limits. This changes no limit. The
+            outcome is in the result's `check`, and a failure gives the warning `formulae-fail`. The
+            check is off by default, unless the calculator is "auto".
         precision: In place of `toys`: draw weighted toys until the PCL, mu_min and the observed
             CLs limit have this relative Monte Carlo error. It is 0.02 with calculator "auto".
         ensemble: "fitted", the default, draws toys at the nuisance parameters fitted to the data.
@@ -104,7 +106,7 @@ def upper_limit(call: _LimitCall) -> LimitResult:
             fields then hold what those data give.
         toy_file: Toys are saved here as they finish, and those already here are reused.
         jobs: How many cores toys may use. The default is all that this process may use.
-        executor: A `concurrent.futures` executor or a Dask `Client` to run toys on instead.
+        executor: A `concurrent.futures` executor or a Dask `Client`, to run the toys on.
 
     Raises:
         InputError: The model, the data or an option cannot be used.
@@ -166,8 +168,8 @@ def coverage(call: _CoverageCall) -> CoverageResult:
 
     Args:
         mu: The true values. By default they run from 0 to beyond the expected limits.
-        inner_toys: The most toys in each toy's own ensembles, if the procedure uses toys. Most
-            verdicts are clear after a few dozen.
+        inner_toys: If the procedure itself uses toys, each toy needs toys of its own. This is the
+            most that it may draw in each ensemble. Most verdicts are clear after a few dozen.
 
     Examples:
         >>> import pyhf, pclimits

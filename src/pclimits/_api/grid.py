@@ -17,15 +17,17 @@ def grid(options: GridOptions) -> GridResult:
     Args:
         region: A glob pattern for the regions to run.
         signal: A glob pattern for the signals to run.
-        labels: Names for the coordinates: those of a patchset, or the numbers in file names.
+        labels: Names for the coordinates of the signals. By default they are the patchset's own
+            names, or x1, x2 and so on for numbers that are read from file names.
         units: Their units: one for all, such as "GeV", one for each, or a mapping from labels.
         interval: Set Feldman-Cousins intervals in place of upper limits.
-        cross_sections: The cross section at mu = 1: by signal name, or a CSV file with a column
-            `cross_section`, and either `name` or some of the labels. With a theoretical
-            uncertainty, give `(value, uncertainty)` or `(value, down, up)` for a name.
+        cross_sections: The cross section of each signal at mu = 1. Give a mapping from names to
+            values, or a CSV file. The file needs a column `cross_section`, and either a column
+            `name` or columns for some of the labels. For a theoretical uncertainty, map a name to
+            `(value, uncertainty)` or `(value, down, up)`.
         cross_section_unit: Their unit.
         checkpoint: Points are saved here as they finish, and those already here are reused.
-        toy_file: A folder, which gets one toy file a point.
+        toy_file: A folder, which gets one toy file for each point.
         jobs: How many points run at once.
 
     Raises:

@@ -30,8 +30,9 @@ def from_histograms(
         histograms: The histograms, by name. A name may hold slashes, as in `"SR/ttbar"`.
         data: The name of the observed histogram.
         signal: The name of the signal. It may have the wildcards `*` and `?`, or be a list.
-            Each histogram that fits is one signal point.
-        background: Likewise for the backgrounds. Each histogram that fits is one sample.
+            Each histogram that matches is one signal point.
+        background: The names of the backgrounds, in the same form. Each histogram that matches is
+            one sample.
         config: Any other keys of a config file, such as `channels`, `modifiers`, `rebin` or
             `flow`. It may also give `data`, `signals` and `backgrounds` in their long forms.
         output: A JSON file to write the workspace to. Several signals need it: they are written

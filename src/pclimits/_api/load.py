@@ -15,14 +15,16 @@ if TYPE_CHECKING:
 def load(options: LoadOptions) -> "pyhf.Workspace":
     """Read one model, check it, and return it as a workspace.
 
-    Prefer this to `pyhf.Workspace(json.load(...))`: it refuses the faults from which pyhf would
-    silently build another model, it is much quicker, and results then record their source.
+    Prefer this to `pyhf.Workspace(json.load(...))`. It refuses faulty workspaces from which pyhf
+    would silently build a different model. It is also much quicker, and it lets results record
+    where their model came from.
 
     Args:
-        source: A workspace in JSON, plain or compressed; a tar or zip archive, or a folder, of
-            workspaces, patches and patchsets; HistFactory XML, HS3, or a config for ROOT
-            histograms; a Combine datacard, or a folder of them; a simplified likelihood in JSON;
-            a HEPData DOI; `"-"` for standard input; or a workspace in memory, which is copied.
+        source: A file, a folder, a HEPData DOI, `"-"` for standard input, or a workspace in memory,
+            which is copied. A file may be a JSON workspace (plain or compressed), a tar or zip
+            archive, HistFactory XML, HS3, a RooWorkspace, a config for ROOT files, a Combine
+            datacard, or a simplified likelihood in JSON. An archive or a folder holds workspaces,
+            patches and patchsets. A folder may hold datacards instead.
         patch: A JSON patch or a patchset, or several to be applied in order. Each is a path,
             parsed JSON, a `jsonpatch.JsonPatch` or a `pyhf.PatchSet`. The digest of a patchset
             is verified.
@@ -32,8 +34,8 @@ def load(options: LoadOptions) -> "pyhf.Workspace":
             `{"SR": [3.2, 1.5]}`, or a CSV or JSON file of them.
         measurement: Which measurement to use, where they differ. The others are left out.
         poi: The parameter of interest, in place of that of the measurement.
-        clip: Hold each sample's yield at zero or above, as ROOT does. pyhf's JSON cannot say so:
-            the workspace's `model()` passes `clip_sample_data=0`.
+        clip: Hold each sample's yield at zero or above, as ROOT does. pyhf's JSON cannot record
+            this, so the workspace's `model()` passes `clip_sample_data=0` to pyhf.
         symmetrise: Mirror the larger variation of each normsys and histosys, as a cross-check
             of systematics that move a yield the same way up and down.
         fix: Parameters to hold at their nominal values: a name, a glob pattern or a datacard's

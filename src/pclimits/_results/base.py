@@ -17,18 +17,18 @@ class Provenance:
     """What is needed, beside the settings, to compute a result again.
 
     Attributes:
-        versions: Of pclimits, Python and the libraries that computed.
+        versions: The versions of pclimits, Python and the libraries that did the computation.
         engine: The engine that did the fits: "compiled" or "pyhf".
-        workspace_digest: SHA-256 of the patched workspace, as `pyhf digest` gives it. For a
-            model that did not come from `load`, of its specification and the data. For a grid,
-            of the digests of its points.
+        workspace_digest: The SHA-256 digest of the patched workspace, as `pyhf digest` gives it. If
+            the model did not come from `load`, it is the digest of its specification and the data.
+            For a grid, it is the digest of its points' digests.
         source: The name of what `load` read, without its folder.
         region: The region of that source, if it has any.
         signal: The name of the signal, if one was patched in.
         measurement: The name of the workspace's measurement.
         calculator: What `calculator="auto"` chose: "asymptotic" or "toys".
         edits: The options that changed the model as it was loaded, such as "--clip".
-        file_doi: If the source was a DOI, that of the file which it led to, with its version.
+        file_doi: If the source was a DOI, the DOI of the file that it led to, with its version.
         file_name: The name of that file on HEPData, if the server gave it.
     """
 

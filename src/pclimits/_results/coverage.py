@@ -37,13 +37,13 @@ class CoverageResult(Result):
     Attributes:
         poi: The name of the parameter of interest, mu.
         mu: The true values that toys were drawn at.
-        mu_min: That of the data themselves. Each toy has its own.
-        unconstrained: The rates of the unconstrained limit.
-        pcl: Those of the power-constrained limit.
-        cls: Those of the CLs limit.
+        mu_min: mu_min for the observed data. Each toy has its own.
+        unconstrained: The coverage and the exclusion rates of the unconstrained limit.
+        pcl: The same for the power-constrained limit.
+        cls: The same for the CLs limit.
         toys: How many were drawn, and how many failed.
-        settings: The options that it was computed with.
-        provenance: The model and the software.
+        settings: The options that the result was computed with.
+        provenance: Which model and which software gave the result.
         warnings: Each has a `code` and a `message`.
         inner_toys: The size of each toy's own ensembles, if its limit needs any.
     """

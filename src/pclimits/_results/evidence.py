@@ -21,7 +21,7 @@ class NominalTest:
         cls: The observed CLs.
         expected_cls: Its median without signal.
         excluded_pcl: Whether the PCL is below 1.
-        excluded_cls: Whether the CLs limit is.
+        excluded_cls: Whether the CLs limit is below 1.
     """
 
     cls: float | None

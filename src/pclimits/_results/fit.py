@@ -26,7 +26,8 @@ class FittedParameter:
         fixed: Whether it is held in the fit.
         impact: The shift of the best fit of mu with this parameter held at `value - error`, and
             then at `value + error`, or at its bound if that is nearer.
-        limit_impact: The shift of the median expected CLs limit, with it held at the same two.
+        limit_impact: The shift of the median expected CLs limit, with this parameter held at the
+            same two values.
     """
 
     name: str
@@ -45,8 +46,10 @@ class GoodnessOfFit:
 
     Attributes:
         deviance: 2 NLL above the saturated model, with the constraint terms.
-        dof: The bins, less the free parameters that have no constraint, mu among them.
-        p_value: From the chi-square distribution, or from toys. The former needs `dof` > 0.
+        dof: The degrees of freedom: the number of bins, minus the number of free parameters that
+            have no constraint, counting mu.
+        p_value: The p-value of the deviance. It comes from toys, or from the chi-square
+            distribution if `dof` is above 0.
     """
 
     deviance: float
@@ -60,8 +63,8 @@ class Yields:
     """Expected events in one channel. The errors take the correlations into account.
 
     Attributes:
-        bins: In each bin.
-        total: In all of them.
+        bins: The events in each bin, starting with bin 0.
+        total: The events in all bins together.
     """
 
     bins: tuple[float, ...]
@@ -77,8 +80,8 @@ class SampleYields:
     Attributes:
         name: The name of the sample.
         signal: Whether it vanishes at mu = 0.
-        prefit: At mu = 1 and the nominal parameters, with errors from their constraints.
-        postfit: At the best fit.
+        prefit: The yields at mu = 1 and the nominal parameters, with errors from the constraints.
+        postfit: The yields at the best fit.
     """
 
     name: str
@@ -93,8 +96,8 @@ class ChannelYields:
 
     Attributes:
         name: The name of the channel.
-        observed: The count in each bin. None when blind.
-        samples: Those that have any yield here.
+        observed: The count in each bin, starting with bin 0. None when blind.
+        samples: The samples that have any yield in this channel.
         total: Their sum.
     """
 
@@ -121,29 +124,32 @@ class LikelihoodScan:
 class FitResult(Result):
     """The best fit, and what the data say of the signal and of the model.
 
-    A blind fit is one to the Asimov data of the nominal background. Its errors are those to be
-    expected, and it has no `mu_hat`, `p0`, `significance`, `goodness_of_fit`, pulls or counts.
+    With `expected="apriori"`, the fit is to the Asimov data of the nominal background. Its errors
+    are those to be expected, and it has no `mu_hat`, `p0`, `significance`, `goodness_of_fit`, pulls
+    or counts. With `blind`, it has no best fit of `mu` and no significance, but it has the pulls,
+    and the counts and goodness of fit of the other channels.
 
     Attributes:
         poi: The name of the parameter of interest, mu.
         mu_hat: Its best value; negative only with `test_stat="q"`.
         mu_error: Its error from the Hessian. None if there is no curvature to go by.
-        mu_interval: Where the profile of 2 NLL has risen by 1, or mu has reached its bound of 0.
-            None for an edge that no mu reaches.
+        mu_interval: The range of mu in which the profile of 2 NLL is within 1 of its minimum. It
+            stops at mu = 0 if mu is bounded there. An edge that no mu reaches is None.
         p0: The local p-value of the background alone.
-        significance: The same in standard deviations, and 0 for a deficit. None if no toy reaches
-            the data, or if a bin without background has events.
-        expected_significance: That of the Asimov data at mu = 1, always from the formula.
+        significance: `p0` in standard deviations, and 0 for a deficit. None if no toy is as extreme
+            as the data, or if a bin without background has events.
+        expected_significance: The significance of Asimov data with mu = 1, always from the formula.
         goodness_of_fit: The deviance and its p-value.
-        parameters: All of them, mu too, in the model's order.
-        correlations: Their matrix. It is 0 throughout for a parameter that has no error.
-        yields: For each channel, before and after the fit.
+        parameters: Every parameter, including mu, in the model's order.
+        correlations: The correlation matrix of `parameters`. The row and the column of a parameter
+            that has no error are 0.
+        yields: The data and the prediction in each channel, before and after the fit.
         scan: The profile likelihood of mu.
-        settings: The options that it was computed with.
-        provenance: The model and the software.
+        settings: The options that the result was computed with.
+        provenance: Which model and which software gave the result.
         warnings: Each has a `code` and a `message`.
         expected_limit: With impacts, the median expected CLs limit, from the formulae.
-        toys: None unless toys were used.
+        toys: The toys behind the result, or None if none were used.
     """
 
     format: ClassVar[str] = "pclimits.fit"

@@ -36,7 +36,7 @@ class GridPoint:
         best: Whether this region has the best expected limit for this signal.
         cross_section: The cross section at mu = 1, if one was given.
         result: Its limit or interval.
-        error: Why there is none.
+        error: Why the point has no result.
         cross_section_uncertainty: The theoretical uncertainty of the cross section, down and up.
     """
 
@@ -60,12 +60,13 @@ class GridResult(Result):
     Attributes:
         labels: The names of the coordinates.
         points: One for each signal and region.
-        settings: The options that it was computed with.
-        provenance: The model and the software.
+        settings: The options that the result was computed with.
+        provenance: Which model and which software gave the result.
         warnings: For each code, how many points have it. The messages are in their results.
         cross_section_unit: The unit of the points' cross sections.
         shard: I and N, if this is part I of N of a grid.
-        shard_digest: Of the inputs and options of the whole grid, which its shards share.
+        shard_digest: A digest of the inputs and options of the whole grid. All its shards have the
+            same one.
         units: The unit of each coordinate, or "" for one that has none.
         excluded: Where mu = 1 is excluded, observed and expected, by PCL and by CLs. None if no
             coordinate varies, if shards are missing, or in a file from version 0.1.0.

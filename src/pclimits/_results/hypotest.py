@@ -17,9 +17,9 @@ class Verdicts:
     """Whether each method excludes mu; None where it has no answer, as when blind.
 
     Attributes:
-        unconstrained: p_mu is below 1 - CL.
-        pcl: That, and the power is at least the minimum.
-        cls: CLs is below 1 - CL.
+        unconstrained: Whether p_mu is below 1 - CL.
+        pcl: Whether p_mu is below 1 - CL, and the power is at least the minimum power.
+        cls: Whether CLs is below 1 - CL.
     """
 
     unconstrained: bool | None
@@ -36,17 +36,17 @@ class HypotestResult(Result):
         mu: The value that was tested.
         mu_hat: The best-fit value.
         p_mu: The plain p-value, CL_s+b.
-        clb: CL_b.
-        cls: Their ratio.
+        clb: CL_b, the same probability as `p_mu` but without signal.
+        cls: CLs, which is `p_mu` divided by `clb`.
         power: The probability that p_mu < 1 - CL if there is no signal.
         excluded: The verdict of each method.
         expected_p_mu: p_mu without signal, from -2 to +2 sigma.
         expected_cls: The same for CLs.
-        settings: The options that it was computed with.
-        provenance: The model and the software.
+        settings: The options that the result was computed with.
+        provenance: Which model and which software gave the result.
         warnings: Each has a `code` and a `message`.
-        toys: None unless toys were used.
-        check: What toys say of the formula's p_mu, if they were asked.
+        toys: The toys behind the result, or None if none were used.
+        check: The test of the formula's p_mu with toys, or None if it was not run.
     """
 
     format: ClassVar[str] = "pclimits.hypotest"

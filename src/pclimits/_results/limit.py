@@ -130,14 +130,14 @@ class LimitResult(Result):
         pcl: The power-constrained limit.
         cls: The CLs limit.
         scan: The curves that the limits are read from.
-        settings: The options that it was computed with.
-        provenance: The model and the software.
+        settings: The options that the result was computed with.
+        provenance: Which model and which software gave the result.
         warnings: Each has a `code` and a `message`.
-        toys: None unless toys were used.
-        check: What toys say of the formulae at the observed limits, if they were asked.
+        toys: The toys behind the result, or None if none were used.
+        check: The test of the formulae with toys at the observed limits, or None if it was not run.
         clb: CL_b at the CLs limit. It is small after a deficit, and near 1 after an excess.
         p0: The local p-value of the background alone, always from the asymptotic formula.
-        significance: The same in standard deviations. None if a bin without background has events.
+        significance: `p0` in standard deviations. None if a bin without background has events.
         nominal: The test of mu = 1, for a point of a grid.
     """
 

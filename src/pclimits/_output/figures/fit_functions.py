@@ -34,8 +34,8 @@ def ranking(
         result: From `fit` with `impacts=True`.
         ax: The axes to draw on.
         top: How many parameters to show.
-        by: The impacts on the best fit, or on the expected limit. By default the former, unless
-            the best fit is 0 or the fit is blind.
+        by: Rank by the impact on the "best_fit" or on the expected "limit". The default is
+            "best_fit", unless the best fit is 0 or the fit is blind.
     """
     return draw(result, "ranking", ax, top=top, by=by, **dressing)
 
@@ -43,7 +43,7 @@ def ranking(
 def correlations(
     result: FitResult, *, ax: Axes | None = None, top: int = 15, **dressing: Unpack[Dressing]
 ) -> Axes:
-    """Draw the correlations of `top` parameters: mu, and those with the strongest."""
+    """Draw the correlation matrix of `top` parameters: mu, and the most strongly correlated."""
     return draw(result, "correlations", ax, top=top, **dressing)
 
 
@@ -61,8 +61,8 @@ def yields(
     Args:
         result: From `fit`.
         ax: The axes to draw on. The figure needs a layout that makes room, as "constrained" does.
-        stage: The prediction after the fit, or before it with mu = 1.
-        channel: By default, all side by side.
+        stage: "postfit" draws the prediction after the fit. "prefit" draws it before, with mu = 1.
+        channel: The channel to draw. By default, all are drawn side by side.
         yscale: By default "log" if the yields span a wide range.
     """
     return draw(result, "yields", ax, stage=stage, channel=channel, yscale=yscale, **dressing)

@@ -35,9 +35,10 @@ def scan(
     Args:
         result: From `upper_limit` or `interval`, or of one point of a grid.
         ax: The axes to draw on.
-        method: p_mu with the PCL, or CLs, or both.
-            By default both, or CLs alone with `bands="cls"`.
-        bands: With both methods, whose band to draw. "none" draws no expectation.
+        method: "pcl" draws p_mu with the PCL, and "cls" draws CLs. The default is "both", or "cls"
+            if `bands` is "cls".
+        bands: Which band to draw when both methods are shown: "unconstrained" or "cls". "none"
+            leaves out the expected limits.
         curves: What to draw, from "observed", "expected", "1sigma", "2sigma", "unconstrained",
             and "mu_min".
         yscale: The scale of the p-values.
@@ -124,16 +125,18 @@ def limits(
         ax: The axes to draw on.
         x: The label of the coordinate. By default, the first that varies.
         where: Conditions that slice the grid, such as "m_n1=60" or "m_n2-m_n1=130".
-        region: By default, at each point the one with the best expected limit.
-        method: The PCL with its own band, which stops at mu_min; CLs with its band; or both.
-            By default both, or CLs alone with `bands="cls"`.
-        bands: With both methods, whose band to draw. "none" draws no expectation.
+        region: The region to draw. By default, each point uses the region with the best expected
+            limit.
+        method: "pcl" draws the PCL with its own band, which stops at mu_min. "cls" draws CLs with
+            its band. The default is "both", or "cls" if `bands` is "cls".
+        bands: Which band to draw when both methods are shown: "unconstrained" or "cls". "none"
+            leaves out the expected limits.
         curves: What to draw, from "observed", "expected", "1sigma", "2sigma", "unconstrained",
             "mu_min" and "theory".
         cross_section: Draw limits on the cross section. By default, if the grid has any.
         xscale: The scale of the coordinate.
         yscale: By default "log" for cross sections, and for limits that span a wide range.
-        units: Of the coordinates, in place of the grid's: one for all, or one for each.
+        units: The units of the coordinates, in place of the grid's: one for all, or one for each.
         markers: Mark the simulated points.
         name: What the legend calls this result.
         overlay: Other results by name, each drawn with its observed and expected curve.
@@ -205,15 +208,17 @@ def exclusion(
         x: The label of the horizontal coordinate. By default, the first that varies.
         y: The label of the vertical coordinate. By default, the next.
         where: Conditions that slice the grid, such as "m_n1=60" or "m_n2-m_n1=130".
-        region: By default, at each point the one with the best expected limit.
-        method: The PCL with its own band, which stops at mu_min; CLs with its band; or both.
-            By default both, or CLs alone with `bands="cls"`.
-        bands: With both methods, whose band to draw. "none" draws no expectation.
+        region: The region to draw. By default, each point uses the region with the best expected
+            limit.
+        method: "pcl" draws the PCL with its own band, which stops at mu_min. "cls" draws CLs with
+            its band. The default is "both", or "cls" if `bands` is "cls".
+        bands: Which band to draw when both methods are shown: "unconstrained" or "cls". "none"
+            leaves out the expected limits.
         curves: What to draw, from "observed", "expected", "1sigma", "2sigma", "unconstrained",
             "mu_min", "theory" and the excluded "area". By default there is no "2sigma".
         xscale: "log" also interpolates in the logarithm of the coordinate.
-        yscale: Likewise.
-        units: Of the coordinates, in place of the grid's: one for all, or one for each.
+        yscale: The same for the vertical axis.
+        units: The units of the coordinates, in place of the grid's: one for all, or one for each.
         smooth: Smooth the contours. Every point still lies on its own side of each.
         markers: Mark the simulated points.
         edge: Draw the edge of the grid.
