@@ -144,7 +144,7 @@ def test_every_other_module_is_private():
 
 def test_the_api_page_has_every_name():
     page = (HERE.parents[1] / "docs/api.md").read_text()
-    listed = set(re.findall(r"^::: pclimits\S*\.(\w+)$", page, re.MULTILINE))
+    listed = set(re.findall(r"^(?:### `|## `pclimits\.)(\w+)`$", page, re.MULTILINE))
     parts = {kind.__name__ for kind in result_types()} - set(pclimits.plot.__all__)
     assert listed == {*pclimits.__all__, *parts} - {"__version__"}
 
