@@ -108,7 +108,7 @@ def require_same_bins(first: Binned, other: Binned) -> None:
         for number, (our_label, their_label) in enumerate(labels, start=1):
             if our_label and their_label and our_label != their_label:
                 raise InputError(
-                    f"{other.origin} labels {letter} bin {number} {their_label!r}, but "
+                    f"{other.origin} labels {letter} bin {number} (from 1) {their_label!r}, but "
                     f"{first.origin} labels it {our_label!r}. Give all histograms of a "
                     "channel the same labels, in the same order."
                 )

@@ -242,7 +242,8 @@ class ChannelReader:
                     "No RelErrorThreshold is given, so statistical errors below 5% were dropped, "
                     "as in ROOT. pyhf keeps them. To keep them here, put <StatErrorConfig "
                     'RelErrorThreshold="0"/> in the channel.',
-                    f"{width:.1%} of {events:.4g} events in channel {self._name!r}, bin {number}",
+                    f"{width:.1%} of {events:.4g} events in channel {self._name!r}, "
+                    f"ROOT bin {number}",
                 )
 
 

@@ -13,7 +13,7 @@ _PULLS = (-_REACH, -1.0, -0.5, -0.1, 0.1, 0.5, 1.0, _REACH)
 
 def note_clipping(model: Model, notes: Notes) -> None:
     found = [
-        (pull, f"sample {sample.name!r} of channel {channel.name!r}, bin {index + 1}")
+        (pull, f"sample {sample.name!r} of channel {channel.name!r}, ROOT bin {index + 1}")
         for channel in model.channels
         for sample in channel.samples
         if sample.shapes
