@@ -98,5 +98,5 @@ def test_what_is_no_histogram_of_counts_is_refused(histogram, message):
 def test_categories_in_another_order_are_refused():
     histograms = {name: bh.Histogram(bh.axis.StrCategory(["ee", "mm"])) for name in ("obs", "bkg")}
     histograms["sig"] = bh.Histogram(bh.axis.StrCategory(["mm", "ee"]))
-    with pytest.raises(InputError, match="labels x bin 1 'mm'"):
+    with pytest.raises(InputError, match=r"labels x bin 1 \(from 1\) 'mm'"):
         from_histograms(histograms, **NAMES)

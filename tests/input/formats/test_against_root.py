@@ -254,7 +254,7 @@ def test_labels_are_compared_bin_by_bin(tmp_path):
     config = {"file": "h.root", "data": "plain", "signals": "set_backwards", "stat": "none"}
     conversion = convert_config(config | {"backgrounds": "partial"}, tmp_path / "c", strict=True)
     assert sample_of(conversion, "set_backwards")["data"] == [1, 2, 3]
-    with pytest.raises(InputError, match=r"'swapped'.* bin 1 'mumu'.* 'ee'"):
+    with pytest.raises(InputError, match=r"'swapped'.* bin 1 .from 1. 'mumu'.* 'ee'"):
         convert_config(
             config | {"backgrounds": ["partial", "swapped"]}, tmp_path / "c", strict=True
         )

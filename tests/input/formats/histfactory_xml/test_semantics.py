@@ -344,7 +344,7 @@ def test_27_ranges_are_roots(tmp_path):
 
 def test_28_a_yield_that_root_would_clip_is_reported(tmp_path):
     conversion = from_xml(tmp_path, HISTO, histograms={"down": [95, 5]})
-    assert "'bkg' of channel 'SR', bin 2, from a pull of about 2.0σ" in messages(
+    assert "'bkg' of channel 'SR', ROOT bin 2, from a pull of about 2.0σ" in messages(
         conversion, APPROXIMATED
     )
 
