@@ -50,8 +50,8 @@ def check_case(cli, case, *options):
 def test_hard_fits(shared, cli, monkeypatch, name, engine):
     monkeypatch.chdir(shared / "faults/fits")
     case = expected_cases(shared / "faults/fits")[name]
-    if engine == "pyhf" and "--toys" in case["args"]:
-        pytest.skip("thousands of toys take too long with pyhf's fits")
+    if engine == "pyhf" and ("--toys" in case["args"] or name == "negative-sample-sets-band"):
+        pytest.skip("it takes over ten minutes with pyhf's fits")
     check_case(cli, case, "--engine", engine)
 
 

@@ -39,19 +39,19 @@ class Mixture:
         """The least number, from `toys` on, that gives each member its exact share."""
         return int(-(-toys // self._turns.size) * self._turns.size)
 
-    def _members(self, toys: range) -> Indices:
+    def members_of(self, toys: range) -> Indices:
         return self._turns[np.arange(toys.start, toys.stop) % self._turns.size]
 
     def draw(self, toys: range) -> Floats:
-        means = self._means[self._members(toys)]
+        means = self._means[self.members_of(toys)]
         return sample(means, self._sigma, self._seed, self._stream, toys)
 
     def drawn_at(self, mean: Floats, toys: int) -> Flags:
         """Which of the first so many toys come from a member with this mean."""
-        return np.asarray((self._means == mean).all(axis=1)[self._members(range(toys))])
+        return np.asarray((self._means == mean).all(axis=1)[self.members_of(range(toys))])
 
     def starts(self, toys: range) -> Floats:
-        return self._starts[self._members(toys)]
+        return self._starts[self.members_of(toys)]
 
     def weights(self, data: Floats, means: Floats) -> tuple[Floats, Floats]:
         """Of each toy (a column), for each of `means`; and the same for the members."""
@@ -69,6 +69,20 @@ class Mixture:
         offsets = np.where(gaussian, slopes * (means + first) / 2, means - first).sum(axis=1)
         # einsum stays out of BLAS, whose sums depend on its number of threads.
         return np.asarray(np.einsum("md,td->mt", slopes, data) - offsets[:, None])
+
+
+def uncovered(means: Floats, members: Floats, sigma: Floats) -> list[int]:
+    """Which of `means` must join the members, so that each has one within a standard deviation.
+
+    The variance of the weights grows exponentially with the square of that distance.
+    """
+    joining: list[int] = []
+    for index, mean in enumerate(means):
+        others = np.vstack([members, means[joining]])
+        variance = np.where(sigma > 0, sigma**2, np.maximum((mean + others) / 2, _TINY))
+        if ((others - mean) ** 2 / variance).sum(axis=1).min() > 1:
+            joining.append(index)
+    return joining
 
 
 def tilted(mean: Floats, away_from: Floats, amount: float, sigma: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pclimits._inference.ensembles import POOL_STREAM, ensemble_truths
-from pclimits._inference.mixture import Member, Mixture, tilt_to, tilted
+from pclimits._inference.mixture import Member, Mixture, tilt_to, tilted, uncovered
 from pclimits._inference.pool import ToyPool, pool_key
 from pclimits._inference.study import Study
 from pclimits._likelihood.protocol import Floats, Search
@@ -23,16 +23,23 @@ def signal_means(study: Study, truths: Floats) -> list[Floats]:
     return [study.profiler.expected_data(kind) for kind in kinds]
 
 
-def design_pool(study: Study, knots: Floats, purpose: str, *, for_power: bool) -> ToyPool:
+def design_pool(
+    study: Study, knots: Floats, purpose: str, *, for_power: bool, scan: Floats | None = None
+) -> ToyPool:
     """Toys at each knot, and toys that look like the data: the tails start where the data lie.
 
-    `for_power` adds toys without signal, and with the deficit that decides mu_min.
+    `for_power` adds toys without signal, and with the deficit that decides mu_min. Points of a
+    `scan` get toys too where the fit to the data lies far from those at the knots.
     """
     profiler, settings = study.profiler, study.settings
     guides = fitted_at(study, knots, Search.THOROUGH)
     depth, before = _deficit(study)
     best = fitted_at(study, np.maximum(study.observed.mu_hat, 0.0), Search.LOCAL)[0]
     anchors = np.array([study.null, best, *guides])
+    if scan is not None:
+        between = fitted_at(study, scan, Search.SCREENED)
+        means = profiler.expected_data(between), profiler.expected_data(guides)
+        anchors = np.vstack([anchors, between[uncovered(*means, profiler.data_sigma)]])
     background = profiler.expected_data(study.null[None])[0]
     members = []
     for kind, truths in enumerate(ensemble_truths(profiler, anchors, settings.ensemble)):
@@ -50,7 +57,8 @@ def design_pool(study: Study, knots: Floats, purpose: str, *, for_power: bool) -
         elif not for_power:
             members.append(Member(like_data.mean, like_data.start, knots.size))
     mixture = Mixture(members, profiler.data_sigma, settings.seed, POOL_STREAM)
-    key = pool_key(purpose, knots.tolist(), f"deficit {depth:g}", settings.ensemble or "fitted")
+    details = f"deficit {depth:g}", f"{len(members)} members", settings.ensemble or "fitted"
+    key = pool_key(purpose, knots.tolist(), *details)
     return ToyPool(key, mixture, knots, guides, study.observed.negative)
 
 

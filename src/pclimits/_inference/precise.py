@@ -16,7 +16,7 @@ from pclimits._inference.pool_design import design_pool, fitted_at, signal_means
 from pclimits._inference.sampled import Reading, Sampled, Weights
 from pclimits._inference.study import Study
 from pclimits._inference.toy_scan import ToyScan, rounded, smallest_point
-from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
+from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Indices, Search
 
 # The knots, in sqrt(q) on the Asimov data. Toys of counts repeat, so more knots cost little.
 _KNOTS = np.array([0.45, 0.9, 1.4, 2.0, 2.7, 3.5, 4.4])
@@ -34,14 +34,16 @@ class Pooled:
 
     least = 1e-9
 
-    def __init__(self, counts: Floats, background: Floats, signals: Floats, members: Floats):
-        self._counts, self._members = counts, members
+    def __init__(
+        self, strata: list[Indices], background: Floats, signals: Floats, members: Floats
+    ) -> None:
+        """`strata` has, for each member of the mixture, the rows of the toys drawn from it."""
+        self._strata, self._members = strata, members
         self._background, self._signals = background, signals
 
     def weights(self, generator: np.random.Generator | None = None) -> Weights:
-        counts = self._counts
-        if generator:
-            counts = generator.multinomial(round(counts.sum()), counts / counts.sum()).astype(float)
+        rows = [generator.choice(own, own.size) if generator else own for own in self._strata]
+        counts = np.bincount(np.concatenate(rows), minlength=self._background.size).astype(float)
         counts = calibrated(counts, self._members)
         return Weights(list(self._signals * counts), self._background * counts)
 
@@ -61,8 +63,8 @@ class PreciseScan:
         """Widen the scan until it holds every limit, then add toys. Returns the errors too."""
         knots = _first_knots(self._study)
         for extension in range(_MOST_EXTENSIONS + 1):
-            pool = design_pool(self._study, knots, "pool", for_power=True)
             points = self._points(knots)
+            pool = design_pool(self._study, knots, "pool", for_power=True, scan=points)
             sampled = self._sample(pool, points, _FIRST_TOYS)
             if extension == _MOST_EXTENSIONS or not _near_the_end(sampled):
                 break
@@ -128,12 +130,14 @@ class PreciseScan:
         rows, members, targets = np.split(table, np.cumsum([rows.shape[1], len(members)]), axis=1)
         values, observed = pool.statistics(rows, mu, test_stat), self._observed(pool, mu)
         signals = targets[:, 1:].T.reshape(len(means), mu.size, -1)
-        counts = np.bincount(index).astype(float)
-        weighting = Pooled(counts, targets[:, 0].copy(), signals.copy(), members.T.copy())
+        drawn_from = pool.mixture.members_of(range(self.drawn))[worked]
+        strata = [index[drawn_from == member] for member in np.unique(drawn_from)]
+        weighting = Pooled(strata, targets[:, 0].copy(), signals.copy(), members.T.copy())
         wall = study.observed.profile.impossible_from
         return Sampled(
             mu, observed, [values] * len(means), values, weighting, study.settings,
             tie_tolerance(study.profiler), two_sided=study.task.two_sided,
+            same_toys=not study.profiler.discrete,
             ceiling=wall if mu.size > 1 and wall < 1.01 * mu[-1] else np.inf,
         )  # fmt: skip
 

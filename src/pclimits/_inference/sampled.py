@@ -60,7 +60,11 @@ class Weighting(Protocol):
 class _Tails:
     """The fraction of a sample at or above each query, under any reweighting of the sample."""
 
-    def __init__(self, sample: Floats, queries: Floats, tie: float, mid_p: bool) -> None:
+    def __init__(
+        self, sample: Floats, queries: Floats, tie: float, mid_p: bool, same_toys: bool
+    ) -> None:
+        """With `same_toys` the queries begin with the sample, and a toy is half in its own tail."""
+        self._own_share = 0.5 if same_toys and not mid_p else 0.0
         self._order = np.argsort(sample, axis=1, kind="stable")
         ordered = np.take_along_axis(sample, self._order, axis=1)
         self._starts = [self._positions(ordered, queries - tie)]
@@ -77,15 +81,18 @@ class _Tails:
         above = np.zeros(weights.shape[1] + 1)
         for point, order in enumerate(self._order):
             above[:-1] = np.cumsum(weights[point, order[::-1]])[::-1]
-            for starts in self._starts:
-                tails[point] += above[starts[point]] / above[0]
-        return tails / len(self._starts)
+            tails[point] = np.mean([above[starts[point]] for starts in self._starts], axis=0)
+            if self._own_share:
+                tails[point, : order.size] -= self._own_share * weights[point]
+            tails[point] /= above[0]
+        return np.maximum(tails, 0.0)
 
 
 class Sampled:
     """Each of `signals`, and `background`, has a row a toy and a column for each rising `mu`.
 
     The p-value is the largest that a signal ensemble gives. No mu above `ceiling` is possible.
+    `same_toys` says that all are one set of toys, no two alike, which only the weights tell apart.
     """
 
     def __init__(
@@ -99,6 +106,7 @@ class Sampled:
         tie: float,
         *,
         two_sided: bool,
+        same_toys: bool = False,
         ceiling: float = np.inf,
     ) -> None:
         self.mu, self._settings, self._two_sided, self._ceiling = mu, settings, two_sided, ceiling
@@ -109,12 +117,12 @@ class Sampled:
         floor = -np.inf if settings.test_stat == "lep" else 0.0
         one_sided = np.maximum(queries, floor)
         self._p_one_sided = [
-            _Tails(np.maximum(signal.T, floor), one_sided, tie, settings.mid_p)
+            _Tails(np.maximum(signal.T, floor), one_sided, tie, settings.mid_p, same_toys)
             for signal in signals
         ]
-        self._clb = _Tails(one_sided[:, :-1], one_sided, tie, settings.mid_p)
+        self._clb = _Tails(one_sided[:, :-1], one_sided, tie, settings.mid_p, same_toys)
         self._p_two_sided = [
-            _Tails(np.abs(signal.T), np.abs(queries), tie, settings.mid_p)
+            _Tails(np.abs(signal.T), np.abs(queries), tie, settings.mid_p, same_toys)
             for signal in (signals if two_sided else ())
         ]
         self._orders = np.argsort(-queries[:, :-1], axis=1, kind="stable")
