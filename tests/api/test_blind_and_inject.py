@@ -9,6 +9,7 @@ import numpy as np
 import pyhf
 import pytest
 import uproot
+from models import ordinary
 
 import pclimits
 from pclimits import InputError
@@ -174,6 +175,7 @@ def _slow(command):
 def test_no_output_depends_on_the_blinded_counts(cli, spec, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     seen = []
+    pclimits.upper_limit(*ordinary())  # so that no run says that it is compiling
     # The second counts would be refused, or warned of, if anything looked at them.
     for counts, events in (([214, 108, 41], 12), ([-3, 7.5, 1e6], 987.5)):
         Path("in").mkdir()

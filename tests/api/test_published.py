@@ -71,6 +71,7 @@ def test_signal_that_can_replace_a_free_background(shared):
     result = pclimits.upper_limit(data, model)
     assert result.pcl.limit > 1.06  # the usual minimum gives 0.946
     assert pclimits.hypotest(result.pcl.limit, data, model).p_mu == pytest.approx(0.05, rel=1e-3)
+    assert pclimits.hypotest(result.cls.limit, data, model).cls == pytest.approx(0.05, rel=1e-3)
     assert "multiple-minima" in codes(result)
     assert "non-monotonic" not in codes(result)
 

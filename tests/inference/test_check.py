@@ -138,11 +138,10 @@ def test_published_points_where_the_formulae_fail(
     assert cause in message(result, "formulae-fail")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("mass", "published"), [(10, 0.14554), (12, 0.097876)])
 def test_xenonnt(shared, mass, published):
     """Their power-constrained limits, in units of 1e-45 cm^2."""
     arguments = loaded(shared / f"xenonnt/wimp_{mass}_gev.json")
-    pcl = pclimits.interval(*arguments, cl=0.9, calculator="toys", precision=0.01).pcl
+    pcl = pclimits.interval(*arguments, cl=0.9, calculator="auto").pcl
     assert pcl.constrained
     assert pcl.limit == pytest.approx(published, rel=0.1)

@@ -1,13 +1,16 @@
 """From a study to the test of one value of mu, by each calculator."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from pclimits._errors import ComputationError
 from pclimits._inference.check import Claim
 from pclimits._inference.chi2 import CHI2_NOTICE, chi2_curve
 from pclimits._inference.choice import check_formulae
 from pclimits._inference.constraint import Measured, as_floats
+from pclimits._inference.observed_limits import observed_limits
 from pclimits._inference.precise import toy_calculator
 from pclimits._inference.study import SIGMAS, Study
 from pclimits._inference.tallies import binomial_error, exact_alpha, tail_notices
@@ -28,6 +31,9 @@ def judge(study: Study, mu: float) -> dict[str, Any]:
     """The fields of a `HypotestResult` that come from inference."""
     calculator = {"asymptotic": _asymptotic, "toys": _from_toys, "chi2": _chi2}
     if study.settings.calculator != "chi2":
+        # Some minima are found only at other mu, and a test must agree with the limit.
+        with suppress(ComputationError):
+            observed_limits(study)
         study.settle_at(mu)
     check = check_formulae(study, lambda: [Claim(mu, study.tests.one_sided)])
     numbers, toys = calculator[study.settings.calculator](study, np.array([mu]))

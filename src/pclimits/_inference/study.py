@@ -227,8 +227,8 @@ class Study:
 
     def settle_at(self, mu: float) -> None:
         """Make the fits at one mu as sure as those at a limit, whose neighbours are scanned."""
-        self._observed_at["the fit at the tested mu"] = mu
-        self._asimov_at["the Asimov fit at the tested mu"] = mu
+        self._observed_at = {"the fit at the tested mu": mu}
+        self._asimov_at = {"the Asimov fit at the tested mu": mu}
         for _ in range(MOST_ROUNDS):
             self.curves(np.full(1, mu), Search.THOROUGH)
             self.curves(mu * _AROUND, Search.SCREENED)
