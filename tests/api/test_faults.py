@@ -6,9 +6,10 @@ import json
 import numpy as np
 import pyhf
 import pytest
-from models import codes, loaded
+from models import codes, engine_of, loaded
 
 import pclimits
+from pclimits._likelihood.protocol import Search
 
 FITS = [
     "interference-limit-at-zero-rate",
@@ -72,6 +73,18 @@ def test_saved_curve_passes_through_the_limit(shared):
     mu, cls = np.array(result.scan.mu), np.array(result.scan.cls)
     assert (cls[mu < 0.999 * result.cls.limit] > 0.05).all()
     assert (cls[mu > 1.001 * result.cls.limit] < 0.05).all()
+
+
+def test_toys_find_the_minima_that_data_do(shared):
+    data, model = fault(shared, "toy-fits-miss-minimum")
+    engine, mu = engine_of(data, model), np.full(100, 3.29)
+    truth = engine.conditional_fit(np.array([data]), mu[:1], engine.start[None], Search.THOROUGH)
+    toys, starts = engine.draw(truth.pars[0], 1, 1, range(100)), truth.pars[[0] * 100]
+    as_toys, as_data = (
+        [engine.fit(toys, starts, s).deviance, engine.conditional_fit(toys, mu, starts, s).deviance]
+        for s in (Search.SCREENED, Search.THOROUGH)
+    )
+    assert np.array(as_toys) == pytest.approx(np.array(as_data), abs=0.01)
 
 
 @pytest.mark.parametrize("options", [{}, {"calculator": "toys", "toys": 2000}])
