@@ -43,8 +43,8 @@ def limits(data, scratch, cap):
     rows = []
     for name, path in _workspaces(data, scratch):
         # In turn, so that a change in the machine's speed reaches both alike.
-        rounds = [[_run(s, path, [{}] * 15)[0] for s in _sources(scratch)] for _ in range(2)]
-        then, now = np.median(rounds, axis=(0, 2))
+        rounds = [[_run(s, path, [{}] * 15)[0] for s in _sources(scratch)] for _ in range(4)]
+        then, now = np.median(rounds, axis=2).min(axis=0)  # the host is noisy, and only ever slows
         rows.append([name, duration(then), duration(now), ratio(now / then)])
     print_table("A limit, beside the first release", ["", "0.1.0", "Now", "Ratio"], rows)
 

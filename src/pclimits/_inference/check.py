@@ -15,7 +15,7 @@ from pclimits._inference.study import Study
 from pclimits._likelihood.protocol import Floats, Search
 from pclimits._results.check import FACTOR, Check
 
-MOST_TOYS = 4000
+MOST_TOYS = 2000
 _FIRST_TOYS = 250
 _CLEAR = 2.5  # errors between a ratio and the factor
 
