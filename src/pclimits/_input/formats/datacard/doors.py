@@ -20,6 +20,9 @@ _KEYWORD = re.compile(
 
 
 def recognises(document: Document) -> bool:
+    # A record holds hundreds of JSON files, and searching them all takes a second.
+    if document.is_json and ".json" in document.path.lower():
+        return False
     return is_card(document.raw[:OPENING_BYTES])
 
 
