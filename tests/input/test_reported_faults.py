@@ -73,7 +73,7 @@ def test_the_limit_is_right(folder, file, limit):
         ("hs3-standard/default-interpolation.json", APPROXIMATED, "add/poly1"),
         ("hs3-standard/interpolation-by-name.json", APPROXIMATED, "interpolation log"),
         ("overallsys-low-zero/top.xml", APPROXIMATED, "A factor of 0"),
-        ("xml-default-threshold-drops-staterror/top.xml", NOTED, "events in channel 'SR', bin 1"),
+        ("xml-default-threshold-drops-staterror/top.xml", NOTED, "in channel 'SR', ROOT bin 1"),
         ("channels-read-the-same-data/three.yaml", NOTED, "both 'SR' and 'CR1'"),
     ),
 )
