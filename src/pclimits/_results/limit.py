@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from pclimits._errors import Notice
 from pclimits._results.base import Provenance, Result
-from pclimits._results.check import Check
+from pclimits._results.check import FACTOR, Check
 from pclimits._results.evidence import NominalTest, evidence_rows
 from pclimits._results.phrases import BAND_HEADER, method, subject
 from pclimits._results.stand_in import unused_observations
@@ -261,7 +261,10 @@ class LimitResult(Result):
                 "--calculator auto gives stronger ones."
             ]
         elif check:
-            sentences.append("The check passed: toys agree with the formulae within a factor 1.5.")
+            verdict = "The check passed: toys agree with the formulae within a factor 1.5."
+            if max(check.ratios) > FACTOR:
+                verdict = "The check passed narrowly: a ratio is above 1.5, but within its error."
+            sentences.append(verdict)
         # An interval's lower edge can still exclude a mu below mu_min.
         below = f"at least {level}" if isinstance(self, IntervalResult) else "100%"
         # Toys are drawn at a few nuisance points, so they are no guarantee either.
