@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pclimits._errors import ComputationError
-from pclimits._inference.asymptotic import asimov_crossings, make_tests, upper_edges
+from pclimits._inference.asymptotic import make_tests, upper_edges
 from pclimits._inference.constraint import as_floats, power_constrained
 from pclimits._inference.ensembles import (
     Ensemble,
@@ -17,11 +17,10 @@ from pclimits._inference.ensembles import (
     without_failures,
 )
 from pclimits._inference.experiments import Experiments
-from pclimits._inference.formulae import sqrt_qa_for_power
 from pclimits._inference.limits import set_limits
 from pclimits._inference.study import Study, Task
 from pclimits._inference.tallies import binomial_error, tail_notices
-from pclimits._inference.toy_coverage import SKIPPED, ToyVerdicts, coverage_toys
+from pclimits._inference.toy_coverage import SKIPPED, ToyVerdicts, coverage_toys, own_mu_min
 from pclimits._inference.toy_scan import smallest_point
 from pclimits._likelihood.protocol import Flags, Floats, Profiler, Search
 from pclimits._results.coverage import MethodCoverage
@@ -63,9 +62,7 @@ class _ToyLimits:
         negative = self.settings.test_stat == "q"
         toys = Experiments(profiler, data, self.truth, search, negative=negative)
         unconstrained, cls = (upper_edges(toys, t, self.sigma) for t in (tests.base, tests.cls))
-        target = np.full(len(data), sqrt_qa_for_power(tests.base, self.settings.min_power))
-        asimov = toys.follow_asimov(toys.rows)
-        mu_min = asimov_crossings(profiler, asimov, target, self.sigma, search)
+        mu_min = own_mu_min(toys, self.settings, self.sigma)
         return np.column_stack([unconstrained, mu_min, cls])
 
     def _one_by_one(self, profiler: Profiler, data: Floats, search: Search) -> Floats:

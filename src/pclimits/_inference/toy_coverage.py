@@ -28,6 +28,15 @@ def coverage_toys(profiler: Profiler, truth: Floats, seed: int, toys: range) -> 
     return profiler.draw(truth, seed, COVERAGE_STREAM + (zlib.crc32(repr(mu).encode()) << 8), toys)
 
 
+def own_mu_min(toys: Experiments, settings: Settings, sigma: float) -> Floats:
+    """Each toy's mu_min, from its own Asimov data."""
+    test = make_tests(settings, two_sided=False).base
+    target = np.full(toys.rows.size, sqrt_qa_for_power(test, settings.min_power))
+    return asimov_crossings(
+        toys.profiler, toys.follow_asimov(toys.rows), target, sigma, toys.search
+    )
+
+
 @dataclass(frozen=True)
 class ToyVerdicts:
     """An `Ensemble`. A row has the three verdicts of `Excluded` for each `tested` mu, which rise.
@@ -104,13 +113,11 @@ class ToyVerdicts:
 
     def _near_mu_min(self, toys: Experiments) -> Floats:
         """The Asimov mu_min; for the power from toys, the limit, whose power then decides."""
-        test = make_tests(self.settings, two_sided=False).base
         if self.settings.calculator == "asymptotic":
+            test = make_tests(self.settings, two_sided=False).base
             mu = 1.001 * upper_edges(toys, test, self.sigma)
         else:
-            target = np.full(toys.rows.size, sqrt_qa_for_power(test, self.settings.min_power))
-            asimov = toys.follow_asimov(toys.rows)
-            mu = asimov_crossings(toys.profiler, asimov, target, self.sigma, toys.search)
+            mu = own_mu_min(toys, self.settings, self.sigma)
         return np.clip(np.nan_to_num(mu, nan=self.sigma), 0.01 * self.sigma, 100 * self.sigma)
 
     def _with_toy_power(
