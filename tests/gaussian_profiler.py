@@ -1,8 +1,8 @@
 """An exact `Profiler` for one Gaussian measurement, to test inference with no fitter involved."""
 
 import numpy as np
-
 from pclimits._inference.limits import set_limits
+
 from pclimits._inference.study import Study, Task
 from pclimits._likelihood.protocol import Fits
 from pclimits._likelihood.sampling import sample

@@ -228,6 +228,7 @@ class LimitOptions(ExecutionOptions, Settings):
     blind: Names = many_names(  # type: ignore[assignment]
         "Hide this channel's counts, and fit the background to the others.", "CHANNEL"
     )
+    budgeted: None = field(default=None, init=False)
 
     def settings(self) -> Settings:
         return settings_from(vars(self))
@@ -258,7 +259,8 @@ class FitOptions(LimitOptions):
     ensemble: None = field(default=None, init=False)
 
     def settings(self) -> Settings:
-        return replace(super().settings(), precision=None)  # which "auto" fills in, for limits
+        # "auto" fills these in for limits.
+        return replace(super().settings(), precision=None, budgeted=None)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -34,7 +34,8 @@ class Settings:
 
     They are `cl`, `min_power`, `calculator`, `power`, `test_stat`, `expected`, `toys`, `seed`,
     `mid_p`, `power_ranges`, `engine`, `check`, `precision`, `ensemble`, `blind` and `inject`; see
-    `upper_limit` for their meaning. The last five are None unless they are used.
+    `upper_limit` for their meaning. The last five are None unless they are used. `budgeted` is True
+    if calculator "auto" chose the precision, which is then an aim within a budget of work.
     """
 
     cl: float = option(DEFAULT_CL, "Confidence level.")
@@ -45,8 +46,8 @@ class Settings:
     )
     calculator: Calculator = option(
         "asymptotic",
-        "Source of p-values. auto, for anything to be published, takes the formulae if toys "
-        "confirm them, and otherwise toys. chi2 is a CLs diagnostic.",
+        "Source of p-values. auto, for anything to be published, takes toys unless they confirm "
+        "the formulae within 3%. chi2 is a CLs diagnostic.",
     )
     power: Power = "asimov"
     test_stat: Statistic = option(
@@ -61,13 +62,14 @@ class Settings:
     engine: EngineName = option("auto", "auto is compiled, if that reproduces the model.")
     check: bool | None = option(
         None,
-        "Test the formulae with toys at the observed limits.  "
+        "Compare the formulae's limits with those of a few toys.  "
         "[default: in limit and interval, with the compiled engine]",
     )
     precision: float | None = option(
         None,
         "In place of --toys: go on until the PCL, mu_min and the CLs limit have this relative "
-        "Monte Carlo error. It is far quicker.  [default: 0.02 with --calculator auto]",
+        "Monte Carlo error. It is far quicker.  "
+        "[default: --calculator auto aims at 0.02, within a budget]",
         "REL",
     )
     ensemble: Ensemble | None = option(
@@ -77,6 +79,7 @@ class Settings:
     )
     blind: tuple[str, ...] | None = None
     inject: float | None = option(None, "Use Asimov data with a signal of this strength.", "MU")
+    budgeted: bool | None = None
 
 
 def settings_from(given: Mapping[str, Any]) -> Settings:
@@ -120,7 +123,7 @@ def settings_from(given: Mapping[str, Any]) -> Settings:
     if values["precision"] is not None:
         values["precision"] = _precision(values["precision"], values["toys"])
     elif values["calculator"] == "auto" and values["toys"] == DEFAULT_TOYS:
-        values["precision"] = AUTO_PRECISION
+        values["precision"], values["budgeted"] = AUTO_PRECISION, True
     settings = Settings(**values)
     _check_combination(settings)
     return settings
@@ -157,7 +160,7 @@ def _check_combination(settings: Settings) -> None:
         if getattr(settings, name) not in (None, "fitted") and calculator not in ("toys", "auto"):
             raise InputError(f"{name} is an option of the toys. Add calculator 'toys' or 'auto'.")
     if calculator == "auto" and settings.check is False:
-        raise InputError("calculator 'auto' chooses by the check. Leave the check on.")
+        raise InputError("calculator 'auto' includes the check. Leave the check on.")
     if settings.check and calculator in ("toys", "chi2"):
         raise InputError(
             f"The check tests the asymptotic formulae, which calculator {calculator!r} does not "

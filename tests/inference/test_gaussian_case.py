@@ -7,12 +7,12 @@ import pytest
 from gaussian_profiler import GaussianProfiler, limits, study
 from hypothesis import given
 from hypothesis import strategies as st
+from pclimits._inference.hypothesis import judge
+from pclimits._inference.limits import set_limits
 from scipy.stats import norm
 
 from pclimits import ComputationError
 from pclimits._inference.coverage import measure_coverage
-from pclimits._inference.hypothesis import judge
-from pclimits._inference.limits import set_limits
 from pclimits._likelihood.protocol import Search
 
 SIGMAS = np.arange(-2, 3)

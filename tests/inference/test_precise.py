@@ -6,10 +6,10 @@ from gaussian_profiler import limits
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import codes, counting, histosys, loaded, ordinary
+from pclimits._inference.mixture import Member, Mixture
 from scipy.stats import poisson
 
 import pclimits
-from pclimits._inference.mixture import Member, Mixture
 
 PRECISE = {"calculator": "toys", "precision": 0.02}
 

@@ -4,7 +4,6 @@ import pyhf
 
 from pclimits._input.checks.counts import low_count_notices
 from pclimits._input.checks.model import check_model
-from pclimits._settings import Settings
 
 
 def modifier(name, kind, data=None):
@@ -76,7 +75,7 @@ def check(model, data, **changes):
         "blind": False,
     }
     notices, sparse = check_model(model, data, **(arguments | changes))
-    notices += low_count_notices(sparse, Settings())
+    notices += low_count_notices(sparse)
     assert len({notice.code for notice in notices}) == len(notices)
     return {notice.code: notice.message for notice in notices}
 

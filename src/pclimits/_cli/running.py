@@ -18,12 +18,11 @@ from pclimits._input.sources.hepdata import cache_folder
 from pclimits._options import ExecutionOptions, LimitOptions, SourceOptions
 from pclimits._output.files.inputs import check_not_read
 from pclimits._output.save import check_output
-from pclimits._results.base import Result
 from pclimits._run.cluster import connect
 from pclimits._run.driver import compute
 from pclimits._run.inputs import Arguments
 from pclimits._run.keeper import Keeper
-from pclimits._run.procedures import Procedure
+from pclimits._run.procedures import ModelResult, Procedure
 from pclimits._run.shards import parse_shard
 from pclimits._run.toys import Execution, ShardFinished
 from pclimits._support.atomic import check_not_input, check_writable
@@ -84,7 +83,10 @@ def execution(
 
 
 def run_on_model(
-    procedure: Procedure[Result], source: SourceOptions, options: LimitOptions, delivery: Delivery
+    procedure: Procedure[ModelResult],
+    source: SourceOptions,
+    options: LimitOptions,
+    delivery: Delivery,
 ) -> None:
     check_outputs(delivery, procedure.kind.format, source, options.toy_file)
     if delivery.shard and (not options.toy_file or delivery.output or delivery.as_json):

@@ -99,7 +99,7 @@ def negative_sample_notices(study: Study, parameters: Parameters) -> list[Notice
 def negative_mu_notices(study: Study, parameters: Parameters) -> list[Notice]:
     """The formulae for q assume that nothing stops the best fit from going negative."""
     mu_hat = study.mu_hat or 0.0
-    if mu_hat >= 0 or study.settings.calculator == "toys":
+    if mu_hat >= 0:
         return []
     step = 0.01 * max(-mu_hat, study.profiler.start[parameters.poi])
     probes = np.tile(study.observed.best.pars[0], (4, 1))
@@ -114,6 +114,7 @@ def negative_mu_notices(study: Study, parameters: Parameters) -> list[Notice]:
     return [Notice("best-fit-stopped", message)] if stopped.any() else []
 
 
-def fit_notices(study: Study, parameters: Parameters) -> list[Notice]:
-    checks = bound_notices, minima_notices, negative_sample_notices, negative_mu_notices
+def fit_notices(study: Study, parameters: Parameters, *, by_toys: bool) -> list[Notice]:
+    checks = [bound_notices, minima_notices, negative_sample_notices]
+    checks += [] if by_toys else [negative_mu_notices]
     return [notice for check in checks for notice in check(study, parameters)]

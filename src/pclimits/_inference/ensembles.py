@@ -1,19 +1,17 @@
 """Ensembles of toys: what is computed for each toy, apart from where it runs or is kept."""
 
+import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from pclimits._errors import ComputationError, Notice
-from pclimits._inference.asymptotic import upper_edges
-from pclimits._inference.experiments import Experiments, Tracks
-from pclimits._inference.formulae import BaseTest
+from pclimits._inference.experiments import Experiments
 from pclimits._likelihood.protocol import Fits, Floats, Indices, Profiler, Search
 
-BACKGROUND_STREAM, SIGNAL_STREAM, COVERAGE_STREAM, BOOTSTRAP_STREAM = 1, 2, 3, 4
-POOL_STREAM, VERDICT_STREAM = 5, 6
+# The random streams are part of the format of toy files.
+BACKGROUND_STREAM, SIGNAL_STREAM, COVERAGE_STREAM, WEIGHTED_STREAM = 1, 2, 3, 7
 
 MOST_FAILED = 0.01
 MOST_NUMBERS = 400_000  # toys times parameters in a batch, which bounds the memory
@@ -28,12 +26,12 @@ class Ensemble(Protocol):
         """One row a toy, NaN where a fit failed. A row depends on the toy's number alone."""
 
 
-# Returns the rows of the first so many toys of each ensemble.
-Runner = Callable[[Sequence[Ensemble], int], list[Floats]]
+# Given ensembles, each with a number of toys, it returns the rows of the first so many.
+Runner = Callable[[Sequence[tuple[Ensemble, int]]], list[Floats]]
 
 
 def runner_here(profiler: Profiler) -> Runner:
-    """For toys within toys, and for small trials: in this thread, and never kept."""
+    """A runner for toys within toys, and for small trials: in this thread, and never kept."""
     done: dict[str, Floats] = {}
 
     def rows(ensemble: Ensemble, toys: int) -> Floats:
@@ -43,7 +41,12 @@ def runner_here(profiler: Profiler) -> Runner:
             known = done[ensemble.key] = more if known is None else np.vstack([known, more])
         return known[:toys]
 
-    return lambda ensembles, toys: [rows(ensemble, toys) for ensemble in ensembles]
+    return lambda requests: [rows(*request) for request in requests]
+
+
+def substream(stream: int, name: bytes) -> int:
+    """A random stream of its own for each `name`."""
+    return stream ^ (zlib.crc32(name) << 8)
 
 
 def tie_tolerance(profiler: Profiler) -> float:
@@ -86,14 +89,21 @@ def each_toy(
 
 def without_failures(rows: Floats) -> Floats:
     good: Floats = rows[~np.isnan(rows).any(axis=1)]
-    failed = len(rows) - len(good)
-    if failed > MOST_FAILED * len(rows):
-        raise ComputationError(
-            f"The fits of {failed:,} of {len(rows):,} toys failed, also on retries; more than "
+    require_few_failures(len(rows) - len(good), len(rows))
+    return good
+
+
+class FailedToysError(ComputationError):
+    """So many toys failed that leaving them out could bias the result."""
+
+
+def require_few_failures(failed: int, drawn: int) -> None:
+    if failed > MOST_FAILED * drawn:
+        raise FailedToysError(
+            f"The fits of {failed:,} of {drawn:,} toys failed, also on retries; more than "
             f"{MOST_FAILED:.0%} could bias the result. Look for bins whose yield can reach zero "
             "(`pclimits inspect`), and merge them or bound the parameters that move them."
         )
-    return good
 
 
 def failure_notices(failed: int, drawn: int) -> list[Notice]:
@@ -104,73 +114,8 @@ def failure_notices(failed: int, drawn: int) -> list[Notice]:
     return [Notice("failed-toys", message)] if failed else []
 
 
-@dataclass(frozen=True)
-class ToyLimits:
-    """The asymptotic, unconstrained limit of each toy drawn at `truth`."""
-
-    key: str
-    seed: int
-    truth: Floats
-    test: BaseTest
-    sigma: float
-    negative: bool
-
-    def compute(self, profiler: Profiler, toys: range) -> Floats:
-        def limits(data: Floats, search: Search) -> Floats:
-            experiments = Experiments(profiler, data, self.truth, search, negative=self.negative)
-            return upper_edges(experiments, self.test, self.sigma)
-
-        data = profiler.draw(self.truth, self.seed, BACKGROUND_STREAM, toys)
-        return each_toy(profiler, data, limits)
-
-
 def statistic(experiments: Experiments, rows: Indices, fits: Fits, test_stat: str) -> Floats:
     """The LEP ratio, or the signed ratio from which q, q-tilde and t-tilde all follow."""
     if test_stat == "lep":
         return fits.deviance - experiments.null.deviance[rows]
     return experiments.signed_ratio(rows, fits)
-
-
-@dataclass(frozen=True)
-class ToyStatistics:
-    """The statistic at each of several mu: of toys with that signal, then of toys without.
-
-    There is a set of columns with signal for each kind of ensemble. `truths` has a row of
-    parameters for each mu.
-    """
-
-    seed: int
-    truths: Floats
-    null: Floats
-    mu: tuple[float, ...]
-    test_stat: str
-    ensemble: str | None = None
-
-    @property
-    def key(self) -> str:
-        worst = "worst " if self.ensemble == "worst" else ""
-        return f"{worst}statistics at " + " ".join(map(repr, self.mu))
-
-    def compute(self, profiler: Profiler, toys: range) -> Floats:
-        columns = [
-            self._statistics(profiler, truth, SIGNAL_STREAM, toys, (mu,))
-            for truths in ensemble_truths(profiler, self.truths, self.ensemble)
-            for mu, truth in zip(self.mu, truths, strict=True)
-        ]
-        columns.append(self._statistics(profiler, self.null, BACKGROUND_STREAM, toys, self.mu))
-        return np.hstack(columns)
-
-    def _statistics(
-        self, profiler: Profiler, truth: Floats, stream: int, toys: range, mu: tuple[float, ...]
-    ) -> Floats:
-        def compute(data: Floats, search: Search) -> Floats:
-            experiments = Experiments(profiler, data, truth, search, negative=self.test_stat == "q")
-            first = experiments.null if self.test_stat == "lep" else experiments.best
-            tracks = Tracks(profiler, data, experiments.rows, first.pars)
-            fits = [tracks.fit(tracks.rows, np.full(len(data), value), search) for value in mu]
-            # Twice, since a later fit may revise the free fit that an earlier one is measured from.
-            for _ in range(2):
-                columns = [statistic(experiments, tracks.rows, fit, self.test_stat) for fit in fits]
-            return np.column_stack(columns)
-
-        return each_toy(profiler, profiler.draw(truth, self.seed, stream, toys), compute)

@@ -4,18 +4,19 @@ import numpy as np
 
 from pclimits._errors import ComputationError, Notice
 from pclimits._inference.blame import signal_absorbers
-from pclimits._inference.study import Band, Study
-from pclimits._likelihood.protocol import Floats
+from pclimits._inference.study import Study
 from pclimits._results.limit import CLsLimit, PowerConstrainedLimit
 
 
-def review(study: Study, pcl: PowerConstrainedLimit, cls: CLsLimit) -> None:
-    if pcl.mu_min == np.inf:
+def limit_notices(study: Study, pcl: PowerConstrainedLimit, cls: CLsLimit) -> list[Notice]:
+    """Raises ComputationError if the model is blind to its signal, even by the formulae."""
+    if pcl.mu_min == np.inf and study.expected.mu_min == np.inf:
         raise ComputationError(
             f"No value of mu is large enough to be excluded: {_absorption(study, asimov=True)}. "
             "Fix or constrain a free factor that acts like the signal or multiplies it, and "
             "review any uncertainty that can take the signal to zero."
         )
+    notices = []
     edges = {
         "the PCL": [pcl.limit],
         "the CLs limit": [cls.limit],
@@ -30,14 +31,14 @@ def review(study: Study, pcl: PowerConstrainedLimit, cls: CLsLimit) -> None:
         )
         if (study.mu_hat or 0) > 1e4 * study.sigma:
             message += " The best fit runs off too, and mu_hat is only where it stopped."
-        study.notices.append(Notice("unbounded-limit", message))
+        notices.append(Notice("unbounded-limit", message))
     if pcl.limit == 0:
         message = (
             "The interval is empty and mu_min is 0, so the PCL excludes every signal however "
             "small. Raise the minimum power, or quote the CLs limit."
         )
-        study.notices.append(Notice("empty-limit", message))
-    study.notices += _zero_rate_notices(study, [pcl.limit, cls.limit])
+        notices.append(Notice("empty-limit", message))
+    return notices + _zero_rate_notices(study, [pcl.limit, cls.limit])
 
 
 def _absorption(study: Study, *, asimov: bool) -> str:
@@ -61,16 +62,3 @@ def _zero_rate_notices(study: Study, limits: list[float | None]) -> list[Notice]
         "in mu there."
     )
     return [Notice("limit-at-zero-rate", message)]
-
-
-def complete_band(study: Study, name: str, band: Band) -> Floats | None:
-    """None if an edge failed, since a null in a file would be read as an infinite edge."""
-    if not np.isnan(band).any():
-        return np.array(band)
-    edges = ", ".join("failed" if np.isnan(edge) else f"{edge:.4g}" for edge in band)
-    message = (
-        f"The expected {name} band is left out; from -2 to +2 sigma its edges are {edges}. The "
-        f"observed limits and mu_min are not affected. {study.failure('that band')}"
-    )
-    study.notices.append(Notice("failed-band", message))
-    return None

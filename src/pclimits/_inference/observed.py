@@ -15,6 +15,22 @@ def asimov_profile(profiler: Profiler, truth: Floats) -> Profile:
 
 
 class Observed(Experiments):
+    @classmethod
+    def of(cls, toys: Experiments, row: int) -> "Observed":
+        """One of a batch of toys, to be treated as data are. It keeps the fits that it has."""
+        own = cls(
+            toys.profiler,
+            toys.data[[row]],
+            toys.null.pars[row],
+            toys.search,
+            negative=toys.negative,
+        )
+        own.null, own.best = (
+            Fits(fits.pars[[row]], fits.deviance[[row]], fits.slope[[row]])
+            for fits in (toys.null, toys.best)
+        )
+        return own
+
     @cached_property
     def profile(self) -> Profile:
         profile = Profile(self.profiler, self.data[0], self.null)

@@ -7,25 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pclimits._errors import ComputationError, Notice
-from pclimits._inference.asymptotic import (
+from pclimits._errors import ComputationError
+from pclimits._inference.asymptotics.formulae import BaseTest, TwoSided
+from pclimits._inference.asymptotics.inversion import (
     asimov_crossings,
+    asimov_mu_min,
     lower_edges,
     make_tests,
     resolution,
     upper_edges,
 )
+from pclimits._inference.asymptotics.power_ranges import least_sensitive_truth
 from pclimits._inference.blame import furthest_moved
 from pclimits._inference.ensembles import Runner
-from pclimits._inference.experiments import asimov_tracks, signed_sqrt
-from pclimits._inference.formulae import BaseTest, TwoSided, sqrt_qa_for_power
-from pclimits._inference.mask import Mask
+from pclimits._inference.experiments import signed_sqrt
 from pclimits._inference.observed import Observed
 from pclimits._inference.profile import Profile
-from pclimits._inference.worst_case import least_sensitive
 from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Floats, Profiler, Search
 from pclimits._results.base import BAND_SIGMAS
-from pclimits._settings import Settings, as_computed, is_blind
+from pclimits._settings import Settings, is_blind
 
 SIGMAS = np.array(BAND_SIGMAS, dtype=float)
 
@@ -43,9 +43,24 @@ _FIT_REMEDY = (
 )
 
 
+class Mask(NamedTuple):
+    """Which part of a blind study's data is real.
+
+    The `channels`, of `bins` bins, hold Asimov data. `unseen` free factors act only there.
+    """
+
+    channels: tuple[str, ...]
+    bins: int
+    unseen: int
+
+
 @dataclass(frozen=True)
 class Task:
-    """`ranges` are the settings' power ranges, by the index of the parameter."""
+    """What a study works with.
+
+    `ranges` are the settings' power ranges, by the index of the parameter. `nominal` asks for the
+    test of mu = 1 beside the limits.
+    """
 
     profiler: Profiler
     settings: Settings
@@ -53,6 +68,7 @@ class Task:
     two_sided: bool = False
     ranges: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     mask: Mask | None = None
+    nominal: bool = False
 
 
 class Band(NamedTuple):
@@ -80,8 +96,6 @@ class Study:
         # Whether there are data to compare the model with, if only in the control regions.
         self.sees_data = not (self.blind and task.settings.expected == "apriori")
         self.tests = make_tests(task.settings, two_sided=task.two_sided)
-        self.notices: list[Notice] = []
-        self.chosen: str | None = None
         # The mu of each number that is reported, by the name of its fit.
         self._observed_at: dict[str, float] = {}
         self._asimov_at: dict[str, float] = {}
@@ -101,10 +115,6 @@ class Study:
         first_look = np.append(mu_hat + self.sigma * _FIRST_LOOK, mu_hat / 2)
         observed.profile.fit(observed.rows, first_look, Search.SCREENED)
         self.reconcile()
-
-    def computed_by(self, calculator: str) -> None:
-        """From now on, behave as with the calculator that "auto" has chosen."""
-        self.settings, self.chosen = as_computed(self.settings, calculator), calculator
 
     @property
     def null(self) -> Floats:
@@ -172,14 +182,10 @@ class Study:
         return float(mu[0] / target[0]) if np.isfinite(mu[0]) and mu[0] > 0 else scale
 
     @cached_property
-    def _power_target(self) -> Floats:
-        return np.full(1, sqrt_qa_for_power(self.tests.base, self.settings.min_power))
-
-    @cached_property
     def expected(self) -> Expected:
         """From the Asimov data."""
         targets = [test.band_sqrt_qa(SIGMAS) for test in (self.tests.base, self.tests.cls)]
-        every_target = np.concatenate([*targets, self._power_target])
+        every_target = np.concatenate([*targets, [self.tests.power_target]])
         distinct, inverse = np.unique(every_target.round(9), return_inverse=True)
         *bands, mu_min = np.split(self.crossings(distinct)[inverse], [SIGMAS.size, 2 * SIGMAS.size])
         self.checked(mu_min, "mu_min")
@@ -188,24 +194,18 @@ class Study:
         for name, mu in (("the median limit", cls.median), ("the +2 sigma limit", cls.plus_two)):
             self._asimov_at[f"the Asimov fit at {name}"] = mu
         if self.task.ranges:
-            mu_min = self._worst_mu_min(self.power_truth[None])
+            worst, target = self.power_truth[None], self.tests.power_target
+            mu_min = asimov_mu_min(self.profiler, worst, target, self.sigma, Search.THOROUGH)
+            self.checked(mu_min, "the power within the stated ranges")
         return Expected(unconstrained, cls, float(mu_min[0]))
-
-    def _worst_mu_min(self, truths: Floats, target: Floats | None = None) -> Floats:
-        targets = np.resize(self._power_target if target is None else target, len(truths))
-        tracks = asimov_tracks(self.profiler, truths, np.arange(len(truths)))
-        mu = asimov_crossings(self.profiler, tracks, targets, self.sigma, Search.THOROUGH)
-        return self.checked(mu, "the power within the stated ranges")
 
     @cached_property
     def power_truth(self) -> Floats:
         """The parameters at which the power is quoted."""
         if not self.task.ranges:
             return self.null
-        # If the Asimov mu_min is 0 everywhere, rank by a limit that is not.
-        target = np.maximum(self._power_target, 0.1)
-        return least_sensitive(
-            self.null, self.task.ranges, lambda truths: self._worst_mu_min(truths, target)
+        return least_sensitive_truth(
+            self.profiler, self.null, self.task.ranges, self.tests.power_target, self.sigma
         )
 
     def upper_edge(self, test: BaseTest, name: str, guess: float | None = None) -> float:

@@ -14,7 +14,6 @@ from pclimits._input.checks.places import Spec
 from pclimits._input.checks.workspace import check_contents
 from pclimits._options import ModelOptions, SourceOptions
 from pclimits._origin import load_notices
-from pclimits._settings import Settings
 from pclimits._support.constraint_channels import search_channels
 from pclimits._support.patterns import matching_any, selected
 from pclimits._support.progress import progress_bar
@@ -162,7 +161,7 @@ def _check(
             if str(error) not in found["errors"]:
                 found["errors"].append(str(error))
             continue
-        notices += low_count_notices(sparse, Settings())
+        notices += low_count_notices(sparse)
         for notice in map(asdict, (*load_notices(workspace), *notices)):
             if notice not in found["warnings"]:
                 found["warnings"].append(notice)

@@ -31,6 +31,7 @@ _ROUGH = 1e-3
 _MOST_TURNS = 5
 _NUDGE = 1e-9
 _STIFF = 1e4  # typical rates for each sigma of a systematic
+_RESCUE_WORK = 3.0  # the rough cost of a fit that needs a rescue, over that of its first attempt
 _RESTART_WORK = 18_000  # the number of restarts, times the terms that each one evaluates
 
 
@@ -43,6 +44,7 @@ class CompiledEngine(Engine):
     def __init__(self, model: Flattened, parameters: Parameters) -> None:
         self._layout, self._terrain, self._terms = model
         self._threads = threading.local()
+        self._work_a_pass = _work_a_pass(self._layout)
         sigma = parameters.sigma
         precision = np.divide(1, sigma**2, out=np.zeros(sigma.size), where=sigma > 0)
         self._priors = Priors(
@@ -141,6 +143,7 @@ class CompiledEngine(Engine):
             return fits
         clipped = max(self._layout.clip_sample, self._layout.clip_bin) > -np.inf
         for row in np.flatnonzero(~fits.settled & np.isfinite(fits.deviance)):
+            fits.work[row] *= _RESCUE_WORK
             rescued = self._finish_on_a_ridge(data[row], fits.pars[row], mu_floor)
             if not rescued and clipped:
                 rescued = self._finish_on_a_kink(data[row], fits.pars[row], mu_floor)
@@ -159,7 +162,8 @@ class CompiledEngine(Engine):
     ) -> Attempts:
         count, poi = len(data), int(self._layout.slot[self.poi])
         pars = np.array(start, dtype=float, order="C")
-        fits = Attempts(pars, np.empty(count), np.empty(count), np.empty(count, dtype=bool))
+        deviance, slope, work = np.empty((3, count))
+        fits = Attempts(pars, deviance, slope, np.empty(count, dtype=bool), work=work)
         bounds = self._bounds.copy()
         bounds[0, poi] = mu_floor or 0.0
         limits = scouting or Scouting(np.full(count, -1, dtype=np.intp), pars[:0], fits.slope)
@@ -167,9 +171,10 @@ class CompiledEngine(Engine):
             _kernel_array(data), pars, limits.pinned,
             limits.rivals, limits.rival_deviance, limits.allowance, bounds, poi, mu_floor is None,
             *EFFORT[search], _ROUGH if scouting else _TOLERANCE,
-            fits.deviance, fits.slope, fits.settled,
+            deviance, slope, fits.settled, work,
         )  # fmt: skip
         fit_rows((self._layout, self._priors, self._terrain), self._scratch(), job)
+        work *= self._work_a_pass
         return fits
 
     def _finish_on_a_ridge(
@@ -231,12 +236,27 @@ class CompiledEngine(Engine):
         return None
 
 
-def _affordable_restarts(layout: Layout) -> tuple[int, int]:
-    """Small models get more, for the same time."""
+def _model_size(layout: Layout) -> tuple[int, int, int]:
+    """The cells, the packs of systematics, and the operations of one factorisation."""
     packs = np.diff(layout.block_norms)[layout.cell_block].sum() + layout.shape_first.size
     short, long = sorted((layout.bin_offset.size, int(layout.bin_locals[0])))
-    fits = _RESTART_WORK / (layout.cell_nominal.size + int(packs) + short**2 * long / 40)
+    return layout.cell_nominal.size, int(packs), short**2 * long
+
+
+def _affordable_restarts(layout: Layout) -> tuple[int, int]:
+    """Small models get more, for the same time."""
+    cells, packs, factorisation = _model_size(layout)
+    fits = _RESTART_WORK / (cells + packs + factorisation / 40)
     return int(np.clip(fits / 18, 2, 16)), int(np.clip(fits, 2, 120))
+
+
+def _work_a_pass(layout: Layout) -> float:
+    """The cost of one pass through the likelihood or its derivatives, in units of `Fits.work`.
+
+    The coefficients, in nanoseconds, describe 25 real models within a factor of two.
+    """
+    cells, packs, factorisation = _model_size(layout)
+    return 1e-9 * (600 + 10 * cells + 5 * packs + 15 * layout.slot.size + 0.06 * factorisation)
 
 
 def _kernel_array(array: Floats) -> Floats:

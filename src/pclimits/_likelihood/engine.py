@@ -191,6 +191,7 @@ class Engine(ABC):
         if not fits.settled.all():
             rivals.rival_deviance[~fits.settled[owners]] = np.inf
         scouts = self._minimise(data[owners], pars, mu_floor, Search.LOCAL, rivals)
+        np.add.at(fits.work, owners, scouts.work)
         with np.errstate(invalid="ignore"):
             gap = scouts.deviance - rivals.rival_deviance
         elsewhere = apart(self, scouts.pars, rivals.rivals) | ~fits.settled[owners]

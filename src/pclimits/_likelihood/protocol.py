@@ -32,12 +32,14 @@ class Search(IntEnum):
 class Fits:
     """`deviance` is 2 NLL above the saturated model, and NaN where the fit failed.
 
-    `slope` is the derivative of the profiled deviance in mu.
+    `slope` is the derivative of the profiled deviance in mu. `work` is what each fit cost, counted
+    from its operations and so the same in every run; one unit takes a core about a second.
     """
 
     pars: Floats
     deviance: Floats
     slope: Floats
+    work: Floats = field(default_factory=lambda: np.zeros(1), kw_only=True)
 
     def overwrite(self, rows: Indices, source: "Fits", chosen: Flags | slice) -> None:
         for name in ("pars", "deviance", "slope"):

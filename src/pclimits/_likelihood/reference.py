@@ -19,6 +19,8 @@ from pclimits._likelihood.terms import read_terms
 
 _NOT_A_NUMBER = 1e9  # no optimiser recovers from a real NaN
 _WALL = 1e4
+# pyhf's fits take far longer, but a true count would leave no toys within any budget.
+_WORK_A_FIT = 2e-3
 _MARGINS = (0.1, 1e-3, 1e-6)  # in typical rates: how far above zero a start should put each rate
 
 
@@ -84,7 +86,8 @@ class PyhfEngine(Engine):
         scouting: Scouting | None = None,
     ) -> Attempts:
         deviance, slope = np.full((2, len(data)), np.nan)
-        fits = Attempts(start.copy(), deviance, slope, np.zeros(len(data), dtype=bool))
+        settled, work = np.zeros(len(data), dtype=bool), np.full(len(data), _WORK_A_FIT)
+        fits = Attempts(start.copy(), deviance, slope, settled, work=work)
         outlook = allocate_outlook(self._terrain, self.start.size, self.parameters.bins, KNOTS.size)
         find_minimum = search_with(self._descend, self._survey)
         with quietly():

@@ -24,6 +24,7 @@ class Attempts(Fits):
 
     def improve(self, rows: Indices, others: "Attempts", noise: float) -> None:
         """Take over each of `others` that is lower than its row, or that confirms it."""
+        np.add.at(self.work, rows, others.work)
         for index in np.argsort(others.deviance, kind="stable"):
             row, confirms = rows[index], others.settled[index] and not self.settled[rows[index]]
             if others.deviance[index] < self.deviance[row] + (noise if confirms else -noise):

@@ -5,6 +5,10 @@ from scipy import special
 
 from pclimits._likelihood.protocol import Floats
 
+# Stratified toys come in blocks, with two in each stratum: their difference measures the error.
+STRATA = 8
+BLOCK = 2 * STRATA
+
 _WORDS_PER_COUNTER = 4
 _ALWAYS_CLOSE = 1e7  # above this mean the first guess is better than SciPy's far tails
 
@@ -50,4 +54,23 @@ def sample(mean: Floats, sigma: Floats, seed: int, stream: int, toys: range) -> 
     gaussian = sigma > 0
     data[:, gaussian] = mean[..., gaussian] + sigma[gaussian] * special.ndtri(data[:, gaussian])
     data[:, ~gaussian] = poisson_quantile(data[:, ~gaussian], mean[..., ~gaussian])
+    return data
+
+
+def sample_stratified(
+    mean: Floats, sigma: Floats, seed: int, stream: int, toys: range, direction: Floats
+) -> Floats:
+    """As `sample`, but each `BLOCK` of toys is spread evenly along the unit vector `direction`.
+
+    That vector is in standard deviations of each datum. A whole block follows the same
+    distribution as plain toys do, and scatters less in whatever depends on that direction.
+    """
+    pulls = special.ndtri(uniforms(seed, stream, toys, sigma.size))
+    # einsum stays out of BLAS, whose sums depend on its number of threads.
+    along = np.einsum("td,d->t", pulls, direction)
+    stratum = np.arange(toys.start, toys.stop) // 2 % STRATA
+    pulls += np.outer(special.ndtri((stratum + special.ndtr(along)) / STRATA) - along, direction)
+    data: Floats = mean + sigma * pulls
+    counts = sigma == 0
+    data[:, counts] = poisson_quantile(special.ndtr(pulls[:, counts]), mean[counts])
     return data

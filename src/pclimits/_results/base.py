@@ -1,12 +1,14 @@
 """What every result has: provenance, a JSON document, views and `save`."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, TypedDict
 
+from pclimits._errors import Notice
 from pclimits._results.document import encode
 from pclimits._results.view import View
+from pclimits._settings import Settings
 
 BAND_SIGMAS = (-2, -1, 0, 1, 2)
 BAND_NAMES = ("minus2", "minus1", "median", "plus1", "plus2")
@@ -43,6 +45,30 @@ class Provenance:
     file_doi: str | None = None
     file_name: str | None = None
     calculator: str | None = None
+
+
+class _HeaderFields(TypedDict):
+    poi: str
+    settings: Settings
+    provenance: Provenance
+    warnings: tuple[Notice, ...]
+
+
+class Header(NamedTuple):
+    """What every result on one model holds, as far as it is known before any fit."""
+
+    poi: str
+    settings: Settings
+    provenance: Provenance
+
+    def fields(self, calculator: str | None, warnings: Iterable[Notice]) -> _HeaderFields:
+        """`calculator` is the one that "auto" chose."""
+        return _HeaderFields(
+            poi=self.poi,
+            settings=self.settings,
+            provenance=replace(self.provenance, calculator=calculator),
+            warnings=tuple(warnings),
+        )
 
 
 class Result:

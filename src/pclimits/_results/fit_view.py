@@ -153,14 +153,26 @@ def yield_table(result: "FitResult", *, samples: bool) -> Table:
     return Table(("Yields", "Before (mu = 1)", "After the fit", "Data"), rows, "<>>>")
 
 
+def _on_kept_formulae(result: "FitResult") -> str:
+    """Why "auto" has left the p-values to the formulae."""
+    tested = ["p0"] * (result.significance != 0)
+    if result.goodness_of_fit and result.goodness_of_fit.p_value is not None:
+        tested.append("the goodness of fit")
+    if not tested:
+        return "With no excess and no degree of freedom, there is nothing for toys to test."
+    if any(notice.code in ("not-checked", "failed-toys") for notice in result.warnings):
+        return "The p-values are from the formulae; see the warning on toys."
+    return f"The p-values are from the formulae. Toys do not contradict {' or '.join(tested)}."
+
+
 def fit_sentences(result: "FitResult") -> list[str]:
     sentences = []
     if result.mu_hat is None:
         sentences.append(f"The {unused_observations(result.settings)}.")
     elif result.provenance.calculator == "toys":
-        sentences.append("The formulae did not agree with toys, so the p-values are from toys.")
+        sentences.append("Toys do not confirm the formulae; p-values with an error are from toys.")
     elif result.provenance.calculator:
-        sentences.append("The p-values are from the formulae, which toys do not contradict.")
+        sentences.append(_on_kept_formulae(result))
     if result.expected_limit is not None:
         sentences.append(
             f"The median expected CLs limit is {number(result.expected_limit)} at "

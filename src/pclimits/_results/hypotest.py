@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from pclimits._errors import Notice
 from pclimits._results.base import Provenance, Result
-from pclimits._results.check import FACTOR, Check
+from pclimits._results.check import Check
 from pclimits._results.limit import Curve, Toys
 from pclimits._results.phrases import BAND_HEADER, method, subject
 from pclimits._results.view import MISSING, Table, View, number, percent
@@ -46,7 +46,7 @@ class HypotestResult(Result):
         provenance: Which model and which software gave the result.
         warnings: Each has a `code` and a `message`.
         toys: The toys behind the result, or None if none were used.
-        check: The test of the formula's p_mu with toys, or None if it was not run.
+        check: The limits and p_mu from toys beside the formulae's, or None if not compared.
     """
 
     format: ClassVar[str] = "pclimits.hypotest"
@@ -98,7 +98,7 @@ class HypotestResult(Result):
             ]
             tables.append(Table(("Expected", *BAND_HEADER), bands, "<>>>>>"))
         if self.check:
-            tables.append(self.check._table(self.poi))
+            tables += self.check._tables(self.poi, p_values=self.mu in self.check.mu)
         tested = subject(f"{self.poi} = {self.mu:g}", self.provenance)
         title = f"Test of {tested} at {percent(self.settings.cl)} CL"
         rule = (
@@ -106,18 +106,20 @@ class HypotestResult(Result):
             f"and the power is at least {self.settings.min_power:.3g}."
         )
         used = as_computed(self.settings, self.provenance.calculator)
-        how = method(used, toys=self.toys.drawn if self.toys else None)
-        return View(title, how, tables, [rule, *self._on_check(used)], self.warnings)
+        how = method(used, toys=self.toys, warnings=self.warnings)
+        return View(title, how, tables, [rule, *self._on_check()], self.warnings)
 
-    def _on_check(self, used: Settings) -> list[str]:
-        if not self.check:
-            return []
-        if used.calculator == "toys":
-            return ["The formula did not agree with the check, so all is from toys."]
-        if self.check.passed and not self.check.conservative:
-            return [f"The check passed: toys agree with the formula within a factor {FACTOR}."]
-        verdict = "is conservative" if self.check.passed else "excludes too readily"
-        return [
-            f"Toys give {self.check.ratios[0]:.2g} times the formula's p_mu, so this test "
-            f"{verdict}. Use --calculator auto."
-        ]
+    def _on_check(self) -> list[str]:
+        sentences = []
+        if self.provenance.calculator == "toys":
+            sentences.append("Toys do not confirm the formulae, so the numbers are from toys.")
+        elif self.check and self.provenance.calculator:
+            sentences.append("Toys confirm the formulae for this test.")
+        elif self.check:
+            sentences.append(self.check._verdict())
+        if self.provenance.calculator and self.mu_hat is not None and self.mu <= self.mu_hat:
+            sentences.append(
+                "Below the best fit the statistic is 0, and p_mu, CLb and CLs are the formulae's "
+                "by convention."
+            )
+        return sentences

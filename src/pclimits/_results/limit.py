@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from pclimits._errors import Notice
 from pclimits._results.base import Provenance, Result
-from pclimits._results.check import FACTOR, Check
+from pclimits._results.check import AGREEMENT, Check
 from pclimits._results.evidence import NominalTest, evidence_rows
 from pclimits._results.phrases import BAND_HEADER, method, subject
 from pclimits._results.stand_in import unused_observations
@@ -26,14 +26,14 @@ class PowerConstrainedLimit:
     Attributes:
         limit: The larger of `unconstrained` and `mu_min`.
         unconstrained: The largest mu with p_mu >= 1 - CL, or 0 if there is none.
-        mu_min: The smallest mu that the test has the minimum power to exclude.
+        mu_min: The smallest mu that the test has the minimum power to exclude. Toys can find
+            that there is none, and it is then infinite.
         constrained: Whether `mu_min` is what set the limit.
         empty: Whether the unconstrained test rejects every mu > 0.
         expected_unconstrained: Quantiles of the unconstrained limit without signal, from -2 to
             +2 sigma. One that no mu reaches is infinite.
         lower: The lower edge of a two-sided interval.
-        unbounded: True if the limit is infinite, because no mu is too large for the data, and
-            otherwise None.
+        unbounded: True if the limit is infinite, or mu_min is when blind, and otherwise None.
     """
 
     limit: float | None
@@ -52,8 +52,10 @@ class PowerConstrainedLimit:
 
     def __post_init__(self) -> None:
         if self.unbounded:  # files hold null
-            object.__setattr__(self, "limit", math.inf)
-            object.__setattr__(self, "unconstrained", math.inf)
+            blind = self.constrained is None
+            for part in ("mu_min",) if blind else ("limit", "unconstrained", "mu_min"):
+                if getattr(self, part) is None:
+                    object.__setattr__(self, part, math.inf)
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ class LimitResult(Result):
         provenance: Which model and which software gave the result.
         warnings: Each has a `code` and a `message`.
         toys: The toys behind the result, or None if none were used.
-        check: The test of the formulae with toys at the observed limits, or None if it was not run.
+        check: The limits from toys beside the formulae's, or None if they were not compared.
         clb: CL_b at the CLs limit. It is small after a deficit, and near 1 after an excess.
         p0: The local p-value of the background alone, always from the asymptotic formula.
         significance: `p0` in standard deviations. None if a bin without background has events.
@@ -171,10 +173,10 @@ class LimitResult(Result):
         if self.pcl.expected_unconstrained or self.cls.expected:
             tables.append(Table(("Expected", *BAND_HEADER), self._band_rows(), "<>>>>>"))
         if self.check:
-            tables.append(self.check._table(self.poi))
+            tables += self.check._tables(self.poi)
         return View(
             f"{percent(self.settings.cl)} CL {kind} on {subject(self.poi, self.provenance)}",
-            method(self._used, two_sided=two_sided, toys=self.toys.drawn if self.toys else None),
+            method(self._used, two_sided=two_sided, toys=self.toys, warnings=self.warnings),
             tables,
             self._sentences(),
             self.warnings,
@@ -246,25 +248,20 @@ class LimitResult(Result):
         """No figure is given that the check contradicts."""
         level, check, used = percent(self.settings.cl), self.check, self._used
         by_toys, sentences = used.calculator == "toys", []
-        if check and not check.passed and not by_toys:
-            return [
-                f"The check failed: toys give p-values up to {max(check.ratios):.2g} times those "
-                "of the formulae, so these limits are too strong and cover less than they should. "
-                "Use --calculator auto."
-            ]
         if check and by_toys:
-            sentences.append("The formulae did not agree with the check, so all is from toys.")
-        elif check and check.conservative:
-            return [
-                f"Toys give p-values down to {min(check.ratios):.2g} times those of the formulae, "
-                "so the limits are conservative: they cover more than they need to. "
-                "--calculator auto gives stronger ones."
-            ]
+            sentences.append(
+                f"Toys do not confirm the formulae to {percent(AGREEMENT)}, so all is from toys."
+                if check.formulae
+                else "The formulae did not agree with the check, so all is from toys."
+            )
+        elif check and check.formulae and self.settings.calculator == "auto":
+            sentences.append(f"Toys confirm the formulae to {percent(AGREEMENT)}.")
         elif check:
-            verdict = "The check passed: toys agree with the formulae within a factor 1.5."
-            if max(check.ratios) > FACTOR:
-                verdict = "The check passed narrowly: a ratio is above 1.5, but within its error."
-            sentences.append(verdict)
+            sentences.append(check._verdict())
+            if not check.passed or check.conservative:
+                return sentences
+        if mu_min == math.inf:
+            return [*sentences, "No signal is large enough for the test to have the minimum power."]
         # An interval's lower edge can still exclude a mu below mu_min.
         below = f"at least {level}" if isinstance(self, IntervalResult) else "100%"
         # Toys are drawn at a few nuisance points, so they are no guarantee either.
@@ -277,16 +274,7 @@ class LimitResult(Result):
         else:
             sentences.append(f"{the} PCL's coverage is {level} for every {self.poi}: mu_min is 0.")
         if check and not by_toys:
-            p, error, formula = max(
-                zip(check.toy_p_mu, check.toy_p_mu_error, check.p_mu, strict=True),
-                key=lambda row: row[0] / max(row[2], 1e-300),
-            )
-            if p - 2 * error > formula:
-                measured = percent(round(1 - (1 - self.settings.cl) * p / formula, 2))
-                sentences[-1] = (
-                    f"By the toys, the PCL's coverage is {below} for {self.poi} well below "
-                    f"{number(mu_min)}, and about {measured} near the limits."
-                )
+            sentences.append("The check does not measure that; `pclimits coverage` does.")
         elif any(notice.code == "low-counts" for notice in self.warnings):
             sentences.append("With so few events these figures are nominal; --check tests them.")
         elif self.settings.mid_p:

@@ -1,8 +1,15 @@
 """Wording that the views of several results share."""
 
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from pclimits._errors import Notice
 from pclimits._results.base import Provenance
 from pclimits._results.stand_in import data_phrases
 from pclimits._settings import Settings
+
+if TYPE_CHECKING:
+    from pclimits._results.limit import Toys
 
 BAND_HEADER = ("-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma")
 
@@ -15,12 +22,20 @@ def subject(poi: str, provenance: Provenance) -> str:
     return f"{poi} ({names})" if names else poi
 
 
-def method(settings: Settings, *, two_sided: bool = False, toys: int | None = None) -> str:
-    """One line on how the numbers were computed. `toys` were drawn to reach a precision."""
+def method(
+    settings: Settings,
+    *,
+    two_sided: bool = False,
+    toys: "Toys | None" = None,
+    warnings: Iterable[Notice] = (),
+) -> str:
+    """One line on how the numbers were computed. `toys` and `warnings` are those of one result."""
     statistic = "t-tilde" if two_sided else _STATISTICS[settings.test_stat]
     count = f"{settings.toys:,} toys"
     if settings.precision is not None:
-        count = f"{f'{toys:,} weighted ' if toys else ''}toys, to {100 * settings.precision:g}%"
+        missed = settings.budgeted or any(notice.code == "too-few-toys" for notice in warnings)
+        goal = f"{'aiming at' if missed else 'to'} {100 * settings.precision:g}%"
+        count = f"{f'{toys.drawn:,} weighted ' if toys else ''}toys, {goal}"
     worst = ", worst ensemble" if settings.ensemble == "worst" else ""
     source = f"{count} (seed {settings.seed}{worst})"
     if settings.calculator == "chi2":

@@ -3,10 +3,9 @@
 import functools
 import importlib
 import platform
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pyhf
@@ -19,19 +18,18 @@ from pclimits._input.checks.counts import low_count_notices
 from pclimits._likelihood.choice import choose_engine, fall_back, verify_fits
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.flatten import NotReproducibleError
-from pclimits._likelihood.protocol import Floats
-from pclimits._origin import origin_of
-from pclimits._results.base import Provenance, Result
+from pclimits._origin import Origin
+from pclimits._results.base import Header, Provenance
 from pclimits._run.inputs import Arguments, Inputs, likelihood_digest, prepare
 from pclimits._run.pools import job_count
-from pclimits._run.procedures import Procedure
+from pclimits._run.procedures import ModelResult, Procedure
 from pclimits._run.stand_in import mask_of, origin_for, stand_in_notices, study_data
 from pclimits._run.toyfile import ToyStore, open_toy_file
 from pclimits._run.toys import Execution, ToyRunner
-from pclimits._settings import DEFAULT_TOYS, Settings, is_blind
+from pclimits._settings import DEFAULT_TOYS, Settings, as_computed, is_blind
 from pclimits._version import __version__
 
-_Result = TypeVar("_Result", bound=Result)
+_Result = TypeVar("_Result", bound=ModelResult)
 
 # The settings that a toy's numbers depend on.
 _TOY_IDENTITY = ("seed", "cl", "calculator", "test_stat", "expected")
@@ -48,34 +46,21 @@ def compute(
     if execution.forewarn:
         execution.forewarn(procedure.worded(notices + engine_notices))
     try:
-        outcome = _infer(procedure, inputs, engine, settings, execution)
+        result = _infer(procedure, inputs, origin, engine, settings, execution)
     except NotReproducibleError as reason:
         engine, engine_notices = fall_back(inputs.model, inputs.parameters, settings.engine, reason)
-        outcome = _infer(procedure, inputs, engine, settings, execution)
-    fields, found, settings, chosen, counts = outcome
+        result = _infer(procedure, inputs, origin, engine, settings, execution)
+    if not procedure.always_toys and not _by_toys(result):
+        check = getattr(result, "check", None)
+        # A fit under "auto" has no check of its own, and warns if it could not make one.
+        confirmed = settings.calculator == "auto" and not hasattr(result, "check")
+        notices += low_count_notices(inputs.sparse, passed=confirmed or (check and check.passed))
+    notices += [*engine_notices, *result.warnings]
+    return replace(result, warnings=tuple(procedure.worded(notices)))
 
-    if not procedure.always_toys:
-        check = fields.get("check")
-        notices += low_count_notices(inputs.sparse, settings, passed=check and check.passed)
-    notices += [*engine_notices, *found]
-    by_toys = "toys" in (settings.calculator, chosen) and not procedure.always_toys
-    # ATLAS publishes an empty bin as 1e-8 events, and that acts as 0 does.
-    if by_toys and not is_blind(settings) and (counts % 1 > 1e-6).any():
-        notices.append(_FRACTIONAL_COUNTS if settings.inject is None else _FRACTIONAL_ASIMOV)
-    download = origin.download
-    provenance = Provenance(
-        versions(engine.name), engine.name, origin.digest,
-        origin.source, origin.region, origin.signal, origin.measurement, origin.edits or None,
-        download.doi if download else None, download.file if download else None, chosen,
-    )  # fmt: skip
-    build: Callable[..., _Result] = procedure.kind
-    return build(
-        poi=inputs.model.config.poi_name,
-        settings=settings,
-        provenance=provenance,
-        warnings=tuple(procedure.worded(notices)),
-        **fields,
-    )
+
+def _by_toys(result: ModelResult) -> bool:
+    return as_computed(result.settings, result.provenance.calculator).calculator == "toys"
 
 
 _FRACTIONAL_COUNTS = Notice(
@@ -92,7 +77,7 @@ _FRACTIONAL_ASIMOV = Notice(
 
 
 def check_toy_options(
-    procedure: Procedure[Result], settings: Settings, execution: Execution
+    procedure: Procedure[ModelResult], settings: Settings, execution: Execution
 ) -> list[Notice]:
     if execution.jobs is not None:
         job_count(execution.jobs)
@@ -115,21 +100,14 @@ def check_toy_options(
     return []
 
 
-class _Outcome(NamedTuple):
-    fields: dict[str, Any]
-    notices: list[Notice]
-    settings: Settings  # with a check that is on by default filled in
-    chosen: str | None  # by the calculator "auto"
-    counts: Floats  # that were studied
-
-
 def _infer(
-    procedure: Procedure[Result],
+    procedure: Procedure[_Result],
     inputs: Inputs,
+    origin: Origin,
     engine: Engine,
     settings: Settings,
     execution: Execution,
-) -> _Outcome:
+) -> _Result:
     observed = not is_blind(settings) and settings.inject is None
     checkable = settings.calculator == "asymptotic" and observed
     if (
@@ -142,6 +120,7 @@ def _infer(
     if execution.shard and not procedure.always_toys:  # the run that joins the shards checks
         settings = replace(settings, check=None)
     data, start = study_data(inputs, engine, settings)
+    header = Header(inputs.model.config.poi_name, settings, _provenance(origin, engine))
     with ExitStack() as stack:
         store = ToyStore()
         if place := execution.toy_file or execution.keeper:
@@ -150,19 +129,35 @@ def _infer(
             identity |= {"engine": engine.name, "model": likelihood_digest(inputs, probe)}
             store = stack.enter_context(open_toy_file(place, identity))
         runner = ToyRunner(engine, execution, store, stack)
-        task = Task(engine, settings, runner, procedure.two_sided, inputs.ranges, mask_of(inputs))
+        task = Task(
+            engine, settings, runner, procedure.two_sided, inputs.ranges, mask_of(inputs),
+            procedure.nominal,
+        )  # fmt: skip
         try:
             study = Study(task, data, start)
-            fields = procedure.infer(study)
+            result = procedure.infer(study, header)
         except ComputationError as error:
-            origin = origin_of(inputs.model)
-            names = (origin.source, origin.region, origin.signal) if origin else ()
+            names = (origin.source, origin.region, origin.signal)
             place = ", ".join(dict.fromkeys(name for name in names if name))
             raise ComputationError(f"{place}: {error}" if place else str(error)) from None
     if study.data_fits:
         verify_fits(engine, inputs.model, data, np.unique(list(study.data_fits.values()), axis=0))
-    notices = fit_notices(study, inputs.parameters) + study.notices
-    return _Outcome(fields, notices, settings, study.chosen, data[: inputs.parameters.bins])
+    by_toys = _by_toys(result)
+    notices = [*fit_notices(study, inputs.parameters, by_toys=by_toys), *result.warnings]
+    # ATLAS publishes an empty bin as 1e-8 events, and that acts as 0 does.
+    fractional = (data[: inputs.parameters.bins] % 1 > 1e-6).any()
+    if by_toys and fractional and not (procedure.always_toys or is_blind(settings)):
+        notices.append(_FRACTIONAL_COUNTS if settings.inject is None else _FRACTIONAL_ASIMOV)
+    return replace(result, warnings=tuple(notices))
+
+
+def _provenance(origin: Origin, engine: Engine) -> Provenance:
+    download = origin.download
+    return Provenance(
+        versions(engine.name), engine.name, origin.digest,
+        origin.source, origin.region, origin.signal, origin.measurement, origin.edits or None,
+        download.doi if download else None, download.file if download else None,
+    )  # fmt: skip
 
 
 @functools.cache

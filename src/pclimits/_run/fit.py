@@ -3,7 +3,7 @@
 from functools import partial
 
 from pclimits._errors import InputError
-from pclimits._inference.fitting import examine
+from pclimits._inference.fit.best_fit import fit_result
 from pclimits._results.fit import FitResult
 from pclimits._run.procedures import Procedure
 from pclimits._settings import Settings, is_blind
@@ -36,4 +36,4 @@ def fit_procedure(settings: Settings, impacts: object) -> Procedure[FitResult]:
         )
     if impacts not in (True, False):
         raise InputError(f"impacts is {impacts!r}. Give True or False.")
-    return Procedure(FitResult, partial(examine, impacts=bool(impacts)), messages=_MESSAGES)
+    return Procedure(FitResult, partial(fit_result, impacts=bool(impacts)), messages=_MESSAGES)

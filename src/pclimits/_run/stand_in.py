@@ -10,7 +10,7 @@ import numpy as np
 import pyhf
 
 from pclimits._errors import ComputationError, InputError, Notice
-from pclimits._inference.mask import Mask
+from pclimits._inference.study import Mask
 from pclimits._input.toolkit.notes import NOTED
 from pclimits._likelihood.choice import choose_engine, verify_fits
 from pclimits._likelihood.engine import Engine

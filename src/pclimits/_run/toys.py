@@ -47,21 +47,23 @@ class ToyRunner:
     def __init__(self, engine: Engine, execution: Execution, store: ToyStore, stack: ExitStack):
         self._engine, self._execution, self._store, self._stack = engine, execution, store, stack
         self._pool: Pool | None = None
+        self._largest = min(max(MOST_NUMBERS // engine.start.size, 1), _MOST_TOYS)
+        # Of a batch; it grows with what the first ones show. Counts repeat within a large one.
+        self._size = min(256, self._largest) if engine.discrete else 2
 
-    def __call__(self, ensembles: Sequence[Ensemble], toys: int) -> list[Floats]:
+    def __call__(self, requests: Sequence[tuple[Ensemble, int]]) -> list[Floats]:
         shard, store = self._execution.shard, self._store
-        wanted = shard.share(toys) if shard else range(toys)
+        shares = [(e, shard.share(toys) if shard else range(toys)) for e, toys in requests]
+        most = max((toys for _, toys in requests), default=0)
         if shard:
-            store.mark_shard(shard, toys, finished=False)
-        gaps = [
-            (ensemble, gap) for ensemble in ensembles for gap in store.missing(ensemble.key, wanted)
-        ]
+            store.mark_shard(shard, most, finished=False)
+        gaps = [(e, gap) for e, wanted in shares for gap in store.missing(e.key, wanted)]
         if gaps:
-            self._compute(gaps, len(wanted) * len(ensembles))
+            self._compute(gaps, sum(len(wanted) for _, wanted in shares))
         if shard:
-            store.mark_shard(shard, toys, finished=True)
+            store.mark_shard(shard, most, finished=True)
             raise ShardFinished
-        return [store.rows(ensemble.key, toys) for ensemble in ensembles]
+        return [store.rows(ensemble.key, toys) for ensemble, toys in requests]
 
     def _compute(self, gaps: list[tuple[Ensemble, range]], total: int) -> None:
         execution, engine = self._execution, self._engine
@@ -72,14 +74,13 @@ class ToyRunner:
             )
         pool = self._pool
         left = sum(len(gap) for _, gap in gaps)
-        largest = min(max(MOST_NUMBERS // engine.start.size, 1), _MOST_TOYS)
-        size = min(256, largest) if engine.discrete else 2  # counts repeat within a large batch
 
         def batches() -> Iterator[tuple[Ensemble, range]]:
             unsent = left
             for ensemble, gap in gaps:
                 while gap:
                     # Smaller towards the end, so that the workers finish together.
+                    size = self._size
                     count = min(size, max(unsent // (2 * pool.width), size // 8, 1), len(gap))
                     yield ensemble, gap[:count]
                     gap, unsent = gap[count:], unsent - count
@@ -89,7 +90,8 @@ class ToyRunner:
                 self._store.add(ensemble.key, numbers.start, rows)
                 advance(len(numbers))
                 fitting = len(numbers) * _SECONDS_A_BATCH / max(seconds, 1e-3)
-                size = min(max(size, min(int(fitting), 8 * len(numbers))), largest)
+                grown = min(int(fitting), 8 * len(numbers), self._largest)
+                self._size = max(self._size, grown)
 
 
 def _compute_batch(engine: Engine, batch: tuple[Ensemble, range]) -> tuple[Floats, float]:

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from pclimits._errors import Notice
 from pclimits._input.checks.uncertainties import Spread
 from pclimits._input.checks.yields import Array, Yields, poisson_statistic
-from pclimits._settings import Settings
 
 # Asymptotics are doubted when bins with fewer background events than this between them
 # account for more than this share of the sensitivity.
@@ -95,11 +94,9 @@ def sparse_bins(
     return SparseBins(events, yields.summary(sparse))
 
 
-def low_count_notices(
-    sparse: SparseBins | None, settings: Settings, *, passed: bool | None = None
-) -> list[Notice]:
-    """The warning, for whatever still relies on the formulae. `passed` is the check's verdict."""
-    if sparse is None or passed or settings.calculator in ("toys", "auto"):
+def low_count_notices(sparse: SparseBins | None, *, passed: bool | None = None) -> list[Notice]:
+    """The warning for a result from the formulae. `passed` is the check's verdict."""
+    if sparse is None or passed:
         return []
     message = (
         f"The limit rests on a background of only {round(sparse.events, 6):.2g} events, in "

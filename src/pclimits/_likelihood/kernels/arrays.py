@@ -88,6 +88,7 @@ class Point(NamedTuple):
     kink_share: Floats  # multiplier and width that round off the kink of a clipped yield
     kink_width: Floats
     softness: Floats  # one number: below this fraction of its count, a rate's NLL is a parabola
+    passes: Floats  # one number: how often this fit has computed the likelihood or its derivatives
 
 
 class System(NamedTuple):
@@ -221,6 +222,7 @@ def allocate(layout: Layout, outlook: Outlook) -> tuple[Point, System, Walk]:
         kink_share=zeros(cells),
         kink_width=zeros(cells),
         softness=zeros(1),
+        passes=zeros(1),
     )
     system = System(
         inverse=zeros(pars),

@@ -36,6 +36,7 @@ def evaluate(layout: Layout, priors: Priors, x: Floats, point: Point) -> float:
     A bin with events makes it infinite unless its rate is positive. A bin without would reward
     a negative rate, so during a fit it has a wall at zero.
     """
+    point.passes[0] += 1
     predict(layout, x, point)
     total = 0.0
     for b in range(point.rate.size):
@@ -55,6 +56,7 @@ def evaluate(layout: Layout, priors: Priors, x: Floats, point: Point) -> float:
 @kernel
 def differentiate(layout: Layout, priors: Priors, x: Floats, point: Point) -> None:
     """Fill in the derivatives at `x`, which `evaluate` must have seen last."""
+    point.passes[0] += 1
     gradient, curvature = point.gradient, point.curvature
     for b in range(point.rate.size):
         count, rate, stiffness = point.events[b], point.rate[b], point.wall_stiffness[b]

@@ -44,6 +44,7 @@ class Job(NamedTuple):
     deviance: Floats  # infinite where no point is possible
     slope: Floats
     settled: Flags  # whether the best point is a minimum
+    passes: Floats  # through the likelihood or its derivatives
 
 
 _State = tuple[Layout, Priors, Terrain, Point, System, Walk, Job, int]
@@ -141,10 +142,11 @@ def fit_rows(
         for p in range(slot.size if job.rivals.shape[0] else 0):
             walk.best[slot[p]] = job.rivals[row, p]
         state = layout, priors, terrain, point, system, walk, job, row
+        point.passes[0] = 0
         least, job.settled[row] = _search(
             state, terrain, outlook, job.slack, job.patience, 100 * job.tolerance
         )
-        job.deviance[row] = 2 * least
+        job.deviance[row], job.passes[row] = 2 * least, point.passes[0]
         for p in range(slot.size):
             job.pars[row, p] = outlook.best[slot[p]]
 

@@ -116,6 +116,7 @@ def _coverage(result: CoverageResult) -> str:
 def _settings(result: Reported) -> Table:
     settings, provenance = dict(vars(result.settings)), dict(vars(result.provenance))
     drew = result.settings.power == "toys" or result.settings.calculator == "auto"
+    del settings["budgeted"]
     if result.settings.precision is not None:
         settings["toys"] = None
     if not (drew or result.settings.check or isinstance(result, CoverageResult)):

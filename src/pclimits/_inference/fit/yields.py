@@ -5,8 +5,8 @@ from itertools import groupby
 
 import numpy as np
 
-from pclimits._inference.constraint import as_floats
 from pclimits._inference.discovery import engine_of
+from pclimits._inference.power_constraint import as_floats
 from pclimits._inference.priors import Priors
 from pclimits._inference.study import Study
 from pclimits._likelihood.curvature import Bounds, Covariance, inside

@@ -5,13 +5,37 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from pclimits._likelihood.protocol import Floats
+from pclimits._errors import ComputationError
+from pclimits._inference.asymptotics.inversion import asimov_mu_min
+from pclimits._likelihood.protocol import Floats, Profiler, Search
 
 _MOST_CORNERS = 256
 _LINE_POINTS = 9
+_LEAST_TARGET = 0.1  # if mu_min is 0 everywhere, rank by a limit that is not
 
 
-def least_sensitive(
+def least_sensitive_truth(
+    profiler: Profiler,
+    null: Floats,
+    ranges: Mapping[int, tuple[float, float]],
+    target: float,
+    sigma: float,
+) -> Floats:
+    """The background parameters within `ranges` that have the largest Asimov mu_min."""
+
+    def mu_min(truths: Floats) -> Floats:
+        found = asimov_mu_min(profiler, truths, max(target, _LEAST_TARGET), sigma, Search.THOROUGH)
+        if np.isnan(found).any():
+            raise ComputationError(
+                "A fit for the power within the stated ranges failed, from every start. Narrow "
+                "the ranges, so that no yield turns negative within them."
+            )
+        return found
+
+    return _maximise(null, ranges, mu_min)
+
+
+def _maximise(
     centre: Floats,
     ranges: Mapping[int, tuple[float, float]],
     insensitivity: Callable[[Floats], Floats],

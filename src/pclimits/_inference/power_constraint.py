@@ -1,7 +1,6 @@
 """The power constraint, which is the same for every base test and calculator."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,12 +8,14 @@ from pclimits._likelihood.protocol import Floats
 from pclimits._results.limit import PowerConstrainedLimit
 
 
-@dataclass(frozen=True)
-class Measured:
+class Measured(NamedTuple):
     """A number or an array, and its Monte Carlo error if it comes from toys."""
 
     value: Any
     error: Any = None
+
+
+ABSENT = Measured(None)
 
 
 def power_constrained(unconstrained: Floats, mu_min: Floats) -> Floats:
@@ -26,7 +27,7 @@ def constrain(
     unconstrained: Measured, mu_min: Measured, bands: Measured, lower: Measured
 ) -> PowerConstrainedLimit:
     """`unconstrained.value` is None when blind."""
-    limit, applies = Measured(None), None
+    limit, applies = ABSENT, None
     if unconstrained.value is not None:
         applies = bool(mu_min.value > unconstrained.value)
         error = mu_min.error if applies else unconstrained.error
@@ -41,7 +42,7 @@ def constrain(
         empty=None if applies is None else bool(unconstrained.value == 0),
         expected_unconstrained=as_floats(bands.value),
         lower=as_floats(lower.value),
-        unbounded=True if limit.value == np.inf else None,
+        unbounded=True if np.inf in (limit.value, mu_min.value) else None,
         limit_error=as_floats(limit.error, infinite=None),
         unconstrained_error=as_floats(unconstrained.error, infinite=None),
         mu_min_error=as_floats(mu_min.error, infinite=None),

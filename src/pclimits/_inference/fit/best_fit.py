@@ -1,12 +1,12 @@
 """From a study to the numbers of a fit."""
 
-from typing import Any
-
 import numpy as np
 
 from pclimits._errors import ComputationError, Notice
-from pclimits._inference.asymptotic import solve
-from pclimits._inference.constraint import as_floats
+from pclimits._inference.asymptotics.inversion import solve
+from pclimits._inference.asymptotics.roots import Function
+from pclimits._inference.calculators.auto import calculator_for
+from pclimits._inference.calculators.base import Discovery
 from pclimits._inference.discovery import (
     engine_of,
     expected_significance,
@@ -14,16 +14,16 @@ from pclimits._inference.discovery import (
     observed_excess,
 )
 from pclimits._inference.experiments import signed_sqrt
-from pclimits._inference.impacts import Impacts, measure_impacts
-from pclimits._inference.predictions import channel_yields
+from pclimits._inference.fit.impacts import Impacts, measure_impacts
+from pclimits._inference.fit.yields import channel_yields
+from pclimits._inference.power_constraint import as_floats
 from pclimits._inference.priors import Priors, priors_of
 from pclimits._inference.remarks import remarks
-from pclimits._inference.roots import Function
 from pclimits._inference.study import MOST_ROUNDS, UNSTABLE, Study
-from pclimits._inference.toy_discovery import choose_calculator, from_toys
 from pclimits._likelihood.curvature import Covariance, covariance_at
 from pclimits._likelihood.protocol import IMPOSSIBLE, Flags, Floats, Indices, Search
-from pclimits._results.fit import FittedParameter, LikelihoodScan
+from pclimits._results.base import Header
+from pclimits._results.fit import FitResult, FittedParameter, LikelihoodScan
 from pclimits._support.wording import some
 
 _SIDES = np.array([-1.0, 1.0])
@@ -32,39 +32,41 @@ _FROM_BOUND = np.array([4.0, 5.0, 6.5, 8.0, 9.5])  # from a bound, the profile c
 _CORRELATION_DIGITS = 6
 
 
-def examine(study: Study, *, impacts: bool) -> dict[str, Any]:
-    """The fields of a `FitResult` that come from inference."""
+def fit_result(study: Study, header: Header, *, impacts: bool) -> FitResult:
     engine, observed = engine_of(study), study.observed
     interval, scan = _settled_profile(study)
     expected = expected_significance(study)
     priors = priors_of(engine, observed.data[0])
-    excess, goodness, toys = observed_excess(study), goodness_of_fit(study, priors), None
-    if study.settings.calculator == "auto":
-        choose_calculator(study, excess, goodness)
-    if study.settings.calculator == "toys" and not study.blind:
-        excess, goodness, toys = from_toys(study, goodness)
-    study.notices += remarks(study, excess, goodness)
+    formulae = Discovery(observed_excess(study), goodness_of_fit(study, priors))
+    found = calculator_for(study.settings).discovery(study, formulae)
+    excess, goodness = found.excess, found.goodness
+    notices = [*found.notices, *remarks(study, excess, goodness)]
 
     lower = engine.parameters.lower.copy()
     lower[engine.poi] = _floor(study)
     bounds = lower, engine.parameters.upper
     covariance = covariance_at(engine, observed.data[0], observed.best.pars[0], bounds)
-    study.notices += _curvature_notices(study, covariance)
+    notices += _curvature_notices(study, covariance)
     moved = measure_impacts(study, priors, covariance.errors) if impacts else None
-    return {
-        "mu_hat": study.mu_hat,
-        "mu_error": as_floats(covariance.errors[engine.poi]),
-        "mu_interval": as_floats(np.where(np.isinf(interval), np.nan, interval)),
-        **excess._asdict(),
-        "expected_significance": expected,
-        "goodness_of_fit": goodness if study.sees_data else None,
-        "parameters": _parameters(study, priors, covariance.errors, moved),
-        "correlations": as_floats(covariance.correlations.round(_CORRELATION_DIGITS)),
-        "yields": channel_yields(study, priors, covariance, bounds),
-        "scan": scan,
-        "expected_limit": as_floats(moved.expected_limit, infinite=None) if moved else None,
-        "toys": toys,
-    }
+    notices += moved.notices if moved else []
+    return FitResult(
+        **header.fields(found.chosen, notices),
+        mu_hat=study.mu_hat,
+        mu_error=as_floats(covariance.errors[engine.poi]),
+        mu_interval=as_floats(np.where(np.isinf(interval), np.nan, interval)),
+        p0=excess.p0,
+        significance=excess.significance,
+        p0_error=excess.p0_error,
+        significance_error=excess.significance_error,
+        expected_significance=expected,
+        goodness_of_fit=goodness if study.sees_data else None,
+        parameters=_parameters(study, priors, covariance.errors, moved),
+        correlations=as_floats(covariance.correlations.round(_CORRELATION_DIGITS)),
+        yields=channel_yields(study, priors, covariance, bounds),
+        scan=scan,
+        expected_limit=as_floats(moved.expected_limit, infinite=None) if moved else None,
+        toys=found.toys,
+    )
 
 
 def _floor(study: Study) -> float:

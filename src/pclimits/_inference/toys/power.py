@@ -1,19 +1,49 @@
-"""The power, mu_min and the bands from the limits of background-only toys."""
+"""The power of the asymptotic test, from the limits of background-only toys."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from pclimits._inference.constraint import Measured, as_floats
-from pclimits._inference.ensembles import ToyLimits, failure_notices, without_failures
+from pclimits._inference.asymptotics.formulae import BaseTest
+from pclimits._inference.asymptotics.inversion import upper_edges
+from pclimits._inference.ensembles import (
+    BACKGROUND_STREAM,
+    each_toy,
+    failure_notices,
+    without_failures,
+)
+from pclimits._inference.experiments import Experiments
+from pclimits._inference.power_constraint import Measured, as_floats
 from pclimits._inference.study import Study
-from pclimits._inference.tallies import (
+from pclimits._inference.toys.quantiles import (
     BAND_LEVELS,
     binomial_error,
     fraction_below,
     limit_quantiles,
     quantile_error,
 )
-from pclimits._likelihood.protocol import Floats
+from pclimits._likelihood.protocol import Floats, Profiler, Search
 from pclimits._results.limit import Toys
+
+
+@dataclass(frozen=True)
+class ToyLimits:
+    """The asymptotic, unconstrained limit of each toy drawn at `truth`."""
+
+    key: str
+    seed: int
+    truth: Floats
+    test: BaseTest
+    sigma: float
+    negative: bool
+
+    def compute(self, profiler: Profiler, toys: range) -> Floats:
+        def limits(data: Floats, search: Search) -> Floats:
+            experiments = Experiments(profiler, data, self.truth, search, negative=self.negative)
+            return upper_edges(experiments, self.test, self.sigma)
+
+        data = profiler.draw(self.truth, self.seed, BACKGROUND_STREAM, toys)
+        return each_toy(profiler, data, limits)
 
 
 class ToyPower:
@@ -32,7 +62,8 @@ class ToyPower:
             )
             for key, truth in truths.items()
         ]
-        limits = [without_failures(rows)[:, 0] for rows in study.task.run(ensembles, settings.toys)]
+        results = study.task.run([(ensemble, settings.toys) for ensemble in ensembles])
+        limits = [without_failures(rows)[:, 0] for rows in results]
         if study.profiler.discrete and observed_limit is not None:
             # A toy that equals the data has the same limit, whatever the root search rounded.
             for sample in limits:
@@ -41,7 +72,7 @@ class ToyPower:
         drawn = settings.toys * len(limits)
         failed = drawn - sum(map(len, limits))
         self.toys = Toys(drawn, failed, as_floats(self._limits))
-        study.notices += failure_notices(failed, drawn)
+        self.notices = failure_notices(failed, drawn)
 
     def mu_min(self) -> Measured:
         found = _quantiles(self._power_limits, np.array([self._settings.min_power]))
@@ -52,12 +83,12 @@ class ToyPower:
 
     def power(self, mu: Floats) -> Measured:
         limits = self._power_limits
-        fraction = fraction_below(limits, np.ones(limits.size), mu)
+        fraction = fraction_below(limits, mu)
         return Measured(fraction, binomial_error(fraction, limits.size))
 
 
 def _quantiles(limits: Floats, levels: Floats) -> Measured:
-    values = limit_quantiles(limits, np.ones(limits.size), levels)
+    values = limit_quantiles(limits, levels)
     return Measured(values, np.array([quantile_error(limits, level) for level in levels]))
 
 

@@ -5,12 +5,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from pclimits._errors import Notice
-from pclimits._likelihood.protocol import Floats, Indices
+from pclimits._likelihood.protocol import Floats
 from pclimits._results.base import BAND_SIGMAS
 
 BAND_LEVELS: Floats = special.ndtr(np.array(BAND_SIGMAS, dtype=float))
 
-_ENOUGH_IN_TAIL = 10
+ENOUGH_IN_TAIL = 10  # toys
+ROUNDING = 1 - 1e-12  # keeps a level that is an exact fraction of the toys from taking one more
 
 
 def exact_alpha(cl: float) -> float:
@@ -18,17 +19,13 @@ def exact_alpha(cl: float) -> float:
     return round(1 - cl, 15)
 
 
-def quantile_indices(values: Floats, weights: Floats, levels: Floats) -> Indices:
-    """The inverted distribution function, not interpolated: limits from counts are discrete."""
-    order = np.argsort(values, kind="stable")
-    cumulative = np.cumsum(weights[order])
-    wanted = np.maximum(levels * cumulative[-1] * (1 - 1e-12), 0.5)
-    return np.asarray(order[np.searchsorted(cumulative, wanted)])
+def limit_quantiles(limits: Floats, levels: Floats) -> Floats:
+    """The smallest mu that each fraction of the limits does not exceed.
 
-
-def limit_quantiles(limits: Floats, weights: Floats, levels: Floats) -> Floats:
-    """The smallest mu that each fraction of the limits does not exceed."""
-    return np.where(levels > 0, limits[quantile_indices(limits, weights, levels)], 0.0)
+    This is the inverted distribution function, not interpolated: limits from counts are discrete.
+    """
+    ranks = np.maximum(np.ceil(levels * limits.size * ROUNDING).astype(np.intp), 1)
+    return np.where(levels > 0, np.sort(limits)[ranks - 1], 0.0)
 
 
 def quantile_error(limits: Floats, level: float) -> float:
@@ -36,19 +33,15 @@ def quantile_error(limits: Floats, level: float) -> float:
     if level <= 0:
         return 0.0
     count = limits.size
-    rank = max(int(np.ceil(level * count * (1 - 1e-12))), 1)
+    rank = max(int(np.ceil(level * count * ROUNDING)), 1)
     chances = np.diff(special.betainc(rank, count - rank + 1, np.arange(count + 1) / count))
     likely = chances > 1e-6
-    return spread(np.sort(limits)[likely], chances[likely])
-
-
-def spread(values: Floats, weights: Floats | None = None) -> float:
-    """The standard deviation, which is infinite if any value is."""
+    values, chances = np.sort(limits)[likely], chances[likely]
     if not np.isfinite(values).all():
         return np.inf
     shifted = values - values[0]  # so that equal values give exactly zero
-    mean = np.average(shifted, weights=weights)
-    return float(np.sqrt(np.average((shifted - mean) ** 2, weights=weights)))
+    mean = np.average(shifted, weights=chances)
+    return float(np.sqrt(np.average((shifted - mean) ** 2, weights=chances)))
 
 
 def binomial_error(fraction: ArrayLike, count: int) -> Floats:
@@ -57,23 +50,20 @@ def binomial_error(fraction: ArrayLike, count: int) -> Floats:
     return np.asarray(np.sqrt(p * (1 - p) * count + 0.25) / (count + 1))
 
 
-def fraction_below(limits: Floats, weights: Floats, mu: Floats) -> Floats:
+def fraction_below(limits: Floats, mu: Floats) -> Floats:
     """The power: the fraction of limits below each mu. An empty interval is below every mu."""
-    order = np.argsort(limits)
-    cumulative = np.concatenate([[0.0], np.cumsum(weights[order])])
-    below = np.searchsorted(limits[order], np.maximum(mu, np.finfo(float).tiny))
-    return np.asarray(cumulative[below] / cumulative[-1])
+    return np.searchsorted(np.sort(limits), np.maximum(mu, np.finfo(float).tiny)) / limits.size
 
 
 def tail_notices(toys: int, tails: dict[str, float]) -> list[Notice]:
     """Warn of numbers that rest on a tail, of the given probability, with few toys in it."""
-    thin = {name: tail for name, tail in tails.items() if toys * tail < _ENOUGH_IN_TAIL}
+    thin = {name: tail for name, tail in tails.items() if toys * tail < ENOUGH_IN_TAIL}
     if not thin:
         return []
     least = min(thin.values())
-    needed = f"at least {_ENOUGH_IN_TAIL / least:,.0f}" if least > 0 else "many more"
+    needed = f"at least {ENOUGH_IN_TAIL / least:,.0f}" if least > 0 else "many more"
     message = (
-        f"Of {toys:,} toys, fewer than {_ENOUGH_IN_TAIL} lie in the tail that decides "
+        f"Of {toys:,} toys, fewer than {ENOUGH_IN_TAIL} lie in the tail that decides "
         f"{', '.join(thin)}, so its value and error can both be far off. Use {needed} toys."
     )
     return [Notice("too-few-toys", message)]

@@ -5,9 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pclimits._inference.experiments import Experiments, Follower, signed_sqrt
-from pclimits._inference.formulae import BaseTest, CLs, OneSided, TwoSided
-from pclimits._inference.roots import Function, find_roots
+from pclimits._inference.asymptotics.formulae import (
+    BaseTest,
+    CLs,
+    OneSided,
+    TwoSided,
+    sqrt_qa_for_power,
+)
+from pclimits._inference.asymptotics.roots import Function, find_roots
+from pclimits._inference.experiments import Experiments, Follower, asimov_tracks, signed_sqrt
 from pclimits._likelihood.protocol import Flags, Floats, Indices, Profiler, Search
 from pclimits._settings import Settings
 
@@ -23,12 +29,14 @@ class Tests:
     base: OneSided | TwoSided
     one_sided: OneSided
     cls: CLs
+    power_target: float  # sqrt(q) on the Asimov data at mu_min
 
 
 def make_tests(settings: Settings, *, two_sided: bool) -> Tests:
     alpha = 1 - settings.cl
     one_sided = OneSided(alpha, bounded=settings.test_stat != "q")
-    return Tests(TwoSided(alpha) if two_sided else one_sided, one_sided, CLs(one_sided))
+    base = TwoSided(alpha) if two_sided else one_sided
+    return Tests(base, one_sided, CLs(one_sided), sqrt_qa_for_power(base, settings.min_power))
 
 
 def resolution(profiler: Profiler) -> float:
@@ -74,6 +82,14 @@ def asimov_crossings(
     guess = np.where(wanted, target * sigma, np.nan)
     roots = solve(profiler, inversion, guess, np.minimum(target, 1.0), search)
     return np.where(wanted, roots, 0.0)
+
+
+def asimov_mu_min(
+    profiler: Profiler, truths: Floats, target: float, sigma: float, search: Search
+) -> Floats:
+    """mu_min for each row of background parameters, where sqrt(q) reaches `target`."""
+    asimov = asimov_tracks(profiler, truths, np.arange(len(truths)))
+    return asimov_crossings(profiler, asimov, np.full(len(truths), target), sigma, search)
 
 
 class Curves:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pclimits._errors import Notice
-from pclimits._inference.asymptotic import asimov_crossings
+from pclimits._inference.asymptotics.inversion import asimov_crossings
 from pclimits._inference.discovery import engine_of
 from pclimits._inference.experiments import Tracks
 from pclimits._inference.priors import Priors
@@ -23,6 +23,7 @@ class Impacts(NamedTuple):
     on_best_fit: Floats
     on_limit: Floats
     expected_limit: float
+    notices: list[Notice]
 
 
 def measure_impacts(study: Study, priors: Priors, errors: Floats) -> Impacts:
@@ -54,14 +55,15 @@ def measure_impacts(study: Study, priors: Priors, errors: Floats) -> Impacts:
 
     held[~np.isfinite(held)] = np.nan
     lost = np.isnan(held[: 1 + np.isfinite(limit)]).any(axis=(0, 2)) & movable
+    notices = []
     if lost.any():
         names = some([repr(engine.names[index]) for index in np.flatnonzero(lost)])
         message = (
             f"An impact is missing for {names}. With it held one error from its best value, a fit "
             "fails or the limit is unbounded, so it may matter more than its rank says."
         )
-        study.notices.append(Notice("failed-impact", message))
-    return Impacts(held[0] - best[engine.poi], held[1] - limit, limit)
+        notices.append(Notice("failed-impact", message))
+    return Impacts(held[0] - best[engine.poi], held[1] - limit, limit, notices)
 
 
 def _start(engine: Examinable, pars: Floats) -> Floats:

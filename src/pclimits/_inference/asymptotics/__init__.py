@@ -1,0 +1,1 @@
+"""The asymptotic formulae, and the limits that they give for any batch of data sets."""

@@ -1,0 +1,1 @@
+"""The best fit, with its errors, yields and impacts."""

@@ -1,0 +1,1 @@
+"""p-values, limits and the power from toys."""

@@ -1,0 +1,161 @@
+"""Limits from weighted toys: where along mu to sample, and how far to go."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pclimits._inference.study import Study
+from pclimits._inference.toys.distributions import ToyScan
+from pclimits._inference.toys.importance import interpolated_statistic, observed_row
+from pclimits._inference.toys.plain_scan import rounded, smallest_point
+from pclimits._inference.toys.sampler import WITH_BANDS, WITHOUT_BANDS, ImportanceSampler
+from pclimits._inference.toys.sequential import Need
+from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
+
+# The knots of a 95% CL scan, in sqrt(q) on the Asimov data. The last is past the +2 sigma band.
+_KNOTS = np.array([0.7, 1.4, 2.2, 3.15, 4.25])
+_USUAL_THRESHOLD = 1.645
+_AROUND_LIMIT = 1.4  # errors of mu that are scanned on each side of a limit beyond those knots
+_ROOM = 1.2  # a scan for the limits alone ends this far beyond the formulae's largest
+_POINTS_A_SEGMENT = 4
+_SAWTOOTH_POINTS = 18  # a two-sided p-value of counts has narrow teeth
+_FURTHER, _MOST_EXTENSIONS = 1.6, 10  # so a limit is unbounded if it is 100 times beyond the knots
+_MISINTERPOLATION = 0.03  # in sigma: a segment is halved if the data's profile is off by more
+_MOST_HALVINGS = 3
+_SHORT_OF_WALL = 0.9994  # rounding to four digits then keeps a knot possible
+_GAP = 0.7  # of the error aimed at: a limit at a jump of p lies between points this close
+
+# The limits that a scan must reach, each with the curve of p-values that it is read from.
+Wanted = Callable[[ToyScan], Sequence[tuple[Floats, float]]]
+
+
+class WeightedScan:
+    """A `Sampler` that widens and refines its scan until that holds every wanted limit.
+
+    `marks` are values of mu that are to be among the points. Without `bands` the scan starts no
+    wider than those, which is quicker.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        sampler: ImportanceSampler,
+        wanted: Wanted,
+        precision: float,
+        marks: Floats,
+        *,
+        bands: bool,
+    ) -> None:
+        self._study, self._sampler, self._wanted = study, sampler, wanted
+        self._precision, self._extensions = precision, 0
+        self._sawtooth = study.task.two_sided and study.profiler.discrete
+        # Where the formulae accept any mu, a p-value may well rise again far out.
+        self._open_ended = bool(np.isinf(marks).any())
+        marks = marks[(marks > 0) & np.isfinite(marks)]
+        knots = _first_knots(study)
+        if not bands and marks.size:
+            knots = knots[: np.searchsorted(knots, _ROOM * marks.max()) + 1]
+        knots = _subdivided(study, knots)
+        points = self._points(knots)
+        first = np.fmin(smallest_point(study), points[0] / 2)
+        points = np.append(points, [0.0, first] if study.task.two_sided else first)
+        points = np.union1d(points, marks[marks < knots[-1]])
+        sampler.cover(knots, points, WITH_BANDS if bands else WITHOUT_BANDS)
+
+    def add_toys(self, needs: Sequence[Need]) -> bool:
+        return self._sampler.add_toys(needs)
+
+    def estimate(self) -> ToyScan:
+        while True:
+            scan = self._sampler.estimate()
+            if self._sawtooth:
+                scan.allow_for_jumps()
+            if not (self._extend(scan) or self._refine(scan)):
+                return scan
+
+    def _points(self, knots: Floats) -> Floats:
+        """Even steps through each segment, up to and with its end."""
+        count = _SAWTOOTH_POINTS if self._sawtooth else _POINTS_A_SEGMENT
+        steps = np.arange(1, (knots.size - 1) * count + 1) / count
+        return np.asarray(np.interp(steps, np.arange(knots.size), knots))
+
+    def _extend(self, scan: ToyScan) -> bool:
+        beyond = self._open_ended or any(np.isinf(limit) for _, limit in self._wanted(scan))
+        if not beyond or self._extensions == _MOST_EXTENSIONS:
+            return False
+        end = scan.mu[-1]
+        knots = _possible(self._study, np.array([end, _FURTHER * end]))
+        self._extensions += 1
+        if knots[-1] <= end:
+            return False
+        knots = _subdivided(self._study, knots)
+        self._sampler.cover(knots, self._points(knots), WITHOUT_BANDS)
+        return True
+
+    def _refine(self, scan: ToyScan) -> bool:
+        """Add points where a straight line between two is not good enough."""
+        points = []
+        for curve, limit in self._wanted(scan):
+            if not scan.mu[0] < limit < scan.mu[-1]:
+                continue
+            left, right, kink = scan.bracket(curve, limit)
+            bent = self._sawtooth or kink > 4 * self._precision * _USUAL_THRESHOLD
+            if bent and right - left > _GAP * self._precision * max(limit, self._study.sigma / 4):
+                points += list(np.linspace(left, right, 4)[1:-1])
+        self._sampler.add_points(np.array(points))
+        return bool(points)
+
+
+def _first_knots(study: Study) -> Floats:
+    """From 0 to past the bands, and around the observed limits if those lie further out."""
+    # For another confidence level, the bands move by as much as the threshold does.
+    last = _KNOTS[-1] + study.tests.base.threshold - _USUAL_THRESHOLD
+    targets = _KNOTS * last / _KNOTS[-1]
+    knots = study.crossings(targets, Search.SCREENED)
+    knots = knots[np.isfinite(knots)]
+    knots = knots if knots.size else study.sigma * targets
+    limit = 0.0 if study.blind else study.upper_edge(study.tests.cls, "the CLs limit")
+    if knots[-1] / _ROOM < limit < np.inf:
+        error = max((limit - (study.mu_hat or 0.0)) / 2, study.sigma)
+        start = min(study.lower_edge() or limit, limit) - _AROUND_LIMIT * error
+        far = np.arange(start, limit + (_AROUND_LIMIT + 1) * error, error)
+        knots = np.append(knots, far[far > knots[-1] + error / 3])
+    return _possible(study, np.append(0.0, knots))
+
+
+def _possible(study: Study, knots: Floats) -> Floats:
+    """Rounded; and ending just short of where a rate turns negative, if they go beyond that."""
+    profile, rows = study.observed.profile, study.observed.rows
+    knots = np.unique([rounded(knot) for knot in knots])
+    fits = profile.fit(rows, knots, Search.THOROUGH)
+    if np.isnan(fits.deviance).any():
+        raise study.failure("the toys' nuisance parameters")
+    if (fits.deviance < IMPOSSIBLE).all():
+        return knots
+    low = knots[fits.deviance < IMPOSSIBLE].max()
+    while profile.impossible_from > 1.001 * low:
+        middle = np.array([(low + profile.impossible_from) / 2])
+        deviance = study.checked(profile.fit(rows, middle, Search.LOCAL).deviance, "mu")
+        low = middle[0] if deviance[0] < IMPOSSIBLE else low
+    last = rounded(_SHORT_OF_WALL * low)
+    knots = knots[knots <= low]
+    return np.append(knots, last) if last > knots[-1] else knots
+
+
+def _subdivided(study: Study, knots: Floats) -> Floats:
+    """With more knots where a cubic does not describe the data's profile, nor then the toys'."""
+    observed = study.observed
+    for _ in range(_MOST_HALVINGS):
+        middles = np.array([rounded(mu) for mu in (knots[:-1] + knots[1:]) / 2])
+        exact, cubic = (
+            interpolated_statistic(observed_row(observed, at), at, middles, "qtilde")[:, 0]
+            for at in (middles, knots)
+        )
+        matters = study.task.two_sided | (exact > 0)
+        off = np.abs(np.sqrt(np.abs(exact)) - np.sqrt(np.abs(cubic))) > _MISINTERPOLATION
+        # The statistic's square root is ill-conditioned near zero, where nothing is excluded.
+        wanted = matters & off & (np.abs(exact) > 1)
+        if not wanted.any():
+            break
+        knots = np.union1d(knots, middles[wanted])
+    return knots
