@@ -30,6 +30,9 @@ class GaussianProfiler:
     def at_bound(self, pars):
         return []
 
+    def rough(self):
+        return self
+
     def simplified(self, change):
         return None
 

@@ -28,6 +28,7 @@ from pclimits._likelihood.simplify import simplify
 
 _TOLERANCE = 1e-8  # on the fall in deviance that a Newton step still promises
 _ROUGH = 1e-3
+_TOY_TOLERANCE = 1e-4  # with the promised fall counted in, what is left is far below a tie
 _MOST_TURNS = 5
 _NUDGE = 1e-9
 _STIFF = 1e4  # typical rates for each sigma of a systematic
@@ -60,6 +61,11 @@ class CompiledEngine(Engine):
             stiffness=self._arranged(self.width**-2.0, 1), typical_rate=self.typical_rate
         )
         self._bounds = self._arranged(np.array([parameters.lower, parameters.upper]))
+
+    def rough(self) -> Self:
+        other = self._sibling()
+        other.noise = _TOY_TOLERANCE
+        return other
 
     def bounded(self, lower: Floats, upper: Floats) -> Self:
         other = super().bounded(lower, upper)
@@ -170,7 +176,7 @@ class CompiledEngine(Engine):
         job = Job(
             _kernel_array(data), pars, limits.pinned,
             limits.rivals, limits.rival_deviance, limits.allowance, bounds, poi, mu_floor is None,
-            *EFFORT[search], _ROUGH if scouting else _TOLERANCE,
+            *EFFORT[search], _ROUGH if scouting else self.noise,
             deviance, slope, fits.settled, work,
         )  # fmt: skip
         fit_rows((self._layout, self._priors, self._terrain), self._scratch(), job)

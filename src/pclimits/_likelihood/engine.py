@@ -107,10 +107,18 @@ class Engine(ABC):
         floor = -np.inf if negative else float(self.parameters.lower[self.poi])
         return self._search(data, start, floor, search)
 
+    def _sibling(self) -> Self:
+        """A copy that shares the scratch space."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _scatter=self._scatter)
+        return other
+
+    def rough(self) -> Self:
+        return self
+
     def bounded(self, lower: Floats, upper: Floats) -> Self:
         """The same likelihood within other bounds. Equal ones hold a parameter."""
-        other = object.__new__(type(self))  # a copy that shares the scratch space
-        vars(other).update(vars(self), _scatter=self._scatter)
+        other = self._sibling()
         other.parameters = replace(self.parameters, lower=lower, upper=upper, fixed=lower == upper)
         return other
 

@@ -103,6 +103,9 @@ class Profiler(Protocol):
     def at_bound(self, pars: Floats) -> list[int]:
         """The free normalisations that stand at a bound in some row."""
 
+    def rough(self) -> "Profiler":
+        """The same likelihood, with fits that end sooner and so have more `noise`."""
+
     def simplified(self, change: Simplification) -> "Profiler | None":
         """A profiler of a simpler model, if this engine can make one."""
 

@@ -136,7 +136,7 @@ def _toy_mu_min(
         error = np.sqrt(level * (1 - level) / limits.size)
         return [Need(doubt(float(np.mean(limits <= deciding)), error, level))]
 
-    limits, _ = run_until_precise(PlainSampler(read, _FIRST_INNER_TOYS, settings.toys), needs)
+    limits = run_until_precise(PlainSampler(read, _FIRST_INNER_TOYS, settings.toys), needs)
     found = float(limit_quantiles(limits, np.array([level]))[0])
     # A toy of counts that repeats has the same limit, whatever the root search rounded.
     return deciding if toys.profiler.discrete and np.isclose(found, deciding, rtol=1e-4) else found

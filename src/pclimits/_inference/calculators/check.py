@@ -100,7 +100,7 @@ class Checker:
             for each in decisive
         ]
         clear = all(size < 1 for size, _ in doubts) or any(size < 1 and bad for size, bad in doubts)
-        needs = partial(limit_needs, self._study, scan=scan, aims=True, medians=False)
+        needs = partial(limit_needs, self._study, scan=scan, relaxed=True)
         return needs(_ROUGH if clear else _FINE)
 
     def compare(self, scan: ToyScan) -> Comparisons:

@@ -29,6 +29,7 @@ from pclimits._inference.toys.power import quantile_tails
 from pclimits._inference.toys.precision import (
     MEDIAN,
     limit_needs,
+    secondary_needs,
     test_needs,
     verdict_needs,
     wanted_limits,
@@ -60,7 +61,7 @@ class ToyCalculator:
     """Without a `precision` it draws plain toys, as many as the study's settings say.
 
     A `budget` makes the precision an aim. It is then also relaxed for a mu_min that does not
-    apply, and extended to the expected medians.
+    apply.
     """
 
     precision: float | None
@@ -90,10 +91,10 @@ class ToyCalculator:
             study, sampler, wanted, self.precision, np.array([*marks, *unbounded]),
             bands=needs is None,
         )  # fmt: skip
-        needs = needs or partial(limit_needs, study, self.precision, aims=bool(self.budget))
-        scan, _ = run_until_precise(weighted, needs)
-        promised = limit_needs(study, self.precision, scan, aims=bool(self.budget), medians=False)
-        return self._finished(scan, sampler, promised)
+        promised = partial(limit_needs, study, self.precision, relaxed=bool(self.budget))
+        secondary = partial(secondary_needs, study, self.precision)
+        scan = run_until_precise(weighted, needs or (lambda at: promised(at) + secondary(at)))
+        return self._finished(scan, sampler, promised(scan))
 
     def _sampler(self, study: Study) -> ImportanceSampler:
         return ImportanceSampler(
@@ -169,10 +170,10 @@ class ToyCalculator:
         else:
             sampler = self._sampler(study)
             sampler.cover(at, at)
-            needs = partial(test_needs, study, self.precision, aims=bool(self.budget))
-            scan, _ = run_until_precise(sampler, needs)
+            needs = partial(test_needs, study, self.precision, relaxed=bool(self.budget))
+            scan = run_until_precise(sampler, needs)
             run = self._finished(scan, sampler, needs(scan))
-        p_mu, clb, cls, power, *expected, _ = (measured(curve[..., 0]) for curve in run.scan.curves)
+        p_mu, clb, cls, power, *expected = (measured(c[..., 0]) for c in run.scan.curves[:6])
         notices = list(run.notices)
         if self.precision is None:
             tails = {"the power": run.scan.alpha}
@@ -230,7 +231,7 @@ def _coarse_limits(observed: Observed, points: Floats, task: CoverageTask) -> Fl
         sampler.cover(point, point, FOR_A_VERDICT)
         at_true_mu = index == 0 and not accepted
         needs = partial(verdict_needs, settings, sampler) if at_true_mu else lambda _: ()
-        scan, _ = run_until_precise(sampler, needs)
+        scan = run_until_precise(sampler, needs)
         cls = scan.limits(np.nan_to_num(scan.curves.cls[0], nan=1.0))
         limits = np.array([scan.unconstrained[0], scan.mu_min[0], cls])
         if np.isfinite(limits).all():

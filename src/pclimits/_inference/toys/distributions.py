@@ -89,24 +89,26 @@ class Tails:
         # By hypothesis, the probability of the first so many toys.
         self.cumulative = np.minimum(np.maximum.accumulate(corrected, axis=1), 1.0)
 
-    def sizes(self, thresholds: Floats) -> tuple[Indices, Indices]:
-        """How many toys lie in each tail: with the ties, and without them."""
-        thresholds = np.maximum(thresholds, self._floor)
-        low = np.where(thresholds - self._tie <= self._floor, -np.inf, thresholds - self._tie)
-        return (
-            np.searchsorted(self._rising, -low, side="right"),
-            np.searchsorted(self._rising, -(thresholds + self._tie), side="right"),
-        )
+    def size(self, thresholds: Floats, *, ties: bool = True) -> Indices:
+        """How many toys lie in each tail."""
+        if ties:
+            least = np.where(thresholds <= self._floor + self._tie, -np.inf, thresholds - self._tie)
+        else:
+            least = np.maximum(thresholds, self._floor) + self._tie
+        return self._rising.searchsorted(-least, side="right")
 
     def at(self, thresholds: Floats) -> Floats:
         """The tail probabilities, with the hypothesis as a new first axis."""
-        with_ties, without = self.sizes(thresholds)
-        tails = self.cumulative[:, with_ties]
-        return (tails + self.cumulative[:, without]) / 2 if self._mid_p else tails
+        tails: Floats = self.cumulative[:, self.size(thresholds)]
+        if self._mid_p:
+            tails = (tails + self.cumulative[:, self.size(thresholds, ties=False)]) / 2
+        return tails
 
     def fluctuations(self, thresholds: Floats) -> Floats:
         """How each replica's tails differ from `at`: by hypothesis, replica and threshold."""
-        sizes = np.concatenate(self.sizes(thresholds)[: 1 + self._mid_p])
+        sizes = self.size(thresholds)
+        if self._mid_p:
+            sizes = np.append(sizes, self.size(thresholds, ties=False))
         edges = np.sort(np.append(sizes, self.values.size))
         cells = np.repeat(_REPLICAS * np.arange(edges.size), np.diff(edges, prepend=0))
         cells += self._groups
@@ -132,6 +134,7 @@ class PValues(NamedTuple):
 
     The expected values have an axis for the five bands. `p_at_min_power` is the p-value of an
     experiment at that quantile without signal: it falls below alpha where the power is reached.
+    `cls_quantiles` are the bands of CLs itself, which need not fall as the statistic rises.
     """
 
     p_mu: Replicas
@@ -141,6 +144,7 @@ class PValues(NamedTuple):
     expected_p_mu: Replicas
     expected_cls: Replicas
     p_at_min_power: Replicas
+    cls_quantiles: Replicas
 
 
 class Distributions:
@@ -168,7 +172,7 @@ class Distributions:
 
     def test(self, observed: float) -> PValues:
         one_sided, base = self._one_sided, self._base
-        levels = np.append(BAND_LEVELS, self._settings.min_power)
+        levels = np.concatenate([BAND_LEVELS, [self._settings.min_power], self._cls_levels()])
         # The signal toys' p-value of each toy, from the most extreme on.
         rising_p = base.at(base.values)[:-1].max(axis=0)
         alpha = exact_alpha(self._settings.cl)
@@ -194,9 +198,20 @@ class Distributions:
         mildest = np.where(rejected > 0, base.values[rejected - 1], np.inf)
         power = one_sided.cumulative[-1, np.searchsorted(-one_sided.values, -mildest, "right")]
         power = np.clip(power + shifts[-1, :, -1], 0.0, 1.0)
+        bands, at_min_power = slice(1, 1 + BAND_LEVELS.size), 1 + BAND_LEVELS.size
         return PValues(
-            p[:, 0], tails[-1, :, 0], cls[:, 0], power, p[:, 1:-1], cls[:, 1:-1], p[:, -1]
-        )
+            p[:, 0], tails[-1, :, 0], cls[:, 0], power, p[:, bands], cls[:, bands],
+            p[:, at_min_power], cls[:, at_min_power + 1 :],
+        )  # fmt: skip
+
+    def _cls_levels(self) -> Floats:
+        """The quantiles of the statistic, without signal, at which CLs has its own bands."""
+        tails = self._one_sided
+        background = tails.cumulative[-1]
+        order = np.argsort(_cls(tails.at(tails.values)), kind="stable")
+        below = np.append(0.0, np.cumsum(np.diff(background)[order]))
+        ranks = np.minimum(np.searchsorted(below[1:], BAND_LEVELS * ROUNDING), order.size - 1)
+        return np.asarray(background[order[ranks]] + BAND_LEVELS - below[ranks])
 
     def _overshoot(self, toys: Indices, levels: Floats) -> Floats:
         """The part of each quantile's own toy that lies beyond its level, by hypothesis.
@@ -205,9 +220,9 @@ class Distributions:
         p-value upwards. Ties are another matter: they are real, and count in full.
         """
         tails = self._one_sided
-        with_ties, without = tails.sizes(tails.values[toys])
+        alone = tails.size(tails.values[toys]) - tails.size(tails.values[toys], ties=False) == 1
         steps = tails.cumulative[:, toys + 1] - tails.cumulative[:, toys]
-        shared = (with_ties - without == 1) & (steps[0] > 0) & (steps[-1] > 0)
+        shared = alone & (steps[0] > 0) & (steps[-1] > 0)
         part = (tails.cumulative[-1, toys + 1] - levels) / np.where(shared, steps[-1], np.inf)
         return np.asarray(steps * (np.clip(part, 0.0, 1.0) - 0.5 * shared * self._settings.mid_p))
 
@@ -239,7 +254,8 @@ class ToyScan:
         self.unconstrained = self.limits(curves.p_mu)
         self.mu_min = self.limits(curves.p_at_min_power) * (settings.min_power > 0)
         self.bands = self.limits(curves.expected_p_mu)
-        self.cls_bands = self.limits(curves.expected_cls)
+        # Where the limit hardly depends on a deficit, noise could put an edge out of order.
+        self.cls_bands = _ordered_from_median(self.limits(curves.cls_quantiles))
         # CLs tends to 1 as mu -> 0, so its limit can be 0 only for want of toys.
         cls_limit = self.limits(curves.cls)
         self.cls_limit = np.where(cls_limit > 0, cls_limit, np.nan)
@@ -293,6 +309,12 @@ class ToyScan:
         if not of_cls:
             error = np.hypot(error, self.resolution[np.searchsorted(self.mu, limit[0])])
         return Measured(limit[0], error)
+
+
+def _ordered_from_median(bands: Replicas) -> Replicas:
+    middle = bands.shape[1] // 2
+    below = np.minimum.accumulate(bands[:, middle::-1], axis=1)
+    return np.hstack([below[:, :0:-1], np.maximum.accumulate(bands[:, middle:], axis=1)])
 
 
 def measured(replicas: Replicas) -> Measured:

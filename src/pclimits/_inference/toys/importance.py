@@ -105,8 +105,8 @@ class WeightedToys:
     """An `Ensemble` from one proposal, in which each toy is fitted at a few `knots` in mu.
 
     A row is the work of a toy's fits, its least deviance and best mu, its deviance at each knot,
-    and the slopes there. `guides` are the fits to the data at the knots, and `start` is where a
-    free fit begins.
+    and the slopes there. `guides` are the fits to the data at the knots, and `start` is what
+    a free fit to the proposal's mean would give, roughly.
     """
 
     mean: Floats
@@ -128,12 +128,14 @@ class WeightedToys:
         return sample_stratified(self.mean, sigma, self.seed, self.stream, toys, self.direction)
 
     def compute(self, profiler: Profiler, toys: range) -> Floats:
+        profiler = profiler if profiler.discrete else profiler.rough()
+
         def fit(data: Floats, search: Search) -> Floats:
             rows, along = np.arange(len(data)), self._follow(profiler, data, search)
             deviance = np.array([fits.deviance for fits in along])
             lowest = np.argmin(np.where(np.isnan(deviance), np.inf, deviance), axis=0)
             pars = np.array([fits.pars for fits in along])[lowest, rows]
-            start = pars if self.knots[0] == 0 else self.start
+            start = pars if self.knots[0] == 0 else pars + self.start - self.guides[lowest]
             free = Experiments(profiler, data, start, search, negative=self.negative)
             free.ratio(rows, Fits(pars, deviance[lowest, rows], np.zeros(rows.size)))
             work = sum((fits.work for fits in along), free.best.work + np.zeros(rows.size))

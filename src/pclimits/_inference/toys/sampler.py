@@ -35,10 +35,12 @@ from pclimits._likelihood.sampling import BLOCK
 from pclimits._settings import Settings
 
 _DISCRETE_FACTOR = 8  # toys of counts repeat, and are then fitted once
-_DEFICIT = 1.5  # sigma; toys this far below the background give the lower bands
+_DEFICIT = 2.0  # sigma; toys this far below the background give the lower bands
+_USUAL_TAIL = 1.5  # sigma
 _DEEP = 2.3  # data that lie more sigma out than this get toys of their own
 _COVERED = 1.0  # a proposal serves the hypotheses within this many sigma
-_UNTILTED_SHARE = 0.25  # of a tilted proposal's toys, which keeps the weights bounded
+_UNTILTED_SHARE = 0.125  # of a tilted proposal's toys, which keeps the weights bounded
+_MATTERS = 0.2  # of a number's variance, for a range of mu to get more toys
 _SURVEY_SHARE = 0.6  # of the budget
 _HARDER = 20.0  # a toy's fit can cost this many times a fit to Asimov data
 _LEAST_P = 1e-9
@@ -56,11 +58,16 @@ WITH_BANDS, WITHOUT_BANDS, FOR_A_VERDICT = Survey(4, 2, 2), Survey(4, 2, 0), Sur
 
 
 class _Family(NamedTuple):
-    """The proposals that are tilts of one hypothesis, whose parameters are `truth`."""
+    """The proposals that are tilts of one hypothesis, whose parameters are `truth`.
+
+    They serve the hypotheses from `low` to `high` in mu.
+    """
 
     name: str
     truth: Floats
     tilting: Tilting
+    low: float = 0.0
+    high: float = np.inf
 
 
 @dataclass(eq=False)
@@ -126,9 +133,9 @@ class ImportanceSampler:
             for family in segment.signals:
                 for sigmas in self._signal_tilts(alpha):
                     survey[self._ensemble([segment], family, sigmas)] = size.tail
-        low = segments[: (len(segments) + 1) // 2]
+        low = segments[: max(len(segments) // 2, 1)]
         depth = _halves(low[0].background.tilting.sigmas_to(data))
-        family = low[len(low) // 2].background._replace(name="deficit")
+        family = low[len(low) // 2].background
         for sigmas, blocks in ((_DEFICIT, size.deficit), (depth, size.tail * (depth > _DEEP))):
             if blocks:
                 survey[self._ensemble(low, family, sigmas)] = blocks
@@ -147,23 +154,24 @@ class ImportanceSampler:
     def add_toys(self, needs: Sequence[Need]) -> bool:
         wanted: dict[WeightedToys, int] = {}
 
-        def grow(segment: _Segment, family: _Family, sigmas: float, growth: float) -> None:
+        def grow(segment: _Segment, family: _Family, sigmas: float, need: Need) -> None:
             tilted, plain = (self._ensemble([segment], family, each) for each in (sigmas, 0))
-            toys = growth * max(self._count(tilted), self._unit)
+            toys = min(need.growth * max(self._count(tilted), self._unit), need.most * self._unit)
+            if toys <= self._count(tilted):
+                return
             for ensemble, count in ((plain, _UNTILTED_SHARE * toys), (tilted, toys)):
                 wanted[ensemble] = max(wanted.get(ensemble, 0), BLOCK * round(count / BLOCK))
             wanted[tilted] = max(wanted[tilted], self._count(tilted) + BLOCK)
 
         for need in needs:
             for segment in self._segments:
-                start = segment.knots[-2] if segment.mu.size > 1 else segment.mu[0]
-                if start > need.high or segment.mu[-1] < need.low:
-                    continue
-                for family in segment.signals if need.signal_tail is not None else ():
-                    for sigmas in self._signal_tilts(need.signal_tail or 0.0):
-                        grow(segment, family, sigmas, need.growth)
-                if need.background_tail is not None:
-                    grow(segment, segment.background, _tilt_for(need.background_tail), need.growth)
+                first, last = segment.mu[[0, -1]]
+                for family in segment.signals:
+                    if need.share(max(family.low, first), min(family.high, last)) > _MATTERS:
+                        for sigmas in self._signal_tilts(need.signal_tail):
+                            grow(segment, family, sigmas, need)
+                if need.background_tail is not None and need.share(first, last) > _MATTERS:
+                    grow(segment, segment.background, _tilt_for(need.background_tail), need)
         return self._draw(self._affordable(wanted, 1.0))
 
     def estimate(self) -> ToyScan:
@@ -211,17 +219,17 @@ class ImportanceSampler:
         truths = self._fitted(segment.mu, Search.SCREENED)
         middle = (len(truths) - 1) // 2
         anchors: list[tuple[Floats, Floats]] = []
+        nearest = []  # by kind and point, the number of its anchor
         for kind in ensemble_truths(profiler, truths, self._settings.ensemble):
             means = profiler.expected_data(kind)
             for index in [middle, *range(len(truths))]:
                 if all(distance(means[index], mean, sigma) > _COVERED for _, mean in anchors):
                     anchors.append((kind[index], means[index]))
+            nearest.append(np.argmin([distance(means, mean, sigma) for _, mean in anchors], axis=0))
 
         # The statistic's direction is that between its two fits, to data at the edge of the tail.
-        edges = [
-            Tilting(mean, background, mean, sigma).proposal(_DEFICIT)[0] for _, mean in anchors
-        ]
-        data, starts = np.array([background, *edges]), np.array([null, *(t for t, _ in anchors)])
+        tails = [Tilting(s, background, s, sigma).proposal(_USUAL_TAIL)[0] for _, s in anchors]
+        data, starts = np.array([background, *tails]), np.array([null, *(t for t, _ in anchors)])
         mu = np.full(len(data), truths[middle, profiler.poi])
         mu[1:] = starts[1:, profiler.poi]
         held = profiler.conditional_fit(data, mu, starts, Search.SCREENED)
@@ -234,14 +242,19 @@ class ImportanceSampler:
             ends = towards[index], away[index]
             if not usable[index]:
                 ends = background, anchors[max(index - 1, 0)][1]
-            name = f"signal {index}" if index else "background"
-            families.append(_Family(name, truth, Tilting(mean, *ends, sigma)))
+            family = _Family("background", truth, Tilting(mean, *ends, sigma))
+            if index:
+                # Halfway to the neighbouring points, since more may be added between.
+                served = np.flatnonzero((np.array(nearest) == index - 1).any(axis=0))
+                edges = np.concatenate([[0.0], (segment.mu[1:] + segment.mu[:-1]) / 2, [np.inf]])
+                low, high = edges[served[0]], edges[served[-1] + 1]
+                family = family._replace(name=f"signal {index}", low=low, high=high)
+            families.append(family)
         segment.background, *segment.signals = families
 
     def _signal_tilts(self, tail: float) -> list[float]:
-        if not self._two_sided:
-            return [_tilt_for(tail)]
-        return [_tilt_for(tail), -_tilt_for(tail)]
+        sigmas = max(_tilt_for(tail), 0.0)
+        return [sigmas, -sigmas] if self._two_sided else [sigmas]
 
     def _ensemble(self, segments: list[_Segment], family: _Family, sigmas: float) -> WeightedToys:
         """The toys of one proposal in neighbouring segments, which need not have any yet."""
@@ -371,4 +384,4 @@ def _halves(sigmas: float) -> float:
 
 def _tilt_for(tail: float) -> float:
     """The sigmas at which a tail of this probability begins."""
-    return _halves(max(-float(special.ndtri(max(tail, 1e-300))), 0.0))
+    return _halves(-float(special.ndtri(np.clip(tail, 1e-300, 1 - _LEAST_P))))

@@ -31,16 +31,18 @@ class OverBudgetError(ComputationError):
 class Need(NamedTuple):
     """A number whose error is `shortfall` times what it may be, and the toys that decide it.
 
-    Those are toys between `low` and `high` in mu, near the edge of a tail that has these
-    probabilities with and without signal. None stands for a hypothesis that plays no part.
+    Those are toys near the edge of a tail that has these probabilities with and without signal;
+    None says that the background plays no part. Given a range of mu, `share` says how much of the
+    variance arises there. A number that is only good to have gets at `most` so many blocks of
+    toys from each proposal.
     """
 
     shortfall: float
-    low: float = 0.0
-    high: float = np.inf
-    signal_tail: float | None = None
+    signal_tail: float = 0.5
     background_tail: float | None = None
     name: str = ""
+    share: Callable[[float, float], float] = lambda low, high: 1.0
+    most: float = np.inf
 
     @property
     def growth(self) -> float:
@@ -61,13 +63,13 @@ _Found = TypeVar("_Found")
 
 def run_until_precise(
     sampler: Sampler[_Found], needs_of: Callable[[_Found], Sequence[Need]]
-) -> tuple[_Found, bool]:
-    """Returns the last estimate, and whether it meets every need."""
+) -> _Found:
+    """Add toys until the estimate meets every need, or until no more can be had."""
     while True:
         estimate = sampler.estimate()
         unmet = [need for need in needs_of(estimate) if need.shortfall > 1]
         if not unmet or not sampler.add_toys(unmet):
-            return estimate, not unmet
+            return estimate
 
 
 def doubt(value: float, error: float, threshold: float) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pclimits._inference.study import Study
-from pclimits._inference.toys.distributions import ToyScan
+from pclimits._inference.toys.distributions import Replicas, ToyScan, measured
 from pclimits._inference.toys.importance import interpolated_statistic, observed_row
 from pclimits._inference.toys.plain_scan import rounded, smallest_point
 from pclimits._inference.toys.sampler import WITH_BANDS, WITHOUT_BANDS, ImportanceSampler
@@ -13,20 +13,23 @@ from pclimits._inference.toys.sequential import Need
 from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
 
 # The knots of a 95% CL scan, in sqrt(q) on the Asimov data. The last is past the +2 sigma band.
-_KNOTS = np.array([0.7, 1.4, 2.2, 3.15, 4.25])
+_KNOTS = np.array([1.3, 2.7, 4.25])
 _USUAL_THRESHOLD = 1.645
 _AROUND_LIMIT = 1.4  # errors of mu that are scanned on each side of a limit beyond those knots
 _ROOM = 1.2  # a scan for the limits alone ends this far beyond the formulae's largest
-_POINTS_A_SEGMENT = 4
-_SAWTOOTH_POINTS = 18  # a two-sided p-value of counts has narrow teeth
+_POINTS_A_SEGMENT = 6
+_SAWTOOTH_POINTS = 24  # a two-sided p-value of counts has narrow teeth
 _FURTHER, _MOST_EXTENSIONS = 1.6, 10  # so a limit is unbounded if it is 100 times beyond the knots
-_MISINTERPOLATION = 0.03  # in sigma: a segment is halved if the data's profile is off by more
-_MOST_HALVINGS = 3
+# A segment is halved if a cubic misses the data's profile by this many sigma, or if a systematic
+# moves by this many widths, since the toys' fits may then change minimum within it.
+_MISINTERPOLATION, _LARGE_MOVE = 0.01, 0.7
+_MOST_HALVINGS, _MOST_HALVINGS_FOR_MOVES = 3, 1
 _SHORT_OF_WALL = 0.9994  # rounding to four digits then keeps a knot possible
+_LEAST_NOISE = 2e-3  # in sigma
 _GAP = 0.7  # of the error aimed at: a limit at a jump of p lies between points this close
 
-# The limits that a scan must reach, each with the curve of p-values that it is read from.
-Wanted = Callable[[ToyScan], Sequence[tuple[Floats, float]]]
+# The limits that a scan must reach, each with its curve of p-values if it must be refined too.
+Wanted = Callable[[ToyScan], Sequence[tuple[Replicas | None, float]]]
 
 
 class WeightedScan:
@@ -96,10 +99,11 @@ class WeightedScan:
         """Add points where a straight line between two is not good enough."""
         points = []
         for curve, limit in self._wanted(scan):
-            if not scan.mu[0] < limit < scan.mu[-1]:
+            if curve is None or not scan.mu[0] < limit < scan.mu[-1]:
                 continue
-            left, right, kink = scan.bracket(curve, limit)
-            bent = self._sawtooth or kink > 4 * self._precision * _USUAL_THRESHOLD
+            left, right, kink = scan.bracket(curve[0], limit)
+            noise = measured(scan.probit(curve[:, np.searchsorted(scan.mu, left)])).error
+            bent = self._sawtooth or kink > 4 * max(noise, _LEAST_NOISE)
             if bent and right - left > _GAP * self._precision * max(limit, self._study.sigma / 4):
                 points += list(np.linspace(left, right, 4)[1:-1])
         self._sampler.add_points(np.array(points))
@@ -111,6 +115,8 @@ def _first_knots(study: Study) -> Floats:
     # For another confidence level, the bands move by as much as the threshold does.
     last = _KNOTS[-1] + study.tests.base.threshold - _USUAL_THRESHOLD
     targets = _KNOTS * last / _KNOTS[-1]
+    if study.task.two_sided:  # toys with an excess count too, and their profile is steep near 0
+        targets = np.append(targets[0] / 3, targets)
     knots = study.crossings(targets, Search.SCREENED)
     knots = knots[np.isfinite(knots)]
     knots = knots if knots.size else study.sigma * targets
@@ -145,16 +151,21 @@ def _possible(study: Study, knots: Floats) -> Floats:
 def _subdivided(study: Study, knots: Floats) -> Floats:
     """With more knots where a cubic does not describe the data's profile, nor then the toys'."""
     observed = study.observed
-    for _ in range(_MOST_HALVINGS):
-        middles = np.array([rounded(mu) for mu in (knots[:-1] + knots[1:]) / 2])
+    for halving in range(_MOST_HALVINGS):
+        middles = (knots[:-1] + knots[1:]) / 2
+        # Near 0 the profile of a bin without background is a logarithm.
+        middles = np.array([rounded(mu) for mu in np.where(knots[:-1] > 0, middles, middles / 2)])
         exact, cubic = (
             interpolated_statistic(observed_row(observed, at), at, middles, "qtilde")[:, 0]
             for at in (middles, knots)
         )
-        matters = study.task.two_sided | (exact > 0)
-        off = np.abs(np.sqrt(np.abs(exact)) - np.sqrt(np.abs(cubic))) > _MISINTERPOLATION
-        # The statistic's square root is ill-conditioned near zero, where nothing is excluded.
-        wanted = matters & off & (np.abs(exact) > 1)
+        # In sigma, except below 1 sigma, where a square root is ill-conditioned.
+        off = np.abs(exact - cubic) / (2 * np.sqrt(np.maximum(np.abs(exact), 1.0)))
+        wanted = (off > _MISINTERPOLATION) & (study.task.two_sided | (exact > 0))
+        if halving < _MOST_HALVINGS_FOR_MOVES:
+            pars = observed.profile.fit(observed.rows, knots, Search.SCREENED).pars
+            moves = np.abs(np.diff(pars, axis=0))[:, study.profiler.interpolated]
+            wanted |= (moves > _LARGE_MOVE).any(axis=1)
         if not wanted.any():
             break
         knots = np.union1d(knots, middles[wanted])

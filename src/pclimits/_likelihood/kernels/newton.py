@@ -133,6 +133,7 @@ def minimise(
     """Move `x` downhill. Returns the NLL there, and whether that is a minimum.
 
     At a minimum, `point` describes it and `walk.step` promises less than `tolerance` in deviance.
+    That gain is counted in, which leaves a far smaller error.
     `known` is the NLL of the minimum `walk.best`, or infinite. A fit that is falling back into
     that minimum, or is settling far above `ceiling`, ends early. The NLL is infinite if `x` is
     impossible.
@@ -184,7 +185,7 @@ def minimise(
             continue
         if abs(promised) < tolerance:
             if damping == 0 or stuck:
-                return value, True
+                return value - max(promised, 0.0) / 2, True
             damping, remember = 0.0, False
             continue
 
