@@ -1,11 +1,16 @@
 """An exact `Profiler` for one Gaussian measurement, to test inference with no fitter involved."""
 
-import numpy as np
-from pclimits._inference.limits import set_limits
+from unittest import mock
 
+import numpy as np
+
+from pclimits._inference.coverage import coverage_result
+from pclimits._inference.ensembles import runner_here
+from pclimits._inference.procedures import hypotest_result, set_limits
 from pclimits._inference.study import Study, Task
 from pclimits._likelihood.protocol import Fits
 from pclimits._likelihood.sampling import sample
+from pclimits._results.base import Header, Provenance
 from pclimits._settings import settings_from
 
 
@@ -43,12 +48,22 @@ class GaussianProfiler:
 def study(x, profiler=None, *, two_sided=False, **options):
     profiler = profiler or GaussianProfiler()
 
-    def run(ensembles, toys):
-        return [ensemble.compute(profiler, range(toys)) for ensemble in ensembles]
-
-    task = Task(profiler, settings_from(options), run, two_sided)
+    task = Task(profiler, settings_from(options), runner_here(profiler), two_sided)
     return Study(task, np.array([float(x)]), profiler.start)
 
 
 def limits(x, profiler=None, **options):
     return set_limits(study(x, profiler, **options))
+
+
+def _header(case):
+    return Header("mu", case.settings, Provenance({}, "exact", ""))
+
+
+def hypotest(case, mu):
+    with mock.patch("pclimits._inference.procedures.remarks", return_value=[]):  # they need bins
+        return hypotest_result(case, _header(case), mu)
+
+
+def coverage(case, mu, inner_toys):
+    return coverage_result(case, _header(case), mu, inner_toys)

@@ -4,15 +4,13 @@ import csv
 
 import numpy as np
 import pytest
-from gaussian_profiler import GaussianProfiler, limits, study
+from gaussian_profiler import GaussianProfiler, coverage, hypotest, limits, study
 from hypothesis import given
 from hypothesis import strategies as st
-from pclimits._inference.hypothesis import judge
-from pclimits._inference.limits import set_limits
 from scipy.stats import norm
 
 from pclimits import ComputationError
-from pclimits._inference.coverage import measure_coverage
+from pclimits._inference.procedures import set_limits
 from pclimits._likelihood.protocol import Search
 
 SIGMAS = np.arange(-2, 3)
@@ -55,27 +53,27 @@ def test_empty_interval_is_a_result():
 
 
 def test_limit_of_zero_is_warned_of():
-    case = study(-2.0, min_power=0.01)
-    assert set_limits(case).pcl.limit == 0
-    assert [notice.code for notice in case.notices] == ["empty-limit"]
+    found = limits(-2.0, min_power=0.01)
+    assert found.pcl.limit == 0
+    assert [notice.code for notice in found.notices] == ["empty-limit"]
 
 
 @pytest.mark.parametrize("mu", [1e-9, 1e-4, 0.3, 0.7, 4.0])
 def test_p_values_and_verdicts(mu):
     x = -2.0
-    found = judge(study(x), mu)
-    assert found["p_mu"] == pytest.approx(norm.cdf(x - mu), rel=1e-6)
-    assert found["clb"] == pytest.approx(norm.cdf(x), rel=1e-6)
-    assert found["expected_p_mu"] == pytest.approx(norm.cdf(SIGMAS - mu), rel=1e-6)
-    verdicts = found["excluded"]
+    found = hypotest(study(x), mu)
+    assert found.p_mu == pytest.approx(norm.cdf(x - mu), rel=1e-6)
+    assert found.clb == pytest.approx(norm.cdf(x), rel=1e-6)
+    assert found.expected_p_mu == pytest.approx(norm.cdf(SIGMAS - mu), rel=1e-6)
+    verdicts = found.excluded
     assert (verdicts.unconstrained, verdicts.pcl, verdicts.cls) == (True, mu > 0.645, mu > 1.05)
 
 
 def test_chi2_shortcut_gives_speys_value():
     # Signal 3, background 2, sigma 1.5 and 2 observed.
-    found = judge(study(0.0, GaussianProfiler(0.5), calculator="chi2"), 1.0)
-    assert 1 - found["cls"] == pytest.approx(0.811, abs=5e-4)
-    assert 1 - judge(study(0.0, GaussianProfiler(0.5)), 1.0)["cls"] == pytest.approx(
+    found = hypotest(study(0.0, GaussianProfiler(0.5), calculator="chi2"), 1.0)
+    assert 1 - found.cls == pytest.approx(0.811, abs=5e-4)
+    assert 1 - hypotest(study(0.0, GaussianProfiler(0.5)), 1.0).cls == pytest.approx(
         0.954, abs=5e-4
     )
     limit = limits(0.0, calculator="chi2").cls.limit
@@ -142,15 +140,15 @@ def test_reported_errors_match_the_scatter_over_seeds(options):
 
 def test_coverage_is_that_of_the_papers_figure_3():
     mu = [0.0, 0.6, 0.7, 3.0]
-    found = measure_coverage(study(0.0), mu, 1)
-    assert found["pcl"].coverage[:2] == (1.0, 1.0)
-    assert found["pcl"].coverage[2:] == pytest.approx([0.95] * 2, abs=0.007)
-    assert found["unconstrained"].coverage == pytest.approx([0.95] * 4, abs=0.007)
-    assert found["unconstrained"].spurious_exclusion == pytest.approx(norm.cdf(-1), abs=0.012)
-    assert found["pcl"].spurious_exclusion == 0
+    found = coverage(study(0.0), mu, 1)
+    assert found.pcl.coverage[:2] == (1.0, 1.0)
+    assert found.pcl.coverage[2:] == pytest.approx([0.95] * 2, abs=0.007)
+    assert found.unconstrained.coverage == pytest.approx([0.95] * 4, abs=0.007)
+    assert found.unconstrained.spurious_exclusion == pytest.approx(norm.cdf(-1), abs=0.012)
+    assert found.pcl.spurious_exclusion == 0
     power = norm.cdf(np.array(mu) - norm.ppf(0.95))
-    assert found["unconstrained"].background_exclusion == pytest.approx(power, abs=0.012)
-    assert min(found["cls"].coverage[:3]) > 0.99
+    assert found.unconstrained.background_exclusion == pytest.approx(power, abs=0.012)
+    assert min(found.cls.coverage[:3]) > 0.99
 
 
 class Fragile(GaussianProfiler):
@@ -169,14 +167,15 @@ class Fragile(GaussianProfiler):
 def test_failed_toys_are_retried_counted_and_reported():
     assert limits(0, Fragile(1.0, Search.THOROUGH), power="toys", toys=1000).toys.failed == 0
     case = study(0, Fragile(2.8), power="toys", toys=4000)
-    toys = set_limits(case).toys
+    found = set_limits(case)
+    toys = found.toys
     assert (
         toys.failed
         == (case.profiler.draw(np.zeros(1), case.settings.seed, 1, range(4000)) > 2.8).sum()
         > 0
     )
     assert len(toys.limits) == 4000 - toys.failed
-    assert [notice.code for notice in case.notices] == ["failed-toys"]
+    assert [notice.code for notice in found.notices] == ["failed-toys"]
     with pytest.raises(ComputationError, match="more than 1%"):
         limits(0, Fragile(1.5), power="toys", toys=1000)
 
@@ -206,9 +205,9 @@ def test_limit_is_the_largest_accepted_mu():
             fits.deviance[dip], fits.slope[dip] = 1.0, 0.0
             return fits
 
-    case = study(0.1, Dipping())
-    assert set_limits(case).pcl.unconstrained == pytest.approx(3.5, rel=1e-5)
-    assert [notice.code for notice in case.notices] == ["non-monotonic"]
+    found = limits(0.1, Dipping())
+    assert found.pcl.unconstrained == pytest.approx(3.5, rel=1e-5)
+    assert [notice.code for notice in found.notices] == ["non-monotonic"]
 
 
 def test_a_band_edge_that_fails_does_not_cost_the_limit():
@@ -218,9 +217,8 @@ def test_a_band_edge_that_fails_does_not_cost_the_limit():
             fits.deviance[mu > 3.3] = np.nan
             return fits
 
-    case = study(0.1, Brittle())
-    found = set_limits(case)
+    found = limits(0.1, Brittle())
     assert found.pcl.limit == pytest.approx(0.1 + norm.ppf(0.95), rel=1e-5)
     assert found.cls.limit == pytest.approx(limits(0.1).cls.limit, rel=1e-5)
     assert (found.pcl.expected_unconstrained, found.cls.expected) == (None, None)
-    assert {notice.code for notice in case.notices} == {"failed-band"}
+    assert {notice.code for notice in found.notices} == {"failed-band"}

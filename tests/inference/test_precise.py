@@ -6,10 +6,10 @@ from gaussian_profiler import limits
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import codes, counting, histosys, loaded, ordinary
-from pclimits._inference.mixture import Member, Mixture
 from scipy.stats import poisson
 
 import pclimits
+from pclimits._inference.toys.importance import Tilting, WeightedToys
 
 PRECISE = {"calculator": "toys", "precision": 0.02}
 
@@ -81,14 +81,16 @@ def test_it_agrees_with_plain_toys_where_the_formulae_do_not():
 
 
 @settings(max_examples=10)
-@given(st.floats(0.5, 40), st.floats(0.1, 3), st.floats(0, 1))
-def test_weighted_toys_stand_for_any_mean_between_the_members(background, sigmas, between):
-    means = np.array([[background, 0.0], [background + sigmas * background**0.5, sigmas]])
-    mixture = Mixture([Member(mean, mean) for mean in means], np.array([0.0, 1.0]), 1, 1)
-    data, target = mixture.draw(range(4000)), means[0] + between * (means[1] - means[0])
-    weights = mixture.weights(data, target[None])[0][0]
-    terms = weights * (data[:, 0] <= round(background))
-    exact = poisson.cdf(round(background), target[0])
+@given(st.floats(0.5, 40), st.floats(0.1, 3), st.floats(-1, 1))
+def test_tilted_and_stratified_toys_stand_for_their_hypothesis(background, signal, sigmas):
+    sigma, null = np.array([0.0, 1.0]), np.array([background, 0.0])
+    truth = null + signal
+    mean, direction = Tilting(truth, null, truth, sigma).proposal(sigmas)
+    toys = WeightedToys(mean, direction, 1, 1, *[None] * 4)
+    weights = np.exp(toys.log_ratios(sigma, 4000, truth[None])[0])
+    counts, measurements = toys.draw(sigma, range(4000)).T
+    terms = weights * (counts <= round(background)) * (measurements < signal)
+    exact = poisson.cdf(round(background), truth[0]) / 2
     assert terms.mean() == pytest.approx(exact, abs=4.5 * terms.std() / 4000**0.5)
 
 

@@ -2,25 +2,24 @@
 
 import numpy as np
 import pytest
-from gaussian_profiler import study
+from gaussian_profiler import coverage, study
 from models import counting, loaded
 from scipy.stats import norm, poisson
 
 import pclimits
-from pclimits._inference.coverage import measure_coverage
 
 
 @pytest.mark.parametrize(
     "options", [pytest.param({"calculator": "toys"}, marks=pytest.mark.slow), {"power": "toys"}]
 )
 def test_gaussian(options):
-    found = measure_coverage(study(0.0, toys=600, **options), [0.2, 1.5], 400)
+    found = coverage(study(0.0, toys=600, **options), [0.2, 1.5], 400)
     error = 3 * np.sqrt(0.05 * 0.95 / 600)
-    assert found["unconstrained"].coverage == pytest.approx([0.95, 0.95], abs=error)
-    assert found["pcl"].coverage == pytest.approx([1.0, 0.95], abs=error)
-    assert found["pcl"].coverage[0] > 0.99
-    assert found["unconstrained"].spurious_exclusion == pytest.approx(norm.cdf(-1), abs=0.05)
-    assert found["pcl"].spurious_exclusion == 0
+    assert found.unconstrained.coverage == pytest.approx([0.95, 0.95], abs=error)
+    assert found.pcl.coverage == pytest.approx([1.0, 0.95], abs=error)
+    assert found.pcl.coverage[0] > 0.99
+    assert found.unconstrained.spurious_exclusion == pytest.approx(norm.cdf(-1), abs=0.05)
+    assert found.pcl.spurious_exclusion == 0
 
 
 @pytest.mark.parametrize("calculator", ["toys", "auto"])

@@ -76,8 +76,8 @@ def upper_limit(call: _LimitCall) -> LimitResult:
         min_power: A signal can be excluded only if the test has at least this power against it. The
             default is Phi(-1), about 0.16. The other convention is 0.5.
         calculator: Where p-values come from. "asymptotic" uses the formulae, and "toys" uses toys.
-            "auto" keeps the formulae if toys confirm them, and otherwise uses toys. "chi2" is a
-            rough estimate of CLs, and gives no PCL.
+            "auto" uses toys too, unless they confirm the formulae to 3%. "chi2" is a rough estimate
+            of CLs, and gives no PCL.
         power: Where the power, mu_min and the unconstrained bands come from: the "asimov" data,
             or background-only "toys". The default is "asimov", unless the calculator is "toys".
         test_stat: "qtilde" holds the best fit at mu >= 0, and "q" lets it go negative. "lep",
@@ -93,11 +93,12 @@ def upper_limit(call: _LimitCall) -> LimitResult:
             within these ranges is used, in place of the power at the fitted values.
         engine: "compiled" minimises pyhf's likelihood in Numba kernels; "pyhf" uses pyhf's fits,
             with your backend and optimiser. "auto" takes the first if it reproduces the model.
-        check: Test the formulae with toys at the observed limits. This changes no limit. The
+        check: Compare the formulae's limits with those of a few toys. This changes no limit. The
             outcome is in the result's `check`, and a failure gives the warning `formulae-fail`. The
             check is off by default, unless the calculator is "auto".
         precision: In place of `toys`: draw weighted toys until the PCL, mu_min and the observed
-            CLs limit have this relative Monte Carlo error. It is 0.02 with calculator "auto".
+            CLs limit have this relative Monte Carlo error. Without it, calculator "auto" aims at
+            0.02 within a budget of work, and at 0.05 for a mu_min that does not apply.
         ensemble: "fitted", the default, draws toys at the nuisance parameters fitted to the data.
             "worst" also draws with the systematics at zero, and takes the larger p-value.
         blind: Channels whose counts are not looked at: a name or a glob pattern, or a list of
@@ -169,7 +170,7 @@ def coverage(call: _CoverageCall) -> CoverageResult:
     Args:
         mu: The true values. By default they run from 0 to beyond the expected limits.
         inner_toys: If the procedure itself uses toys, each toy needs toys of its own. This is the
-            most that it may draw in each ensemble. Most verdicts are clear after a few dozen.
+            most that it may draw for each hypothesis. Most verdicts are clear after a few dozen.
 
     Examples:
         >>> import pyhf, pclimits

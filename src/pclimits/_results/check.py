@@ -15,7 +15,10 @@ _CONFIDENT = 2.0  # errors that are added to a difference, for the most that it 
 
 @dataclass(frozen=True)
 class FormulaLimits:
-    """What the formulae give for the limits of the same names in a `Check`."""
+    """What the formulae give for the limits of a `Check`.
+
+    As there, they are `pcl`, `mu_min`, `cls`, `expected_unconstrained` and `expected_cls`.
+    """
 
     pcl: float | None
     mu_min: float | None

@@ -170,7 +170,12 @@ def fit_sentences(result: "FitResult") -> list[str]:
     if result.mu_hat is None:
         sentences.append(f"The {unused_observations(result.settings)}.")
     elif result.provenance.calculator == "toys":
-        sentences.append("Toys do not confirm the formulae; p-values with an error are from toys.")
+        sentences.append("Toys do not confirm the formulae, so the p-values are from toys.")
+        goodness = result.goodness_of_fit
+        if result.p0_error is None or (
+            goodness and goodness.p_value and not goodness.p_value_error
+        ):
+            sentences.append("The one without an error is the formula's, which toys cannot better.")
     elif result.provenance.calculator:
         sentences.append(_on_kept_formulae(result))
     if result.expected_limit is not None:

@@ -51,11 +51,14 @@ class PowerConstrainedLimit:
     unbounded: bool | None = None
 
     def __post_init__(self) -> None:
-        if self.unbounded:  # files hold null
-            blind = self.constrained is None
-            for part in ("mu_min",) if blind else ("limit", "unconstrained", "mu_min"):
-                if getattr(self, part) is None:
-                    object.__setattr__(self, part, math.inf)
+        if not self.unbounded:
+            return
+        # Files hold null. Where it is mu_min that is infinite, the other two need not be.
+        parts = ["mu_min"] if self.mu_min in (None, math.inf) else ["unconstrained"]
+        if self.constrained is not None:
+            parts += ["limit"] + ["unconstrained"] * (self.unconstrained is None)
+        for part in parts:
+            object.__setattr__(self, part, math.inf)
 
 
 @dataclass(frozen=True)

@@ -144,6 +144,7 @@ def _infer(
         verify_fits(engine, inputs.model, data, np.unique(list(study.data_fits.values()), axis=0))
     by_toys = _by_toys(result)
     notices = [*fit_notices(study, inputs.parameters, by_toys=by_toys), *result.warnings]
+    notices += store.notices
     # ATLAS publishes an empty bin as 1e-8 events, and that acts as 0 does.
     fractional = (data[: inputs.parameters.bins] % 1 > 1e-6).any()
     if by_toys and fractional and not (procedure.always_toys or is_blind(settings)):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pclimits._errors import InputError
+from pclimits._errors import InputError, Notice
 from pclimits._likelihood.protocol import Flags, Floats
 from pclimits._options import FileName
 from pclimits._run.journal import Record, open_journal, read_journal, write_journal
@@ -18,6 +18,7 @@ from pclimits._version import __version__
 
 FORMAT, VERSION = "pclimits.toys", 1
 
+_OLD_FITS = "0.1.0"
 _DIFFERENCES = {"model": "another model, other data or other parameter settings"}
 
 
@@ -28,6 +29,7 @@ class ToyStore:
         self, records: Sequence[Record] = (), append: Callable[[Record], None] | None = None
     ) -> None:
         self._append = append
+        self.notices: list[Notice] = []
         self._batches: dict[str, list[tuple[int, Floats]]] = {}
         for record in records:
             if "ensemble" in record:
@@ -82,7 +84,10 @@ def _header(identity: Record) -> Record:
 def open_toy_file(place: FileName | Keeper, identity: Record) -> Iterator[ToyStore]:
     """`identity` is all that the toys depend on, beyond their ensemble's key."""
 
+    headers = []
+
     def accept(header: Record) -> None:
+        headers.append(header)
         remedy = "Use the same settings, or another toy file."
         _require_same(header.get("identity", {}), identity, place, "this run", remedy)
 
@@ -91,7 +96,19 @@ def open_toy_file(place: FileName | Keeper, identity: Record) -> Iterator[ToySto
     else:
         journal = open_journal(Path(place), _header(identity), accept)
     with journal as (records, append):
-        yield ToyStore(records, append)
+        store = ToyStore(records, append)
+        if records and any(map(_has_old_fits, headers)):
+            message = (
+                f"{Path(str(place)).name} was begun by pclimits {_OLD_FITS}, whose fits could miss "
+                "the global minimum, and its toys are used with those fits. If the model has "
+                "large or one-sided systematics, start a new toy file."
+            )
+            store.notices.append(Notice("old-toys", message))
+        yield store
+
+
+def _has_old_fits(header: Record) -> bool:
+    return header.get("pclimits") == _OLD_FITS
 
 
 def is_toy_file(path: Path) -> bool:
@@ -127,15 +144,18 @@ def merge_toy_files(paths: Sequence[Path], output: Path, *, allow_missing: bool)
         listed = ", ".join(f"{path} with {toys}" for toys, path in sizes.items())
         raise InputError(f"The shards were run with different --toys: {listed}. Run them alike.")
     batches = [record for _, records in files for record in records if "ensemble" in record]
+    headers = [header for header, _ in files]
     if output.is_file() and output.stat().st_size:
         # Toys that a later run added to an earlier merge are kept.
         header, earlier = read_journal(output, FORMAT, VERSION)
         _require_same(header["identity"], identity, output, "the shards", "Name another output.")
+        headers.append(header)
         seen = {(b["ensemble"], b["first"], b["count"]) for b in batches}
         batches += [
             b
             for b in earlier
             if "ensemble" in b and (b["ensemble"], b["first"], b["count"]) not in seen
         ]
-    write_journal(output, _header(identity), batches)
+    # A merged file is as old as the fits in it.
+    write_journal(output, next(filter(_has_old_fits, headers), _header(identity)), batches)
     return int(next(iter(sizes)))

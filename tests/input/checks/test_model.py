@@ -21,7 +21,6 @@ from input.specs import (
 
 from pclimits._errors import InputError
 from pclimits._input.checks.counts import SparseBins, low_count_notices
-from pclimits._settings import settings_from
 
 SCALE = modifier("scale", "normfactor")
 MC_ERROR = modifier("mc", "staterror", [0.025])
@@ -300,16 +299,14 @@ def test_each_call_sees_its_own_arguments_and_the_model_is_not_kept():
 
 
 @pytest.mark.parametrize(
-    ("options", "passed", "words"),
+    ("passed", "words"),
     [
-        ({}, None, "only 3 events, in bin 0"),
-        ({"power": "toys"}, None, "--calculator auto"),
-        ({}, False, "only 3 events"),
-        ({"calculator": "toys"}, None, None),
-        ({"calculator": "auto"}, False, None),
-        ({}, True, None),
+        (None, "only 3 events, in bin 0"),
+        (None, "--calculator auto"),
+        (False, "only 3"),
+        (True, None),
     ],
 )
-def test_low_counts_speaks_of_what_still_relies_on_the_formulae(options, passed, words):
-    found = low_count_notices(SparseBins(3.0, "bin 0"), settings_from(options), passed=passed)
+def test_low_counts_is_dropped_after_a_passed_check(passed, words):
+    found = low_count_notices(SparseBins(3.0, "bin 0"), passed=passed)
     assert [words in notice.message for notice in found] == ([True] if words else [])

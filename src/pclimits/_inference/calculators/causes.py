@@ -32,13 +32,19 @@ def failure_notice(study: Study, check: Check) -> Notice:
     mu = check.mu[-1] if check.mu else study.sigma
     same_side = _same_side_systematics(study, mu)
     suspects = _suspects(study, same_side)
-    causes = _causes(study, check, suspects)
-    why = f" The cause is {'; and '.join(causes)}."
-    if not causes:
-        why = f" The likely cause is {suspects[0].cause}; trials could not confirm it."
-    first = same_side and (not causes or causes[0].startswith(suspects[0].cause))
+    causes, untried = _causes(study, check, suspects)
+    why = f"The cause is {'; and '.join(causes)}."
+    if not causes and untried:
+        causes = [suspect.cause for suspect in untried]
+        why = f"The cause was not tested, and may be {'; or '.join(causes)}."
+    elif not causes:
+        why = (
+            f"The cause is not {', nor '.join(suspect.cause for suspect in suspects)}. That leaves "
+            "uncertainties so large that the yields are far from linear in them."
+        )
+    first = same_side and causes and causes[0].startswith(suspects[0].cause)
     cross_check = " --symmetrise is a cross-check of the first cause." if first else ""
-    return Notice("formulae-fail", f"{found}{why} {_REMEDY}{cross_check}")
+    return Notice("formulae-fail", f"{found} {why} {_REMEDY}{cross_check}")
 
 
 def _suspects(study: Study, same_side: list[str]) -> list[_Suspect]:
@@ -59,19 +65,25 @@ def _suspects(study: Study, same_side: list[str]) -> list[_Suspect]:
     return [*suspects, _Suspect("the small number of events", "with many more", change)]
 
 
-def _causes(study: Study, check: Check, suspects: list[_Suspect]) -> list[str]:
-    """The suspects whose removal helps. They are removed in turn, until the formulae hold."""
+def _causes(
+    study: Study, check: Check, suspects: list[_Suspect]
+) -> tuple[list[str], list[_Suspect]]:
+    """The suspects whose removal helps, and those that could not be tried.
+
+    They are removed in turn, until the formulae hold.
+    """
     of_limits = bool(check._too_strong())
     harmless = 1 / (1 - TOLERANCE) if of_limits else FACTOR
 
     def ratio_of(check: Check) -> float:
         return max(check._limit_ratios() if of_limits else check.ratios, default=1.0)
 
-    causes, ratio = [], ratio_of(check)
-    for suspect in suspects:
+    causes: list[str] = []
+    ratio = ratio_of(check)
+    for index, suspect in enumerate(suspects):
         trial = _check_with(study, suspect.change)
         if trial is None:
-            break
+            return causes, suspects[index:]
         after = ratio_of(trial)
         if math.log(after) < (1 - _EXPLAINS) * math.log(ratio):
             falls = f"toys over formulae goes from {ratio:.3g} to {after:.3g}"
@@ -79,7 +91,7 @@ def _causes(study: Study, check: Check, suspects: list[_Suspect]) -> list[str]:
         if causes and after < harmless:
             break
         ratio = after
-    return causes
+    return causes, []
 
 
 def _check_with(study: Study, change: Simplification) -> Check | None:

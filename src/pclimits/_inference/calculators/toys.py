@@ -169,7 +169,7 @@ class ToyCalculator:
             run = self._finished(plain.add([at.tolist()]), plain)
         else:
             sampler = self._sampler(study)
-            sampler.cover(at, at)
+            sampler.cover([(at, at)])
             needs = partial(test_needs, study, self.precision, relaxed=bool(self.budget))
             scan = run_until_precise(sampler, needs)
             run = self._finished(scan, sampler, needs(scan))
@@ -228,7 +228,7 @@ def _coarse_limits(observed: Observed, points: Floats, task: CoverageTask) -> Fl
         name=observed.data.tobytes(),
     )  # fmt: skip
     for index, point in enumerate(points[:, None]):
-        sampler.cover(point, point, FOR_A_VERDICT)
+        sampler.cover([(point, point)], FOR_A_VERDICT)
         at_true_mu = index == 0 and not accepted
         needs = partial(verdict_needs, settings, sampler) if at_true_mu else lambda _: ()
         scan = run_until_precise(sampler, needs)

@@ -1,7 +1,7 @@
 """p-values and limits from the distributions of a test statistic in toys, plain or weighted.
 
 Monte Carlo errors come from balanced repeated replication (McCarthy, 1969). Toys are taken in
-pairs, and each *replica* counts one toy of each pair twice and the other not at all. That keeps
+pairs, and each *replica* moves weight from one toy of each pair to the other. That keeps
 the correlations between values of mu and between ensembles, and it respects strata. A quantile's
 replicas follow from those of the tail beyond it (Woodruff, JASA 47 (1952) 635).
 
@@ -22,6 +22,10 @@ from pclimits._settings import Settings
 Replicas = Floats
 
 _REPLICAS = 64  # an error is then itself uncertain by 9%
+# Replicas fluctuate this many times as much as the estimate does. A limit's error then rests on
+# the slope of its curve over a wider range, and a step of noise cannot make it small.
+_EXAGGERATION = 2.0
+_TINY = float(np.finfo(float).tiny)
 _SPARE_COLUMNS = 3  # of the design: the constant one, and two for the grain of the tails
 _GROUPS = _REPLICAS - _SPARE_COLUMNS
 
@@ -31,7 +35,7 @@ def _design() -> Floats:
     matrix = np.ones((1, 1))
     while len(matrix) < _REPLICAS:
         matrix = np.block([[matrix, matrix], [matrix, -matrix]])
-    return np.vstack([np.zeros(_REPLICAS), matrix])
+    return np.vstack([np.zeros(_REPLICAS), _EXAGGERATION * matrix])
 
 
 _DESIGN = _design()
@@ -82,9 +86,9 @@ class Tails:
         sums, squares = np.zeros((2, len(weights), order.size + 1))
         np.cumsum(weights, axis=1, out=sums[:, 1:])
         np.cumsum(weights**2, axis=1, out=squares[:, 1:])
-        self._typical_weight = squares / np.maximum(sums * totals, np.finfo(float).tiny)
+        self._typical_weight = squares / np.maximum(sums * totals, _TINY)
         # Weights miss their total by chance. The heavy toys are to blame, and make up for it.
-        self._blame = squares / np.maximum(squares[:, -1:], np.finfo(float).tiny)
+        self._blame = squares / np.maximum(squares[:, -1:], _TINY)
         corrected = (sums + self._blame * (totals - sums[:, -1:])) / totals
         # By hypothesis, the probability of the first so many toys.
         self.cumulative = np.minimum(np.maximum.accumulate(corrected, axis=1), 1.0)
@@ -117,7 +121,8 @@ class Tails:
         blame = self._blame[:, sizes]
         by_group = sums[:, np.searchsorted(edges, sizes)] - blame[..., None] * sums[:, -1:]
         # Pairs can all agree by chance, but no tail is known better than to half a toy.
-        grain = 0.5 * self._typical_weight[:, sizes] * (blame < 1)
+        next_toy = np.abs(self._signed[:, np.minimum(sizes, self.values.size - 1)])
+        grain = 0.5 * np.maximum(self._typical_weight[:, sizes], next_toy) * (blame < 1)
         by_group[:-1, :, 1], by_group[-1, :, 2] = grain[:-1], grain[-1]
         # einsum stays out of BLAS, whose sums depend on its number of threads.
         found = np.einsum("htg,rg->hrt", by_group, _DESIGN)
@@ -125,7 +130,7 @@ class Tails:
 
     def background_quantiles(self, levels: Floats) -> Indices:
         """For each level, the toy at which the background's tail first holds that probability."""
-        wanted = np.maximum(levels * ROUNDING, np.finfo(float).tiny)
+        wanted = np.maximum(levels * ROUNDING, _TINY)
         return np.minimum(np.searchsorted(self.cumulative[-1, 1:], wanted), self.values.size - 1)
 
 
@@ -194,7 +199,7 @@ class Distributions:
         p, cls = np.clip(base_tails[:-1].max(axis=0), 0.0, 1.0), _cls(tails)
 
         kind = np.argmax(base.at(np.array([critical]))[:-1])
-        rejected = np.searchsorted(rising_p, alpha - base_shifts[kind, :, -1])
+        rejected = np.searchsorted(rising_p, np.maximum(alpha - base_shifts[kind, :, -1], _TINY))
         mildest = np.where(rejected > 0, base.values[rejected - 1], np.inf)
         power = one_sided.cumulative[-1, np.searchsorted(-one_sided.values, -mildest, "right")]
         power = np.clip(power + shifts[-1, :, -1], 0.0, 1.0)
@@ -324,4 +329,4 @@ def measured(replicas: Replicas) -> Measured:
     # Measured from the largest, so that equal values give exactly zero.
     shifts = np.where(defined, replicas[1:] - np.fmax.reduce(replicas[1:]), 0.0)
     variance = (shifts**2).sum(axis=0) / count - (shifts.sum(axis=0) / count) ** 2
-    return Measured(replicas[0], np.sqrt(np.maximum(variance, 0.0)))
+    return Measured(replicas[0], np.sqrt(np.maximum(variance, 0.0)) / _EXAGGERATION)

@@ -28,7 +28,7 @@ _MOST_TILT = 8.0  # times what a Gaussian would need; counts can fall no further
 _MOST_EXPONENT = 30.0
 _OTHER_MINIMUM = 0.8  # widths by which a parameter moves, between two knots
 # The cost of drawing one datum and weighting it, in units of `Fits.work`.
-_WORK_A_COUNT, _WORK_A_GAUSSIAN = 1.5e-6, 1.5e-7
+_WORK_A_COUNT, _WORK_A_GAUSSIAN = 1e-6, 1.5e-7
 
 
 class Tilting:

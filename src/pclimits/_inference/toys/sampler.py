@@ -41,6 +41,7 @@ _DEEP = 2.3  # data that lie more sigma out than this get toys of their own
 _COVERED = 1.0  # a proposal serves the hypotheses within this many sigma
 _UNTILTED_SHARE = 0.125  # of a tilted proposal's toys, which keeps the weights bounded
 _MATTERS = 0.2  # of a number's variance, for a range of mu to get more toys
+_OVERDRAFT = 1.5  # of the budget, which the fewest toys may take
 _SURVEY_SHARE = 0.6  # of the budget
 _HARDER = 20.0  # a toy's fit can cost this many times a fit to Asimov data
 _LEAST_P = 1e-9
@@ -54,7 +55,7 @@ class Survey(NamedTuple):
     deficit: int  # below the background, for the lower bands
 
 
-WITH_BANDS, WITHOUT_BANDS, FOR_A_VERDICT = Survey(4, 2, 2), Survey(4, 2, 0), Survey(1, 1, 0)
+WITH_BANDS, WITHOUT_BANDS, FOR_A_VERDICT = Survey(4, 3, 3), Survey(4, 3, 0), Survey(1, 1, 0)
 
 
 class _Family(NamedTuple):
@@ -103,7 +104,7 @@ class ImportanceSampler:
         self._rows: dict[WeightedToys, Floats] = {}
         self._null: _Family | None = None
         self._unit = BLOCK * (_DISCRETE_FACTOR if self._profiler.discrete else 1)
-        self._first_work_a_fit = 0.0
+        self._first_fits_work: list[float] = []
 
     @property
     def drawn(self) -> int:
@@ -113,32 +114,31 @@ class ImportanceSampler:
     def failed(self) -> int:
         return sum(int(np.isnan(rows).any(axis=1).sum()) for rows in self._rows.values())
 
-    def cover(self, knots: Floats, points: Floats, size: Survey = WITH_BANDS) -> None:
-        """Add the segments between rising `knots`, or one that is a single knot, with first toys.
+    def cover(self, ranges: Sequence[tuple[Floats, Floats]], size: Survey = WITH_BANDS) -> None:
+        """Add segments, and their first toys. Raises OverBudgetError if none can be afforded.
 
-        Raises OverBudgetError if none can be afforded.
+        A range is its rising knots, or a single one, and the points to test between them.
         """
-        segments = self._new_segments(knots, points)
-        self._null = null = self._null or segments[len(segments) // 2].background
-        survey = {self._ensemble(segments, null._replace(name="null"), 0): size.background}
-        for segment in segments:
-            survey |= {self._ensemble([segment], family, 0): 1 for family in segment.signals}
+        groups = [self._new_segments(knots, points) for knots, points in ranges]
+        segments = [segment for group in groups for segment in group]
+        self._null = self._null or groups[0][len(groups[0]) // 2].background._replace(name="null")
+        survey = {self._ensemble(group, self._null, 0): size.background for group in groups}
+        signals = [([segment], family) for segment in segments for family in segment.signals]
+        for sigmas in self._signal_tilts(1 - self._settings.cl):
+            survey |= {self._ensemble(*signal, sigmas): size.tail for signal in signals}
         fewest = dict.fromkeys(survey, BLOCK)
-        if not self._rows and self._cost(fewest) > self._budget.work:
+        if not self._rows and self._cost(fewest) > _OVERDRAFT * self._budget.work:
             raise OverBudgetError
         self._segments = sorted([*self._segments, *segments], key=lambda each: each.mu[0])
 
-        alpha, data = 1 - self._settings.cl, self._observed.data[0]
-        for segment in segments:
-            for family in segment.signals:
-                for sigmas in self._signal_tilts(alpha):
-                    survey[self._ensemble([segment], family, sigmas)] = size.tail
-        low = segments[: max(len(segments) // 2, 1)]
-        depth = _halves(low[0].background.tilting.sigmas_to(data))
+        survey = {self._ensemble(*signal, 0): 1 for signal in signals} | survey
+        low = groups[0][: max(len(groups[0]) // 2, 1)]
         family = low[len(low) // 2].background
-        for sigmas, blocks in ((_DEFICIT, size.deficit), (depth, size.tail * (depth > _DEEP))):
-            if blocks:
-                survey[self._ensemble(low, family, sigmas)] = blocks
+        depth = _halves(family.tilting.sigmas_to(self._observed.data[0]))
+        if size.deficit:
+            survey[self._ensemble(low, family, _DEFICIT)] = size.deficit
+        if depth > _DEEP:
+            survey[self._ensemble(low, family, depth)] = size.tail
         survey = {ensemble: blocks * self._unit for ensemble, blocks in survey.items()}
         if self._spent() + _HARDER * self._cost(survey) > self._budget.work:
             self._draw(fewest)  # to learn what a toy costs
@@ -193,7 +193,7 @@ class ImportanceSampler:
 
     def _fitted(self, mu: Floats, search: Search) -> Floats:
         fits = self._observed.profile.fit(self._observed.rows, mu, search)
-        # A fit that fails is left to the toys drawn there, whose failures are reported.
+        # Where a fit fails, the nuisance parameters of the nearest one stand in.
         nearest = [self._observed.profile.nearest(value) for value in mu.tolist()]
         pars = np.where((fits.deviance < IMPOSSIBLE)[:, None], fits.pars, nearest)
         pars[:, self._profiler.poi] = mu
@@ -234,7 +234,7 @@ class ImportanceSampler:
         mu[1:] = starts[1:, profiler.poi]
         held = profiler.conditional_fit(data, mu, starts, Search.SCREENED)
         free = profiler.fit(data, starts, Search.SCREENED, negative=self._observed.negative)
-        self._first_work_a_fit = max(self._first_work_a_fit, float(np.mean(held.work)))
+        self._first_fits_work += held.work.tolist()
         usable = (held.deviance < IMPOSSIBLE) & (free.pars[:, profiler.poi] < mu)
         towards, away = (profiler.expected_data(fits.pars) for fits in (free, held))
         families = []
@@ -288,7 +288,7 @@ class ImportanceSampler:
     def _cost(self, wanted: Mapping[WeightedToys, int]) -> float:
         """The work of the toys that are wanted and not yet drawn."""
         fits = sum(len(rows) * (e.knots.size + 1) for e, rows in self._rows.items())
-        a_fit = self._fit_work() / fits if fits else self._first_work_a_fit
+        a_fit = self._fit_work() / fits if fits else float(np.median(self._first_fits_work))
         a_draw = drawing_work(self._profiler.data_sigma)
         return sum(
             max(toys - self._count(e), 0) * ((e.knots.size + 1) * a_fit + a_draw)
@@ -374,7 +374,8 @@ class ImportanceSampler:
     def _observed_statistic(self, like: WeightedToys, mu: Floats) -> Floats:
         """Interpolated as the toys' is, so that a toy that equals the data ties with them."""
         row = observed_row(self._observed, like.knots)
-        return interpolated_statistic(row, like.knots, mu, self._settings.test_stat)[:, 0]
+        found = interpolated_statistic(row, like.knots, mu, self._settings.test_stat)[:, 0]
+        return np.where(np.isnan(found), -np.inf, found)  # a fit may fail far below the best one
 
 
 def _halves(sigmas: float) -> float:

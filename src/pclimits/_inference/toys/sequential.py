@@ -10,8 +10,8 @@ from pclimits._errors import ComputationError
 _Estimate = TypeVar("_Estimate", covariant=True)
 
 SURE = 2.5  # errors between an estimate and a threshold, for a verdict to be clear
-_MARGIN = 1.15  # on the toys that an error calls for, since one more round costs more than that
-_MOST_GROWTH = 4.0  # in one round: the first toys say only roughly where more are needed
+_MARGIN = 1.3  # on the toys that an error calls for, since one more round costs more than that
+_MOST_GROWTH = 6.0  # in one round: the first toys say only roughly where more are needed
 
 
 class Budget(NamedTuple):
@@ -74,7 +74,9 @@ def run_until_precise(
 
 def doubt(value: float, error: float, threshold: float) -> float:
     """The shortfall of a verdict: above 1 until `value` is clearly on one side of `threshold`."""
-    return SURE * error / max(abs(value - threshold), 1e-6 * error) if error > 0 else 0.0
+    if not error > 0 or np.inf in (value, threshold):
+        return 0.0
+    return SURE * error / max(abs(value - threshold), 1e-6 * error)
 
 
 class PlainSampler(Sampler[_Found]):

@@ -15,11 +15,12 @@ from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
 # The knots of a 95% CL scan, in sqrt(q) on the Asimov data. The last is past the +2 sigma band.
 _KNOTS = np.array([1.3, 2.7, 4.25])
 _USUAL_THRESHOLD = 1.645
-_AROUND_LIMIT = 1.4  # errors of mu that are scanned on each side of a limit beyond those knots
+_FAR_SPACING = 1.5  # in errors of mu, of the knots around a limit beyond those
+_KNOTS_IN_GAP = 4
 _ROOM = 1.2  # a scan for the limits alone ends this far beyond the formulae's largest
-_POINTS_A_SEGMENT = 6
+_POINTS_A_SEGMENT = 5
 _SAWTOOTH_POINTS = 24  # a two-sided p-value of counts has narrow teeth
-_FURTHER, _MOST_EXTENSIONS = 1.6, 10  # so a limit is unbounded if it is 100 times beyond the knots
+_FURTHER, _MOST_EXTENSIONS = 1.6, 10  # a limit that is still further out is unbounded
 # A segment is halved if a cubic misses the data's profile by this many sigma, or if a systematic
 # moves by this many widths, since the toys' fits may then change minimum within it.
 _MISINTERPOLATION, _LARGE_MOVE = 0.01, 0.7
@@ -55,15 +56,19 @@ class WeightedScan:
         # Where the formulae accept any mu, a p-value may well rise again far out.
         self._open_ended = bool(np.isinf(marks).any())
         marks = marks[(marks > 0) & np.isfinite(marks)]
-        knots = _first_knots(study)
-        if not bands and marks.size:
-            knots = knots[: np.searchsorted(knots, _ROOM * marks.max()) + 1]
-        knots = _subdivided(study, knots)
-        points = self._points(knots)
-        first = np.fmin(smallest_point(study), points[0] / 2)
-        points = np.append(points, [0.0, first] if study.task.two_sided else first)
-        points = np.union1d(points, marks[marks < knots[-1]])
-        sampler.cover(knots, points, WITH_BANDS if bands else WITHOUT_BANDS)
+        size = WITH_BANDS if bands else WITHOUT_BANDS
+        self._ranges = _first_ranges(study, None if bands else marks)
+        requests = []
+        for knots in self._ranges:
+            inside = marks[(knots[0] < marks) & (marks < knots[-1])]
+            points = np.union1d(self._points(knots), inside)
+            if knots[0] == 0:
+                first = np.fmin(smallest_point(study), points[0] / 2)
+                points = np.append([0.0, first] if study.task.two_sided else first, points)
+            else:
+                points = np.append(knots[0], points)
+            requests.append((knots, points))
+        sampler.cover(requests, size)
 
     def add_toys(self, needs: Sequence[Need]) -> bool:
         return self._sampler.add_toys(needs)
@@ -82,17 +87,29 @@ class WeightedScan:
         steps = np.arange(1, (knots.size - 1) * count + 1) / count
         return np.asarray(np.interp(steps, np.arange(knots.size), knots))
 
+    def _cover(self, knots: Floats, points: Floats) -> None:
+        self._sampler.cover([(knots, points)], WITHOUT_BANDS)
+
     def _extend(self, scan: ToyScan) -> bool:
-        beyond = self._open_ended or any(np.isinf(limit) for _, limit in self._wanted(scan))
-        if not beyond or self._extensions == _MOST_EXTENSIONS:
+        """Fill the gap between two ranges, or go beyond the last, if a limit lies there."""
+        limits = np.array([limit for _, limit in self._wanted(scan)])
+        near, far = self._ranges[0], self._ranges[-1]
+        if near[-1] < far[0] and ((near[-1] < limits) & (limits < far[0])).any():
+            knots = _subdivided(self._study, np.geomspace(near[-1], far[0], _KNOTS_IN_GAP))
+            knots[[0, -1]] = near[-1], far[0]
+            self._cover(knots, self._points(knots)[:-1])
+            self._ranges = [far]
+            return True
+        if not (self._open_ended or np.isinf(limits).any()) or self._extensions == _MOST_EXTENSIONS:
             return False
-        end = scan.mu[-1]
-        knots = _possible(self._study, np.array([end, _FURTHER * end]))
+        end = min(_FURTHER * far[-1], far[-1] + 2 * (far[-1] - far[-2]))
+        knots = _possible(self._study, np.array([far[-1], end]))
         self._extensions += 1
-        if knots[-1] <= end:
+        if knots[-1] <= far[-1]:
             return False
+        self._ranges[-1] = np.append(far, knots[-1])
         knots = _subdivided(self._study, knots)
-        self._sampler.cover(knots, self._points(knots), WITHOUT_BANDS)
+        self._cover(knots, self._points(knots))
         return True
 
     def _refine(self, scan: ToyScan) -> bool:
@@ -102,7 +119,9 @@ class WeightedScan:
             if curve is None or not scan.mu[0] < limit < scan.mu[-1]:
                 continue
             left, right, kink = scan.bracket(curve[0], limit)
-            noise = measured(scan.probit(curve[:, np.searchsorted(scan.mu, left)])).error
+            noise = np.hypot(
+                *measured(scan.probit(curve[:, np.isin(scan.mu, [left, right])])).error
+            )
             bent = self._sawtooth or kink > 4 * max(noise, _LEAST_NOISE)
             if bent and right - left > _GAP * self._precision * max(limit, self._study.sigma / 4):
                 points += list(np.linspace(left, right, 4)[1:-1])
@@ -110,23 +129,32 @@ class WeightedScan:
         return bool(points)
 
 
-def _first_knots(study: Study) -> Floats:
-    """From 0 to past the bands, and around the observed limits if those lie further out."""
+def _first_ranges(study: Study, marks: Floats | None) -> list[Floats]:
+    """The knots from 0 to past the bands, or only to past the `marks` and mu_min.
+
+    After a large excess, a second range lies around the observed limits.
+    """
     # For another confidence level, the bands move by as much as the threshold does.
     last = _KNOTS[-1] + study.tests.base.threshold - _USUAL_THRESHOLD
     targets = _KNOTS * last / _KNOTS[-1]
     if study.task.two_sided:  # toys with an excess count too, and their profile is steep near 0
         targets = np.append(targets[0] / 3, targets)
-    knots = study.crossings(targets, Search.SCREENED)
-    knots = knots[np.isfinite(knots)]
-    knots = knots if knots.size else study.sigma * targets
+    near = study.crossings(targets, Search.SCREENED)
+    near = near[np.isfinite(near)] if np.isfinite(near).any() else study.sigma * targets
+    ranges = [np.append(0.0, near)]
     limit = 0.0 if study.blind else study.upper_edge(study.tests.cls, "the CLs limit")
-    if knots[-1] / _ROOM < limit < np.inf:
+    if near[-1] / _ROOM < limit < np.inf:
         error = max((limit - (study.mu_hat or 0.0)) / 2, study.sigma)
-        start = min(study.lower_edge() or limit, limit) - _AROUND_LIMIT * error
-        far = np.arange(start, limit + (_AROUND_LIMIT + 1) * error, error)
-        knots = np.append(knots, far[far > knots[-1] + error / 3])
-    return _possible(study, np.append(0.0, knots))
+        low, high = min(study.lower_edge() or limit, limit) - _FAR_SPACING * error, limit + error
+        gap = low > near[-1] + error
+        low = low if gap else near[-1]
+        far = np.linspace(low, high, max(int((high - low) / (_FAR_SPACING * error)), 1) + 1)
+        ranges = [*ranges, far] if gap else [np.append(ranges[0], far[far > 1.05 * low])]
+    if marks is not None and marks.size:
+        needed = np.append(marks[marks < ranges[0][-1]], study.expected.mu_min).max()
+        ranges[0] = ranges[0][: max(np.searchsorted(ranges[0], _ROOM * needed), 1) + 1]
+    possible = [_possible(study, knots) for knots in ranges]
+    return [_subdivided(study, knots) for knots in possible if knots.size > 1]
 
 
 def _possible(study: Study, knots: Floats) -> Floats:
@@ -134,11 +162,13 @@ def _possible(study: Study, knots: Floats) -> Floats:
     profile, rows = study.observed.profile, study.observed.rows
     knots = np.unique([rounded(knot) for knot in knots])
     fits = profile.fit(rows, knots, Search.THOROUGH)
-    if np.isnan(fits.deviance).any():
-        raise study.failure("the toys' nuisance parameters")
-    if (fits.deviance < IMPOSSIBLE).all():
-        return knots
-    low = knots[fits.deviance < IMPOSSIBLE].max()
+    # Below the best fit, a one-sided test needs no fit to the data.
+    needed = study.task.two_sided | (knots > study.observed.mu_hat[0])
+    study.checked(fits.deviance[needed], "the toys' nuisance parameters")
+    possible = knots[~(fits.deviance >= IMPOSSIBLE)]
+    if possible.size in (0, knots.size):
+        return possible
+    low = possible.max()
     while profile.impossible_from > 1.001 * low:
         middle = np.array([(low + profile.impossible_from) / 2])
         deviance = study.checked(profile.fit(rows, middle, Search.LOCAL).deviance, "mu")
@@ -168,5 +198,5 @@ def _subdivided(study: Study, knots: Floats) -> Floats:
             wanted |= (moves > _LARGE_MOVE).any(axis=1)
         if not wanted.any():
             break
-        knots = np.union1d(knots, middles[wanted])
+        knots = np.union1d(knots, middles[wanted & np.isfinite(exact)])
     return knots

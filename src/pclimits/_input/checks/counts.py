@@ -105,7 +105,7 @@ def low_count_notices(sparse: SparseBins | None, *, passed: bool | None = None) 
     if passed is None:
         message += (
             " The asymptotic formulae can be far off there. --check tests them with toys, and "
-            "--calculator auto uses toys where they fail."
+            "--calculator auto takes the limits from toys."
         )
     return [Notice("low-counts", message)]
 
