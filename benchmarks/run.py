@@ -13,8 +13,8 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import calibration
 import growth
-import release
 import speed
 
 import pclimits
@@ -22,8 +22,9 @@ import pclimits
 PARTS = {
     "speed": speed.one_model,
     "outliers": speed.outliers,
-    "release": release.limits,
-    "calibration": release.calibration,
+    "calibration": calibration.beside_roostats,
+    "budget": calibration.hard_models,
+    "record": calibration.record,
     "process": speed.process,
     "grids": speed.grids,
     "toys": growth.toys,

@@ -127,14 +127,14 @@ def outliers(data, scratch, cap):
     seconds = {}
     for name, (source, choice) in sources.items():
         path, reference = prepared(source, scratch, **choice)
-        jobs = Contender("pclimits", path, reference, ["limit", "first_limit", "checked"], cap)
+        jobs = Contender("pclimits", path, reference, ["limit", "first_limit"], cap)
         seconds[name] = np.array([result["seconds"] for result in jobs])
     usual = seconds["sbottom RegionA"]
     rows = [
         [name, *(f"{duration(t)} ({ratio(t / u)})" for t, u in zip(times, usual, strict=True))]
         for name, times in seconds.items()
     ]
-    print_table("Hard models", ["", "Limit", "First call", "With the check"], rows)
+    print_table("Hard models", ["", "Limit", "First call"], rows)
 
 
 def process(data, scratch, cap):

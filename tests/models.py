@@ -1,7 +1,11 @@
 """Small models for the tests."""
 
+import functools
+import json
+
 import numpy as np
 import pyhf
+import pytest
 from hypothesis import strategies as st
 
 import pclimits
@@ -134,3 +138,22 @@ def numbers(result):
 
 def codes(result):
     return [warning.code for warning in result.warnings]
+
+
+def expected_cases(folder):
+    return json.loads((folder / "expected.json").read_text())
+
+
+def at_path(document, path):
+    return functools.reduce(lambda d, k: d[int(k) if k.isdigit() else k], path.split("."), document)
+
+
+def check_case(cli, case, *options):
+    run = cli(*case["args"], "--json", *options)
+    assert case.get("says", "") in run.stderr
+    if "values" in case or "warning" in case:
+        result = json.loads(run.stdout)
+        for path, wanted in case.get("values", {}).items():
+            found = at_path(result, path)
+            assert found == pytest.approx(wanted, rel=case.get("tolerance", 5e-3)), case["args"]
+        assert {case.get("warning")} <= {None, *(w["code"] for w in result["warnings"])}

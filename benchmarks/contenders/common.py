@@ -62,6 +62,10 @@ def serve(contender):
             instance.warm_up(job)
             print("START", job, flush=True)
             seconds, answer = timed(getattr(instance, job), 0.0 if job == "check" else 4.0)
-        if job in ("toys", "gradient"):  # these answer with a list, and are timed per entry
+        if job in (
+            "toys",
+            "gradient",
+            "frequentist",
+        ):  # these answer with a list, and are timed per entry
             seconds /= len(answer)
         print("RESULT", json.dumps({"job": job, "seconds": seconds, "answer": answer}), flush=True)

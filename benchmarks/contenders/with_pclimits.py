@@ -45,9 +45,6 @@ class Pclimits:
         cls = pclimits.upper_limit(self.data, twin).cls
         return [cls.limit, *cls.expected]
 
-    def checked(self):
-        return pclimits.upper_limit(self.data, self.model, check=True, jobs=1).check.toys
-
     def toys(self):
         result = pclimits.upper_limit(self.data, self.model, power="toys", toys=self.count, jobs=1)
         return np.round(result.toys.limits, 3).tolist()

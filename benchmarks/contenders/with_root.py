@@ -5,6 +5,7 @@ import root_model
 from common import crossings, serve
 
 TOYS = 2
+FREQUENTIST_TOYS = 8  # for each hypothesis
 
 
 class RooStats:
@@ -39,6 +40,8 @@ class RooStats:
             ROOT.RooMinimizer(self.nll).setPrintLevel(-1)  # Python binds these on first use
         if job == "toys":
             self._draw_toys()
+        if job == "frequentist":
+            self._prepare_frequentist()
 
     def fit(self):
         self.pars.assign(self.start)
@@ -76,6 +79,36 @@ class RooStats:
             return [p_mu / clb, *(expected(p_mu, clb, n, True) for n in range(-2, 3))]
 
         return crossings(cls, self.low, self.high)
+
+    def frequentist(self):
+        """The statistics of the FrequentistCalculator's toys, at our limit."""
+        result = self._calculator.GetHypoTest()
+        both = result.GetNullDistribution(), result.GetAltDistribution()
+        return [value for toys in both for value in toys.GetSamplingDistribution()]
+
+    def _prepare_frequentist(self):
+        stats, nuisance = ROOT.RooStats, self.signal.GetNuisanceParameters()
+        self._set_mu(self.signal, self.our_limit)
+        self._statistic = statistic = stats.ProfileLikelihoodTestStat(self.signal.GetPdf())
+        statistic.SetOneSided(True)
+        statistic.SetStrategy(0)
+        statistic.SetReuseNLL(True)
+        statistic.SetLOffset(True)
+        self._calculator = stats.FrequentistCalculator(self.data, self.background, self.signal)
+        sampler = self._calculator.GetTestStatSampler()
+        sampler.SetTestStatistic(statistic)
+        sampler.SetGenerateBinned(True)
+        sampler.SetUseMultiGen(True)
+        self.mu.setConstant(True)
+        for mu, give in (
+            (self.our_limit, self._calculator.SetConditionalMLEsNull),
+            (0.0, self._calculator.SetConditionalMLEsAlt),
+        ):
+            self.mu.setVal(mu)
+            ROOT.RooMinimizer(self.nll).minimize("Minuit2", "Migrad")
+            give(nuisance.snapshot())
+        self.mu.setConstant(False)
+        self._calculator.SetToys(FREQUENTIST_TOYS, FREQUENTIST_TOYS)
 
     def _draw_toys(self):
         pdf, auxiliary = self.signal.GetPdf(), self.signal.GetGlobalObservables()

@@ -136,8 +136,8 @@ def test_a_signal_beyond_either_end_of_the_toys_scan(tmp_path):
 
 @pytest.mark.parametrize("calculator", ["asymptotic", "auto", "chi2"])
 def test_cls_at_mu_1_from_the_formulae(tmp_path, calculator):
-    result = nominal_test(tmp_path, 990, 1000.0, 200, calculator=calculator)
-    given, used = counting(990, 1000.0, signal=200), result.provenance.calculator or calculator
+    result = nominal_test(tmp_path, 99_900, 1e5, 2000, calculator=calculator)
+    given, used = counting(99_900, 1e5, signal=2000), result.provenance.calculator or calculator
     test = pclimits.hypotest(1, *given, calculator=used)
     assert result.nominal.cls == pytest.approx(test.cls, rel=1e-4, abs=0)
     assert (result.clb_error, result.nominal.cls_error) == (None, None)

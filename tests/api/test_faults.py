@@ -1,12 +1,9 @@
 """Inputs that once gave wrong numbers, and real models, against values computed elsewhere."""
 
-import functools
-import json
-
 import numpy as np
 import pyhf
 import pytest
-from models import codes, engine_of, loaded
+from models import check_case, codes, engine_of, expected_cases, loaded
 
 import pclimits
 from pclimits._likelihood.protocol import Search
@@ -25,25 +22,6 @@ FITS = [
     "staterror-name-in-two-channels",
     "unbounded-limit-blames-staterror",
 ]
-
-
-def expected_cases(folder):
-    return json.loads((folder / "expected.json").read_text())
-
-
-def at_path(document, path):
-    return functools.reduce(lambda d, k: d[int(k) if k.isdigit() else k], path.split("."), document)
-
-
-def check_case(cli, case, *options):
-    run = cli(*case["args"], "--json", *options)
-    assert case.get("says", "") in run.stderr
-    if "values" in case or "warning" in case:
-        result = json.loads(run.stdout)
-        for path, wanted in case.get("values", {}).items():
-            found = at_path(result, path)
-            assert found == pytest.approx(wanted, rel=case.get("tolerance", 5e-3)), case["args"]
-        assert {case.get("warning")} <= {None, *(w["code"] for w in result["warnings"])}
 
 
 @pytest.mark.parametrize("name", FITS)

@@ -239,6 +239,12 @@ def test_auto_takes_toys_where_the_formula_is_off():
     assert "too-few-toys" in codes(unchecked)
 
 
+def test_auto_claims_no_test_after_a_deficit():
+    words = " ".join(str(pclimits.fit(*counting(0, 0.8), calculator="auto")).split())
+    assert "nothing for toys to test" in words
+    assert "contradict" not in words
+
+
 @pytest.mark.parametrize("option", [{"check": True}, {"precision": 0.1}, {"ensemble": "worst"}])
 def test_the_options_of_a_limits_toys_are_not_offered(option):
     with pytest.raises(TypeError, match=next(iter(option))):

@@ -31,7 +31,7 @@ def test_main_job(shared, cli, tmp_path):
         "PCL 0.0969 constraint applied",
         "CLs limit 0.221",
         "Unconstrained 0 0.0969 0.274 0.491 0.755",
-        "coverage is 100% for mu_SIG below 0.0969 and 95% above it",
+        "Check formulae",
     ):
         assert phrase in words
     assert pclimits.read(files[0]) == pclimits.read(files[1])

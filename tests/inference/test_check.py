@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import pytest
 from gaussian_profiler import limits
-from models import codes, counting, histosys, loaded, normsys, ordinary
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from models import SEEDS, codes, counting, histosys, loaded, nearly_gaussian, normsys, ordinary
 from scipy.stats import poisson
 
 import pclimits
+from pclimits._inference.toys.sequential import Budget
 
 SLOW = pytest.mark.slow
 
@@ -66,16 +69,80 @@ def test_a_passed_check_replaces_the_warning_of_few_events():
 
 def test_a_conservative_limit_is_called_so():
     result = pclimits.upper_limit(*ordinary(), check=True)
-    fifths = tuple(p / 5 for p in result.check.p_mu)
-    check = replace(result.check, toy_p_mu=fifths, toy_p_mu_error=tuple(p / 9 for p in fifths))
+    check = replace(result.check, cls=0.8 * result.cls.limit)
     assert "conservative" in str(replace(result, check=check))
     assert "conservative" not in str(result)
 
 
+@pytest.mark.parametrize(("n", "background"), [(0, 3), (1, 5), (6, 0.5)])
+def test_it_gives_the_limits_of_exact_sums(n, background):
+    check = pclimits.upper_limit(*counting(n, background), check=True).check
+    exact = {
+        "pcl": pclimits.poisson.interval(n, background=background, method="pcl")[1],
+        "cls": pclimits.poisson.interval(n, background=background, method="cls")[1],
+        "mu_min": pclimits.poisson.mu_min(background=background),
+    }
+    for name, value in exact.items():
+        assert getattr(check, name) == pytest.approx(
+            value, abs=3.5 * getattr(check, f"{name}_error")
+        )
+    # With an excess, the formulae's mu_min is far off, but it plays no part.
+    assert check.passed == (n == 6)
+
+
+def test_a_pass_says_how_well_it_has_tested():
+    result = pclimits.upper_limit(*ordinary(), check=True)
+    rough = replace(result.check, pcl=result.pcl.limit, pcl_error=0.25 * result.pcl.limit)
+    words = " ".join(str(replace(result, check=rough)).split())
+    assert "at most 34% too strong. That is a weak test" in words
+
+
+def test_it_works_when_blind():
+    result = pclimits.upper_limit(*counting(0, 0.8), expected="apriori", check=True)
+    check, exact = result.check, pclimits.poisson.mu_min(background=0.8)
+    assert (check.passed, check.pcl, check.cls) == (False, None, None)
+    assert check.mu_min == pytest.approx(exact, abs=3.5 * check.mu_min_error)
+    assert "--check" not in str(result)
+
+
+@pytest.mark.parametrize("options", [{"check": True}, {"calculator": "auto"}])
+def test_below_the_best_fit_the_p_value_is_a_convention(options):
+    arguments = counting(58, 50, normsys("rate", 1.1, 0.9), signal=20)
+    plain, found = (pclimits.hypotest(0.05, *arguments, **more) for more in ({}, options))
+    assert (found.check.passed, found.cls, codes(found)) == (True, plain.cls, [])
+
+
+@pytest.mark.parametrize("options", [{"check": True}, {"calculator": "auto"}])
+def test_without_toys_the_formulae_stand_with_a_warning(options, monkeypatch):
+    monkeypatch.setattr("pclimits._inference.toys.sampler.drawing_work", lambda sigma: 10.0)
+    result = pclimits.upper_limit(*counting(0, 0.5), **options)
+    assert (result.check, result.pcl) == (None, pclimits.upper_limit(*counting(0, 0.5)).pcl)
+    assert codes(result) == ["low-counts", "not-checked"]
+
+
+def test_the_budget_is_the_same_on_any_number_of_cores(monkeypatch):
+    monkeypatch.setattr("pclimits._inference.calculators.auto.AUTO_BUDGET", Budget(0.01, 10**6))
+    first, second = (pclimits.upper_limit(*same_side(), calculator="auto", jobs=n) for n in (1, 3))
+    assert first == second
+    assert codes(first).count("too-few-toys") == 1
+    explicit = pclimits.upper_limit(*same_side(), calculator="auto", precision=0.02)
+    assert explicit.pcl.limit_error <= 0.02 * explicit.pcl.limit
+    assert explicit.pcl.mu_min_error <= 0.02 * explicit.pcl.mu_min
+
+
 def test_auto_keeps_the_formulae_where_they_hold():
-    auto, plain = (pclimits.upper_limit(*ordinary(), calculator=c) for c in ("auto", "asymptotic"))
+    arguments = nearly_gaussian(0.5)
+    auto, plain = (pclimits.upper_limit(*arguments, calculator=c) for c in ("auto", "asymptotic"))
     assert (auto.provenance.calculator, auto.toys) == ("asymptotic", None)
     assert (auto.pcl, auto.cls) == (plain.pcl, plain.cls)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 12), st.floats(0.2, 12), SEEDS)
+def test_neither_the_seed_nor_the_choice_makes_a_limit_jump(n, background, seed):
+    result = pclimits.upper_limit(*counting(n, background), calculator="auto", seed=seed, jobs=1)
+    exact = pclimits.poisson.interval(n, background=background, method="cls")[1]
+    assert result.cls.limit == pytest.approx(exact, rel=0.06)
 
 
 def test_auto_takes_toys_where_they_do_not(tmp_path):
@@ -103,7 +170,7 @@ def test_the_commands_check_by_default_but_grids_do_not(cli, repository):
 
 
 def test_a_grid_chooses_at_each_point(tmp_path):
-    for name, (n, background) in {"few_100": (0, 0.5), "many_200": (400, 400)}.items():
+    for name, (n, background) in {"few_100": (0, 0.5), "many_200": (40_000, 40_000)}.items():
         _, model = counting(n, background)
         spec = {
             **model.spec,
@@ -140,8 +207,8 @@ def test_published_points_where_the_formulae_fail(
 
 @pytest.mark.parametrize(("mass", "published"), [(10, 0.14554), (12, 0.097876)])
 def test_xenonnt(shared, mass, published):
-    """Their power-constrained limits, in units of 1e-45 cm^2."""
+    """Their limits, in units of 1e-45 cm^2, are mu_min from toys at the nominal parameters."""
     arguments = loaded(shared / f"xenonnt/wimp_{mass}_gev.json")
-    pcl = pclimits.interval(*arguments, cl=0.9, calculator="auto").pcl
-    assert pcl.constrained
-    assert pcl.limit == pytest.approx(published, rel=0.1)
+    assert pclimits.interval(*arguments, cl=0.9).pcl.constrained
+    nominal = pclimits.interval(*arguments, cl=0.9, calculator="auto", expected="apriori").pcl
+    assert nominal.mu_min == pytest.approx(published, rel=0.1)

@@ -5,7 +5,7 @@ import pytest
 from gaussian_profiler import limits
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import codes, counting, histosys, loaded, ordinary
+from models import codes, counting, histosys, loaded, normsys, ordinary
 from scipy.stats import poisson
 
 import pclimits
@@ -145,3 +145,25 @@ def test_no_bias_and_errors_that_match_the_scatter(x):
         assert scatter / np.sqrt(np.mean(np.square(errors))) == pytest.approx(1, abs=0.25), name
         wanted = getattr(getattr(exact, part), name)
         assert np.mean(values) == pytest.approx(wanted, abs=3.5 * scatter / 80**0.5), name
+
+
+def test_an_interval_of_counts_reaches_the_precision_that_it_states():
+    result = pclimits.interval(*counting(3, 3), **PRECISE, cl=0.9)
+    assert "to 2%" in str(result)
+    assert result.pcl.limit_error <= 0.02 * result.pcl.limit
+    assert result.pcl.mu_min_error <= 0.02 * result.pcl.mu_min
+
+
+@pytest.mark.parametrize(("n", "background", "low"), [(1, 0, 0.1054), (10, 3, 2.63), (40, 1, 29.3)])
+def test_lower_edges_of_counts(n, background, low):
+    exact = pclimits.poisson.interval(n, background=background, method="unified", cl=0.9)[0]
+    assert exact == pytest.approx(low, rel=0.02)
+    assert agrees(
+        pclimits.interval(*counting(n, background), **PRECISE, cl=0.9).pcl, "lower", exact
+    )
+
+
+def test_an_idle_constraint_leaves_the_ties_of_counts():
+    result = pclimits.upper_limit(*counting(1, 5, normsys("idle", 1.0, 1.0)), **PRECISE)
+    assert agrees(result.pcl, "mu_min", 2.7537)
+    assert agrees(result.cls, "limit", 3.4500)

@@ -29,9 +29,7 @@ def test_counts(calculator):
     result = pclimits.coverage(*counting(0, 0.5), mu=mu, calculator=calculator, toys=1000)
     exact = (poisson.pmf(n, 0.5 + mu) * (poisson.cdf(n, 0.5 + mu) >= 0.05)).sum(axis=0)
     found = result.unconstrained
-    # "auto" keeps the formulae for some counts, and they may be off by a factor of 1.5.
-    margin = 3.5 * np.array(found.coverage_error) + (0.025 if calculator == "auto" else 0.0)
-    assert (np.abs(found.coverage - exact) <= margin).all()
+    assert (np.abs(found.coverage - exact) <= 3.5 * np.array(found.coverage_error)).all()
     formulae = pclimits.coverage(*counting(0, 0.5), mu=mu, toys=1000).unconstrained
     assert formulae.coverage[0] < 0.93 < found.coverage[0]
 

@@ -3,6 +3,7 @@
 import concurrent.futures
 import multiprocessing
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -27,11 +28,11 @@ def workspace(repository):
 
 @pytest.fixture
 def computed(monkeypatch):
-    """The numbers of the toys that have been computed, as opposed to read."""
+    """The ensembles and numbers of the toys that have been computed, as opposed to read."""
     numbers, compute = [], toy_runs._compute_batch
 
     def recording(engine, batch):
-        numbers.extend(batch[1])
+        numbers.extend((batch[0].key, number) for number in batch[1])
         return compute(engine, batch)
 
     monkeypatch.setattr(toy_runs, "_compute_batch", recording)
@@ -102,7 +103,7 @@ def test_top_up_and_reuse(tmp_path, computed):
     pclimits.upper_limit(*ordinary(), toys=300, **options)
     topped = pclimits.upper_limit(*ordinary(), toys=500, **options)
     fewer = pclimits.upper_limit(*ordinary(), toys=200, min_power=0.5, **options)
-    assert sorted(computed) == list(range(500))
+    assert sorted(number for _, number in computed) == list(range(500))
     assert topped == pclimits.upper_limit(*ordinary(), power="toys", toys=500)
     assert fewer == pclimits.upper_limit(*ordinary(), power="toys", toys=200, min_power=0.5)
 
@@ -168,7 +169,8 @@ def test_shards(words, workspace, tmp_path, cli, computed):
 
     computed.clear()
     cli(*command, "--toy-file", merged, *["--no-check"] * ("--power" in words))
-    assert computed == [] or "--calculator" in words  # which may refine its scan
+    # The toy calculator may refine its scan, with ensembles of one point each.
+    assert [key for key, _ in computed if not re.fullmatch(r"statistics at \S+", key)] == []
     joined = cli(*command, "--toy-file", merged, "--json").stdout
     assert joined == cli(*command, "--json").stdout
 

@@ -276,7 +276,7 @@ class LimitResult(Result):
             )
         else:
             sentences.append(f"{the} PCL's coverage is {level} for every {self.poi}: mu_min is 0.")
-        if check and not by_toys:
+        if check and self.settings.calculator == "asymptotic":
             sentences.append("The check does not measure that; `pclimits coverage` does.")
         elif any(notice.code == "low-counts" for notice in self.warnings):
             sentences.append("With so few events these figures are nominal; --check tests them.")

@@ -149,6 +149,7 @@ def test_version_1_toy_files_are_reused_whole(name, options, tmp_path):
     function = pclimits.upper_limit if name == "limit" else pclimits.interval
     result = function(*loaded(SAMPLES / "workspace.json"), toys=40, toy_file=file, **options)
     assert file.read_bytes() == (SAMPLES / file.name).read_bytes()
+    assert "old-toys" in [warning.code for warning in result.warnings]
     assert result.toys.limits == pytest.approx(
         pclimits.read(SAMPLES / f"{name}-1.json").toys.limits
     )

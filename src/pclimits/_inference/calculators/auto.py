@@ -112,7 +112,7 @@ class AutoCalculator:
             return formulae
         checker = Checker(study)
         try:
-            run = self.toys.scan(study, checker.marks)
+            run = self.toys.scan(study, checker.marks, checker.agreement_needs)
         except _NO_TOYS as reason:
             return _unchecked(formulae, reason)
         check = checker.check(run)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +13,17 @@ from pclimits._inference.calculators.toys import ToyCalculator, ToyRun
 from pclimits._inference.power_constraint import ABSENT, Measured, as_floats
 from pclimits._inference.study import Study
 from pclimits._inference.toys.distributions import ToyScan, measured
-from pclimits._inference.toys.precision import MEDIAN, limit_needs
+from pclimits._inference.toys.precision import MEDIAN, band_needs, limit_needs
 from pclimits._inference.toys.sequential import Budget, Need, doubt
 from pclimits._likelihood.protocol import Search
-from pclimits._results.check import FACTOR, TOLERANCE, Check, FormulaLimits
+from pclimits._results.check import AGREEMENT, FACTOR, TOLERANCE, Check, FormulaLimits
 
 CHECK_BUDGET = Budget(work=2.5, toys=4000)
 
 # The relative errors that are aimed at: where the verdict is clear anyway, and where it is not.
 _ROUGH, _FINE = 0.04, 0.02
+# To show that the formulae agree, which is worth only so many blocks of toys from a proposal.
+_FINEST, _MOST_BLOCKS = 0.01, 64
 
 
 class Comparison(NamedTuple):
@@ -35,6 +36,12 @@ class Comparison(NamedTuple):
     def too_strong(self) -> bool:
         """Whether the formulae's limit is too low by over the tolerance, beyond the toys' error."""
         return bool(self.formula < (1 - TOLERANCE) * (self.toys.value - self.toys.error))
+
+    @property
+    def may_agree(self) -> bool:
+        """Whether the formulae are as close as they would be, were they exact."""
+        value, error = self.toys
+        return bool(value == self.formula or abs(self.formula - value) < 2 * error + 0.01 * value)
 
     def agrees(self, tolerance: float) -> bool:
         """Whether the toys show, error and all, that the formulae are within this fraction."""
@@ -90,18 +97,28 @@ class Checker:
         return [claim.mu for claim in self._claims]
 
     def short_run(self, budget: Budget = CHECK_BUDGET) -> ToyRun:
-        return ToyCalculator(_ROUGH, budget).scan(self._study, self.marks, self._needs)
+        return ToyCalculator(_ROUGH, budget).scan(
+            self._study, self.marks, self._verdict_needs, bands=False
+        )
 
-    def _needs(self, scan: ToyScan) -> Sequence[Need]:
-        """Rough limits, and finer ones while the verdict is in doubt."""
+    def _verdict_needs(self, scan: ToyScan) -> Sequence[Need]:
+        """Finer limits, while the verdict is in doubt."""
         decisive = self.compare(scan).decisive
         doubts = [
             (doubt(*each.toys, each.formula / (1 - TOLERANCE)), each.too_strong)
             for each in decisive
         ]
         clear = all(size < 1 for size, _ in doubts) or any(size < 1 and bad for size, bad in doubts)
-        needs = partial(limit_needs, self._study, scan=scan, relaxed=True)
-        return needs(_ROUGH if clear else _FINE)
+        return () if clear else limit_needs(self._study, _FINE, scan, relaxed=True)
+
+    def agreement_needs(self, scan: ToyScan) -> Sequence[Need]:
+        """Finer limits, while the formulae look right but the toys cannot yet show it."""
+        found = [each for each in self.compare(scan) if each]
+        if not all(each.may_agree for each in found) or all(e.agrees(AGREEMENT) for e in found):
+            return ()
+        needs = limit_needs(self._study, _FINEST, scan, relaxed=False)
+        needs += band_needs(scan, MEDIAN, _FINEST)
+        return [need._replace(most=_MOST_BLOCKS) for need in needs]
 
     def compare(self, scan: ToyScan) -> Comparisons:
         bands, cls_bands, mu_min = self._expected

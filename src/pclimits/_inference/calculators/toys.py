@@ -74,11 +74,13 @@ class ToyCalculator:
         self,
         study: Study,
         marks: Sequence[float] = (),
-        needs: Callable[[ToyScan], Sequence[Need]] | None = None,
+        more_needs: Callable[[ToyScan], Sequence[Need]] = lambda scan: (),
+        *,
+        bands: bool = True,
     ) -> ToyRun:
         """Toys along mu, with points at the `marks`.
 
-        `needs` replaces the usual aims, and the scan then leaves the bands out of account.
+        Weighted toys also serve `more_needs`. Without `bands`, they leave those out of account.
         """
         found = observed_limits(study)  # toys are drawn along the profile that this settles
         if self.precision is None:
@@ -86,14 +88,14 @@ class ToyCalculator:
             return self._finished(plain.complete(), plain)
         sampler = self._sampler(study)
         unbounded = [np.inf] * (np.inf in (found.unconstrained, found.cls))
-        wanted = partial(wanted_limits, study, bands=needs is None)
+        wanted = partial(wanted_limits, study, bands=bands)
         weighted = WeightedScan(
             study, sampler, wanted, self.precision, np.array([*marks, *unbounded]),
-            bands=needs is None,
+            bands=bands,
         )  # fmt: skip
         promised = partial(limit_needs, study, self.precision, relaxed=bool(self.budget))
-        secondary = partial(secondary_needs, study, self.precision)
-        scan = run_until_precise(weighted, needs or (lambda at: promised(at) + secondary(at)))
+        aims = [promised, more_needs] + [partial(secondary_needs, study, self.precision)] * bands
+        scan = run_until_precise(weighted, lambda at: [need for aim in aims for need in aim(at)])
         return self._finished(scan, sampler, promised(scan))
 
     def _sampler(self, study: Study) -> ImportanceSampler:

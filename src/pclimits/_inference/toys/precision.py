@@ -57,7 +57,7 @@ def limit_needs(study: Study, precision: float, scan: ToyScan, *, relaxed: bool)
         tails = alpha * clb, clb if clb < _NEARLY_ALL else None
         needs.append(_need(scan, "the CLs limit", scan.cls_limit, precision, *tails))
     elif relaxed:
-        needs += _band_needs(scan, MEDIAN, precision)
+        needs += band_needs(scan, MEDIAN, precision)
     return [*needs, _need(scan, "mu_min", scan.mu_min, mu_min_aim, alpha, study.settings.min_power)]
 
 
@@ -65,14 +65,15 @@ def secondary_needs(study: Study, precision: float, scan: ToyScan) -> list[Need]
     """The bands and a lower edge, which get a limited number of toys towards a rougher aim."""
     needs = []
     for band, aim in enumerate(_BAND_AIMS):
-        needs += _band_needs(scan, band, aim * precision)
+        needs += band_needs(scan, band, aim * precision)
     if study.task.two_sided and not study.blind and 0 < scan.lower[0] < np.inf:
         size = _LEAST_SIZE * min(scan.unconstrained[0], scan.mu[-1])
         needs.append(_need(scan, "the lower edge", scan.lower, precision, scan.alpha, None, size))
     return [need._replace(most=_SECONDARY_BLOCKS / precision**2) for need in needs]
 
 
-def _band_needs(scan: ToyScan, band: int, relative: float) -> list[Need]:
+def band_needs(scan: ToyScan, band: int, relative: float) -> list[Need]:
+    """One edge of both bands, to this relative error."""
     level, size = float(BAND_LEVELS[band]), _LEAST_SIZE * min(scan.bands[0, MEDIAN], scan.mu[-1])
     name, alpha = "the median" if band == MEDIAN else "an expected", scan.alpha
     return [

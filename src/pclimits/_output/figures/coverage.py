@@ -38,7 +38,7 @@ def draw_coverage(ax: Axes, result: CoverageResult, *, rate: Rate = "coverage") 
     for area, _ in style.shade_insensitive(ax, result.mu_min, bottom, 1):
         mu_min = style.value(result.mu_min, result.mu_min_error)
         entries.append((area, f"Below the data's {style.MU_MIN}: {mu_min}"))
-    end = max(mu.max(), result.mu_min) or 1.0
+    end = max(style.finite(mu.max(), result.mu_min)) or 1.0
     ax.set_xlim(-0.03 * end, 1.03 * end)
     phrases = style.caption(result.settings, result.provenance.region, result.provenance.signal)
     labels = (

@@ -34,7 +34,7 @@ def mu_range(result: LimitResult) -> float:
     median = result.cls.expected[2] if result.cls.expected else None
     marks = style.finite(result.pcl.limit, result.cls.limit, median)
     end = min(result.scan.mu[-1], 3 * max(marks, default=np.inf))
-    return max(end, 1.05 * max([*marks, result.pcl.mu_min or 0.0]))
+    return max(end, 1.05 * max([*marks, *style.finite(result.pcl.mu_min)], default=0.0))
 
 
 def draw_scan(

@@ -133,5 +133,6 @@ def draw_errors(ax: Axes, x: Floats, y: Floats, errors: Any, colour: str) -> Non
 def shade_insensitive(ax: Axes, mu_min: float, bottom: float, top: float) -> Entries:
     if not mu_min > 0:
         return []
-    area: Artist = ax.fill_between([0, mu_min], bottom, top, zorder=1.5, **hatched())
+    end = mu_min if np.isfinite(mu_min) else ax.get_xlim()[1]
+    area: Artist = ax.fill_between([0, end], bottom, top, zorder=1.5, **hatched())
     return [(area, "No sensitivity")]
