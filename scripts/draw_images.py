@@ -4,8 +4,8 @@
 
 The mass scans and the tutorial's plot need nothing. The two exclusions need a FOLDER with the
 archives of likelihoods from HEPData, as sbottom.tar.gz (record 89408) and 1Lbb.tar.gz (record
-90607). A grid takes about a minute, and is saved in the working directory. One that is already
-there, such as 1Lbb.json, is used as it is.
+90607). A grid takes a minute, or ten with toys, and is saved in the working directory. One that is
+already there, such as 1Lbb.json, is used as it is.
 """
 
 import subprocess
@@ -70,15 +70,23 @@ def electroweakinos(folder: Path) -> None:
 
 
 def sbottom(folder: Path) -> None:
-    saved = grid("sbottom", folder / "sbottom.tar.gz", "--labels", "m_sbottom,m_n2,m_n1")
+    source, labels = folder / "sbottom.tar.gz", ["--labels", "m_sbottom,m_n2,m_n1"]
+    saved = grid("sbottom", source, *labels)
     title = r"$\tilde b_1 \to b \tilde\chi_2^0 \to bh \tilde\chi_1^0$, $m(\tilde\chi_1^0)$ = 60 GeV"
-    pclimits(
-        "plot", saved, "--where", "m_n1=60", "--smooth", *PUBLISHED,
-        "--method", "both", "--curves", "observed,expected,1sigma,area",
-        "--title", title,
+    plane = [
+        "--where", "m_n1=60", "--smooth", *PUBLISHED, "--title", title,
         "--xlabel", r"$m(\tilde b_1)$ [GeV]", "--ylabel", r"$m(\tilde\chi_2^0)$ [GeV]",
         "--xlim", 300, 1650, "--ylim", 190, 1750, "--legend", "upper-left", "--no-markers",
+    ]  # fmt: skip
+    pclimits(
+        "plot", saved, *plane, "--method", "both", "--curves", "observed,expected,1sigma,area",
         "-o", IMAGES / "exclusion_sbottom.png",
+    )  # fmt: skip
+    pclimits(
+        "plot", grid("calibrated", source, *labels, "--calculator", "auto"), *plane,
+        "--name", "calibrated", "--overlay", f"asymptotic={saved}",
+        "--method", "pcl", "--curves", "observed,expected,area",
+        "-o", IMAGES / "calibrated_sbottom.png",
     )  # fmt: skip
 
 

@@ -94,8 +94,12 @@ class ToyCalculator:
             bands=bands,
         )  # fmt: skip
         promised = partial(limit_needs, study, self.precision, relaxed=bool(self.budget))
-        aims = [promised, more_needs] + [partial(secondary_needs, study, self.precision)] * bands
-        scan = run_until_precise(weighted, lambda at: [need for aim in aims for need in aim(at)])
+        secondary = partial(secondary_needs, study, self.precision)
+
+        def needs(scan: ToyScan) -> list[Need]:
+            return [*promised(scan), *more_needs(scan), *(secondary(scan) if bands else ())]
+
+        scan = run_until_precise(weighted, needs)
         return self._finished(scan, sampler, promised(scan))
 
     def _sampler(self, study: Study) -> ImportanceSampler:
