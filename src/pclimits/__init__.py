@@ -13,8 +13,7 @@ if TYPE_CHECKING:
     from pclimits._api.combine import combine
     from pclimits._api.covariance import from_covariance
     from pclimits._api.export import export
-    from pclimits._api.fit import fit
-    from pclimits._api.functions import coverage, hypotest, interval, upper_limit
+    from pclimits._api.functions import coverage, fit, hypotest, interval, upper_limit
     from pclimits._api.grid import grid
     from pclimits._api.histograms import from_histograms
     from pclimits._api.load import load
@@ -37,10 +36,9 @@ _HOMES = {
     "_api.combine": ("combine",),
     "_api.covariance": ("from_covariance",),
     "_api.export": ("export",),
-    "_api.fit": ("fit",),
     "_api.optimizer": ("optimizer",),
     "_results.fit": ("FitResult",),
-    "_api.functions": ("coverage", "hypotest", "interval", "upper_limit"),
+    "_api.functions": ("coverage", "fit", "hypotest", "interval", "upper_limit"),
     "_api.grid": ("grid",),
     "_api.histograms": ("from_histograms",),
     "_api.load": ("load",),

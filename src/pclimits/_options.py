@@ -7,23 +7,28 @@ option of its base by declaring it again with `init=False`.
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 from pclimits._errors import InputError
+from pclimits._origin import origin_of
 from pclimits._settings import (
     DEFAULT_INNER_TOYS,
+    Blinding,
+    Expected,
     Power,
     Settings,
     Statistic,
     real_number,
     settings_from,
 )
-from pclimits._support.declaring import many_names, one_name, option
+from pclimits._support.declaring import Options, many_names, one_name, option
 from pclimits._support.patterns import as_names
 
 FileName = str | os.PathLike[str]
 Names = str | Iterable[str] | None
+
+_ALWAYS_RECORDED = {name for name, value in vars(Settings()).items() if value is not None}
 
 
 def _numbers(texts: tuple[str, ...]) -> list[float] | None:
@@ -58,12 +63,13 @@ def _fixes(given: Any) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Reading:
-    # A command's --blind, so that the source is read without those counts from the start.
+class _Reading(Options):
+    # A command's --blind and --expected, so that the source is read without the hidden counts.
     blind: Names = None
+    expected: Expected = "aposteriori"
 
-    def blinded(self) -> tuple[str, ...]:
-        return as_names("blind", self.blind)
+    def blinding(self) -> Blinding:
+        return Blinding.of(self)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,11 +169,17 @@ class SourceOptions(FormatOptions, ModelOptions, _Choices, _Source):
 
     auxiliary_channels: bool = field(default=False, init=False)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (origin := origin_of(self.source)) and origin.clip:  # a workspace that `load` returned
+            object.__setattr__(self, "clip", True)
+
 
 @dataclass(frozen=True, kw_only=True)
 class LoadOptions(SourceOptions):
     # A workspace with zeros for its counts would pass for real data wherever it went next.
     blind: Names = field(default=None, init=False)
+    expected: Expected = field(default="aposteriori", init=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,12 +205,13 @@ class CombineOptions(FormatOptions, ModelOptions, _Choices):
     labels: Sequence[str | None] | None = None
     auxiliary_channels: bool = field(default=False, init=False)
     blind: Names = field(default=None, init=False)
+    expected: Expected = field(default="aposteriori", init=False)
     # pyhf's JSON cannot record it.
     clip: bool = field(default=False, init=False)
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExecutionOptions:
+class ExecutionOptions(Options):
     """They change where and how fast work is done, and never its result."""
 
     toy_file: FileName | None = option(
@@ -228,10 +241,26 @@ class LimitOptions(ExecutionOptions, Settings):
     blind: Names = many_names(  # type: ignore[assignment]
         "Hide this channel's counts, and fit the background to the others.", "CHANNEL"
     )
-    budgeted: None = field(default=None, init=False)
+
+    def chosen(self) -> dict[str, str]:
+        """The options that the caller has chosen, with their spellings.
+
+        A call that repeats all of a result's settings has not chosen the defaults among them.
+        """
+        keywords = {item.name for item in fields(self) if item.init}
+        if self.given.keys() >= _ALWAYS_RECORDED & keywords:
+            defaults = vars(Settings())
+            return {
+                name: spelling
+                for name, spelling in self.given.items()
+                if name not in defaults
+                or getattr(self, name) != defaults[name]
+                or (name == "toys" and self.calculator == "auto" and self.precision is None)
+            }
+        return dict(self.given)
 
     def settings(self) -> Settings:
-        return settings_from(vars(self))
+        return settings_from({name: getattr(self, name) for name in self.chosen()})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -257,6 +286,7 @@ class FitOptions(LimitOptions):
     check: None = field(default=None, init=False)
     precision: None = field(default=None, init=False)
     ensemble: None = field(default=None, init=False)
+    budgeted: None = field(default=None, init=False)
 
     def settings(self) -> Settings:
         # "auto" fills these in for limits.
@@ -302,7 +332,7 @@ class GridOptions(LimitOptions, SourceOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExportOptions:
+class ExportOptions(Options):
     result: Any = field(kw_only=False)
     labels: str | Sequence[str] | None = option(None, "New names for a grid's coordinates.", "A,B")
     units: str | Sequence[str] | Mapping[str, str] | None = option(

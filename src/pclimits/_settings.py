@@ -2,14 +2,14 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, get_args, get_origin
 
 from pclimits._errors import InputError
 from pclimits._frozen import FrozenDict
 from pclimits._support.declaring import option, pick
-from pclimits._support.patterns import as_names
+from pclimits._support.patterns import as_names, matching_any
 
 Calculator = Literal["asymptotic", "toys", "chi2", "auto"]
 Power = Literal["asimov", "toys"]
@@ -25,7 +25,7 @@ DEFAULT_INNER_TOYS = 1_000
 AUTO_PRECISION = 0.02
 DEFAULT_SEED = 11053166
 
-_OPTIONAL = ("check", "precision", "ensemble")
+_OPTIONAL = ("check", "precision", "ensemble", "budgeted")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +83,10 @@ class Settings:
 
 
 def settings_from(given: Mapping[str, Any]) -> Settings:
-    """Pick the settings out of a call's options, check them, and fill in those that are None."""
+    """Check each setting among the options that a caller has `given`, and fill in the others.
+
+    Which settings go together is for `_run/option_rules.py` to say.
+    """
     values = vars(pick(Settings, given)).copy()
     for setting in fields(Settings):
         name, kind, value = setting.name, setting.type, values[setting.name]
@@ -121,20 +124,16 @@ def settings_from(given: Mapping[str, Any]) -> Settings:
     if values["calculator"] == "toys" and given.get("power") is None:
         values["power"] = "toys"
     if values["precision"] is not None:
-        values["precision"] = _precision(values["precision"], values["toys"])
-    elif values["calculator"] == "auto" and values["toys"] == DEFAULT_TOYS:
+        values["precision"] = _precision(values["precision"])
+    elif values["calculator"] == "auto" and given.get("toys") is None:
         values["precision"], values["budgeted"] = AUTO_PRECISION, True
-    settings = Settings(**values)
-    _check_combination(settings)
-    return settings
+    return Settings(**values)
 
 
-def _precision(given: Any, toys: int) -> float:
+def _precision(given: Any) -> float:
     precision = real_number("precision", given)
     if not 0 < precision < 1:
         raise InputError(f"precision is {precision:g}. Give a relative error, such as 0.02 for 2%.")
-    if toys != DEFAULT_TOYS:
-        raise InputError("precision decides the number of toys. Give either it or toys, not both.")
     return precision
 
 
@@ -145,38 +144,36 @@ def as_computed(settings: Settings, calculator: str | None) -> Settings:
     return replace(settings, calculator="asymptotic") if calculator == "asymptotic" else settings
 
 
+@dataclass(frozen=True)
+class Blinding:
+    """Which observed counts nobody may look at: those of some channels, or of `everything`.
+
+    Every reader puts zeros in their place before it checks anything, so that no message, warning
+    or digest can depend on them. It is true if it hides any.
+    """
+
+    patterns: tuple[str, ...] = ()
+    everything: bool = False
+
+    @classmethod
+    def of(cls, options: Any) -> "Blinding":
+        """From the options `blind` and `expected` of a call or a result."""
+        return cls(as_names("blind", options.blind), options.expected == "apriori")
+
+    def __bool__(self) -> bool:
+        return self.everything or bool(self.patterns)
+
+    def hidden(self, channels: Collection[str]) -> set[str]:
+        """Those of all a model's `channels` whose counts are hidden."""
+        return set(channels) if self.everything else matching_any(self.patterns, channels)
+
+
+SEEING = Blinding()
+
+
 def is_blind(settings: Settings) -> bool:
-    """Whether the observed fields are left empty. With an injected signal they are filled."""
-    return settings.inject is None and (settings.expected == "apriori" or bool(settings.blind))
-
-
-def _check_combination(settings: Settings) -> None:
-    calculator = settings.calculator
-    if calculator == "toys" and settings.power != "toys":
-        raise InputError("calculator 'toys' takes the power from toys too. Leave power out.")
-    if calculator == "auto" and settings.power != "asimov":
-        raise InputError("calculator 'auto' chooses the source of the power too. Leave power out.")
-    for name in ("precision", "ensemble"):
-        if getattr(settings, name) not in (None, "fitted") and calculator not in ("toys", "auto"):
-            raise InputError(f"{name} is an option of the toys. Add calculator 'toys' or 'auto'.")
-    if calculator == "auto" and settings.check is False:
-        raise InputError("calculator 'auto' includes the check. Leave the check on.")
-    if settings.check and calculator in ("toys", "chi2"):
-        raise InputError(
-            f"The check tests the asymptotic formulae, which calculator {calculator!r} does not "
-            "use. Leave check out."
-        )
-    if calculator != "toys" and settings.test_stat == "lep":
-        raise InputError("test_stat 'lep' has no asymptotic formulae. Add calculator 'toys'.")
-    if calculator != "toys" and settings.mid_p:
-        raise InputError("mid_p splits ties among toys. Add calculator 'toys', or leave it out.")
-    if calculator == "chi2" and (settings.power == "toys" or is_blind(settings)):
-        raise InputError(
-            "calculator 'chi2' gives an observed CLs alone, with no power and no expectation. "
-            "Use calculator 'asymptotic'."
-        )
-    if calculator != "asymptotic" and settings.power_ranges:
-        raise InputError("power_ranges needs calculator 'asymptotic' (with either power).")
+    """Whether a result's observed fields are left empty. An injected signal fills them."""
+    return settings.inject is None and bool(Blinding.of(settings))
 
 
 def real_number(name: str, value: Any) -> float:

@@ -17,7 +17,6 @@ from models import loaded
 import pclimits
 from pclimits._cli import running
 from pclimits._run.grid import points
-from pclimits._support import reads
 
 needs_full_device = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 
@@ -84,12 +83,6 @@ def test_standard_input_is_an_input():
         run = subprocess.run(command, stdin=source, capture_output=True, text=True)
     assert "also an input" in run.stderr
     assert contents() == before
-
-
-def test_a_file_that_is_handed_to_another_program_counts_as_read():
-    with reads.recording():
-        subprocess.run([sys.executable, "-S", "-c", "", Path("analysis.root")], check=True)
-        assert (reads.was_read("analysis.root"), reads.was_read("ws.json")) == (True, False)
 
 
 def test_earlier_outputs_in_a_source_folder_are_replaced(cli):

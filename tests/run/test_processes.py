@@ -8,7 +8,6 @@ import pytest
 
 BARE = """
 import os, sys, time
-sys.modules["psutil"] = None
 from pclimits import ComputationError
 from pclimits._run.pools import open_pool
 
@@ -53,7 +52,7 @@ def run(program, *arguments, **environment):
         (["slow", "dies"], "A worker process died"),
     ],
 )
-def test_with_neither_psutil_nor_pgrep(items, printed):
+def test_with_no_other_program_on_the_path(items, printed):
     done = run(BARE, *items, PATH="")
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.startswith(printed)

@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from pclimits._errors import Notice, PclimitsWarning
 from pclimits._origin import load_notices
+from pclimits._support.declaring import note_given
 
 _Arguments = ParamSpec("_Arguments")
 _Options = TypeVar("_Options")
@@ -29,10 +30,11 @@ def taking(
         @functools.wraps(function)
         def public(*args: Any, **kwargs: Any) -> _Answer:
             try:
-                signature.bind(*args, **kwargs)
+                bound = signature.bind(*args, **kwargs).arguments
             except TypeError as error:  # the constructor's own would name a private class
                 raise TypeError(f"{function.__name__}() {error}") from None
-            return function(kind(*args, **kwargs))
+            given = {name: name for name, value in bound.items() if value is not None}
+            return function(note_given(kind(*args, **kwargs), given))
 
         vars(public)["__signature__"] = signature
         public.__annotations__ = {name: p.annotation for name, p in signature.parameters.items()}

@@ -1,27 +1,20 @@
-"""`upper_limit`, `hypotest`, `interval` and `coverage`."""
+"""The functions on one model: `upper_limit`, `hypotest`, `interval`, `coverage` and `fit`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from pclimits._api.calling import announce, taking
 from pclimits._errors import Notice
-from pclimits._options import CoverageOptions, IntervalOptions, LimitOptions
+from pclimits._options import CoverageOptions, FitOptions, IntervalOptions, LimitOptions
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.fit import FitResult
 from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import IntervalResult, LimitResult
 from pclimits._run.driver import compute
 from pclimits._run.inputs import Arguments
-from pclimits._run.procedures import (
-    Procedure,
-    coverage_procedure,
-    hypotest_procedure,
-    limit_procedure,
-)
+from pclimits._run.procedures import procedure_for
 from pclimits._run.toys import Execution
-
-_Result = TypeVar("_Result", LimitResult, HypotestResult, CoverageResult, FitResult)
 
 
 @dataclass(frozen=True)
@@ -46,14 +39,19 @@ class _IntervalCall(IntervalOptions, Arguments): ...
 class _CoverageCall(CoverageOptions, Arguments): ...
 
 
-def computed(procedure: Procedure[_Result], call: Any) -> _Result:
+@dataclass(frozen=True)
+class _FitCall(FitOptions, Arguments): ...
+
+
+def computed(command: str, call: Any) -> Any:
+    """Run a command for a caller in Python, and give its warnings as they become known."""
     said: list[Notice] = []
 
     def forewarn(notices: Sequence[Notice]) -> None:
         announce(notices, call.model, depth=3)
         said.extend(notices)
 
-    result = compute(procedure, call, call.settings(), Execution.of(call, forewarn=forewarn))
+    result = compute(procedure_for(command, call), call, Execution.of(call, forewarn=forewarn))
     announce((n for n in result.warnings if n not in said), call.model, depth=1)
     return result
 
@@ -105,6 +103,8 @@ def upper_limit(call: _LimitCall) -> LimitResult:
             them. The background is fitted to the others, and the observed fields are None.
         inject: Replace the data by Asimov data with a signal of this strength. The observed
             fields then hold what those data give.
+        budgeted: Treat `precision` as an aim within a budget of work, as calculator "auto" does
+            when none is given. It lets a result's settings be passed back as they are.
         toy_file: Toys are saved here as they finish, and those already here are reused.
         jobs: How many cores toys may use. The default is all that this process may use.
         executor: A `concurrent.futures` executor or a Dask `Client`, to run the toys on.
@@ -123,7 +123,7 @@ def upper_limit(call: _LimitCall) -> LimitResult:
         >>> result.pcl.constrained, result.pcl.limit == result.pcl.mu_min
         (True, True)
     """
-    return computed(limit_procedure(call.settings(), two_sided=False), call)
+    return cast(LimitResult, computed("limit", call))
 
 
 @taking(_HypotestCall)
@@ -138,7 +138,7 @@ def hypotest(call: _HypotestCall) -> HypotestResult:
         >>> pclimits.hypotest(1.0, [39] + model.config.auxdata, model).excluded
         Verdicts(unconstrained=True, pcl=True, cls=False)
     """
-    return computed(hypotest_procedure(call.mu), call)
+    return cast(HypotestResult, computed("hypotest", call))
 
 
 @taking(_IntervalCall)
@@ -156,7 +156,7 @@ def interval(call: _IntervalCall) -> IntervalResult:
         >>> 0 < result.pcl.lower < result.mu_hat < result.pcl.limit
         True
     """
-    return cast(IntervalResult, computed(limit_procedure(call.settings(), two_sided=True), call))
+    return cast(IntervalResult, computed("interval", call))
 
 
 @taking(_CoverageCall)
@@ -179,4 +179,29 @@ def coverage(call: _CoverageCall) -> CoverageResult:
         >>> pclimits.coverage(data, model, mu=[0.1], toys=500).pcl.coverage
         (1.0,)
     """
-    return computed(coverage_procedure(call.settings(), call.mu, call.inner_toys), call)
+    return cast(CoverageResult, computed("coverage", call))
+
+
+@taking(_FitCall)
+def fit(call: _FitCall) -> FitResult:
+    """Fit the model: mu and every parameter, the significance, the goodness of fit, the yields.
+
+    The arguments that are not described here are those of `upper_limit`.
+
+    Args:
+        impacts: Also hold each parameter one error from its best value, and find how the best
+            fit and the median expected CLs limit move.
+        cl: The confidence level of that limit.
+        calculator: Where p0 and the goodness of fit come from: "asymptotic" formulae, "toys", or
+            "auto", which takes the formulae if toys confirm them.
+        test_stat: "qtilde" holds the best fit at mu >= 0, and "q" lets it go negative.
+        expected: "apriori" is blind: it fits the Asimov data of the nominal background.
+
+    Examples:
+        >>> import pyhf, pclimits
+        >>> model = pyhf.simplemodels.uncorrelated_background([10.0], [50.0], [5.0])
+        >>> result = pclimits.fit([75] + model.config.auxdata, model)
+        >>> print(f"{result.mu_hat:.2f} +- {result.mu_error:.2f}, {result.significance:.1f} sigma")
+        2.50 +- 1.00, 2.6 sigma
+    """
+    return cast(FitResult, computed("fit", call))

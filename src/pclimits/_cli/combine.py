@@ -35,7 +35,7 @@ class _Target:
 @click.command(epilog=SOURCES)
 @click.argument("sources", metavar="[LABEL=]SOURCE...", nargs=-1, required=True)
 @declared(_Target, CombineOptions)
-def command(target: _Target, options: CombineOptions, sources: tuple[str, ...]) -> None:
+def combine(target: _Target, options: CombineOptions, sources: tuple[str, ...]) -> None:
     """Join workspaces or datacards into one workspace.
 
     Parameters of one name become one, and are listed. A LABEL goes before the names of its

@@ -60,7 +60,7 @@ class _Histograms:
 @click.command("convert")
 @click.argument("source", metavar="INPUT", type=click.Path(path_type=Path))
 @declared(_Targets, _Histograms, CovarianceOptions, FormatOptions)
-def command(
+def convert(
     targets: _Targets,
     named: _Histograms,
     matrix: CovarianceOptions,

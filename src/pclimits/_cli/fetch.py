@@ -27,7 +27,7 @@ from pclimits._support.atomic import check_writable, replacing
     metavar="N",
     help="Further attempts after a failure that may pass.",
 )
-def command(doi: str, output: str | None, refresh: bool, timeout: float, retries: int) -> None:
+def fetch(doi: str, output: str | None, refresh: bool, timeout: float, retries: int) -> None:
     """Download a HEPData record's likelihoods, and print their path.
 
     DOI names a file, as 10.17182/hepdata.89408.v3/r2, or a record that has one file of

@@ -22,7 +22,7 @@ _LISTED_FINDINGS = 10
 @click.command("inspect")
 @declared(InspectOptions)
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON document, with every signal.")
-def command(options: InspectOptions, as_json: bool) -> None:
+def inspect(options: InspectOptions, as_json: bool) -> None:
     """List what a source holds, and what is wrong or risky in it.
 
     These are the checks that run before every limit. Where there are more than 40 signals, only

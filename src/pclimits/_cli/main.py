@@ -12,11 +12,14 @@ from pclimits._errors import PclimitsWarning
 from pclimits._support.reads import recording
 from pclimits._version import __version__
 
-# Each is a module of this package that defines `command`.
-_COMMANDS = (
-    "limit", "interval", "grid", "fit", "hypotest", "coverage", "inspect",
-    "convert", "combine", "fetch", "merge", "plot", "report", "export",
-)  # fmt: skip
+# The module of each command, which defines it under its own name.
+_COMMANDS = {
+    **dict.fromkeys(("limit", "interval", "grid", "fit", "hypotest", "coverage"), "computing"),
+    **{name: name for name in ("inspect", "convert", "combine", "fetch")},
+    "merge": "saved_results",
+    "plot": "plot",
+    **dict.fromkeys(("report", "export"), "saved_results"),
+}
 
 
 class _Commands(click.Group):
@@ -26,15 +29,16 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = importlib.import_module(f"pclimits._cli.{cmd_name}").command
+        module = importlib.import_module(f"pclimits._cli.{_COMMANDS[cmd_name]}")
+        command: click.Command = getattr(module, cmd_name)
         return command
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] == "convert" and not ctx.resilient_parsing:
-            from pclimits._cli import export
+            from pclimits._cli import saved_results
 
-            if export.is_for_export(args[1:], ctx):
-                return args[0], export.command, args[1:]
+            if saved_results.is_for_export(args[1:], ctx):
+                return args[0], saved_results.export, args[1:]
         return super().resolve_command(ctx, args)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

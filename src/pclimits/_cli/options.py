@@ -8,17 +8,52 @@ from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
 import click
+from click.core import ParameterSource
 
-from pclimits._support.declaring import option, pick
+from pclimits._support.declaring import note_given, option, pick
 
 _Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-_TYPES = {int: int, float: float, Path: click.Path(path_type=Path)}
+_TYPES = {
+    int: int,
+    float: float,
+    Path: click.Path(path_type=Path),
+    tuple[float, float]: (float, float),
+}
 
 SOURCES = (
     "SOURCE is a workspace, an archive or folder of them, HistFactory XML, HS3, a config for ROOT "
     "histograms, a Combine datacard, a simplified likelihood in JSON, a HEPData DOI, or - for "
     "standard input."
 )
+
+
+# The headings of --help, with the options under each. Any other is the command's own.
+_TOPICS = {
+    "Choosing the model": "patch region signal yields measurement poi mass strict",
+    "Editing the model": "clip symmetrise fix stat_only drop_channel",
+    "Statistics": "cl min_power calculator power power_ranges test_stat check",
+    "Blinding": "expected blind inject",
+    "Toys": "toys precision seed ensemble mid_p inner_toys toy_file",
+    "Running": "engine jobs shard scheduler checkpoint",
+    "Labels and layout": "xlabel ylabel title xlim ylim legend experiment status energy luminosity "
+    "style",
+    "Output": "output as_json help",
+}
+
+
+class Command(click.Command):
+    """A command whose --help lists its options by topic."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        topic_of = {name: topic for topic, names in _TOPICS.items() for name in names.split()}
+        sections: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Options", *_TOPICS)}
+        for parameter in self.get_params(ctx):
+            if row := parameter.get_help_record(ctx):
+                sections[topic_of.get(str(parameter.name), "Options")].append(row)
+        for topic, rows in sections.items():
+            if rows:
+                with formatter.section(topic):
+                    formatter.write_dl(rows)
 
 
 def declared(*kinds: type[Any]) -> _Decorator:
@@ -29,8 +64,14 @@ def declared(*kinds: type[Any]) -> _Decorator:
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(command)
         def call(**given: Any) -> Any:
+            context = click.get_current_context()
+            flags = {
+                str(parameter.name): _spelling(parameter, given[str(parameter.name)])
+                for parameter in context.command.params
+                if context.get_parameter_source(str(parameter.name)) is ParameterSource.COMMANDLINE
+            }
             others = {name: value for name, value in given.items() if name not in names}
-            return command(*(pick(kind, given) for kind in kinds), **others)
+            return command(*(note_given(pick(kind, given), flags) for kind in kinds), **others)
 
         for item in reversed(options):
             if item.metadata:
@@ -40,6 +81,10 @@ def declared(*kinds: type[Any]) -> _Decorator:
         return call
 
     return decorate
+
+
+def _spelling(parameter: click.Parameter, value: Any) -> str:
+    return (parameter.secondary_opts if value is False else parameter.opts)[-1]
 
 
 def _click_option(name: str, hint: Any, default: Any, flag: Mapping[str, Any]) -> _Decorator:

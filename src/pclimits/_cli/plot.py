@@ -1,119 +1,38 @@
 """`pclimits plot`."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
 
 from pclimits._cli.console import warn
-from pclimits._cli.options import output_option, saved_result
+from pclimits._cli.options import Command, declared, output_option, saved_result
 from pclimits._errors import InputError
+from pclimits._output.plot_options import Kind, PlotOptions
 from pclimits._support.atomic import check_not_input, check_writable
+from pclimits._support.declaring import option
 
-_KINDS = (
-    "scan", "power", "toy_limits", "coverage", "limits", "exclusion", "p0",
-    "yields", "likelihood", "pulls", "correlations", "ranking",
-)  # fmt: skip
-_PLACES = ("top", "upper-left", "upper-right", "lower-left", "lower-right", "outside", "none")
 _WITH_THE_GRID = (".root", ".zip", ".tar.gz")
-_SCALE = click.Choice(["linear", "log"])
 
 
-@click.command()
+@dataclass(frozen=True, kw_only=True)
+class _Choice:
+    kind: Kind | None = option(
+        None, "The plot.  [default: the one that suits the result; for a fit, all]"
+    )
+    signal: str | None = option(None, "Draw this point of a grid as a single limit.", "NAME")
+    style: str | None = option(None, "A style of matplotlib, or of mplhep such as ATLAS.", "NAME")
+
+
+@click.command(cls=Command)
 @saved_result
 @output_option(
     "Write .png, .pdf or .svg. The contours of an exclusion plot go into .csv or .json, or with "
     "the grid into .root or a HEPData submission, .zip or .tar.gz."
 )
-@click.option(
-    "--kind",
-    type=click.Choice(_KINDS),
-    help="The plot.  [default: the one that suits the result; for a fit, all]",
-)
-@click.option(
-    "--region",
-    metavar="NAME",
-    help="The region of a grid.  [default: the best expected at each point]",
-)
-@click.option("--signal", metavar="NAME", help="Draw this point of a grid as a single limit.")
-@click.option("--x", metavar="LABEL", help="The horizontal coordinate of a grid.")
-@click.option("--y", metavar="LABEL", help="The vertical coordinate of an exclusion plot.")
-@click.option(
-    "--where",
-    multiple=True,
-    metavar="CONDITION",
-    help="Slice a grid, as in m_n1=60 or m_n2-m_n1=130. Repeatable.",
-)
-@click.option(
-    "--method",
-    type=click.Choice(["pcl", "cls", "both"]),
-    help="The PCL with its band, CLs with its band, or both.  [default: both]",
-)
-@click.option(
-    "--curves",
-    metavar="A,B",
-    help="What to draw, from observed, expected, 1sigma, 2sigma, unconstrained, mu_min, theory "
-    "and area.",
-)
-@click.option(
-    "--bands",
-    type=click.Choice(["unconstrained", "cls", "none"]),
-    help="Whose band to draw; cls without --method draws CLs alone.  [default: the PCL's]",
-)
-@click.option("--smooth/--no-smooth", default=None, help="Smooth the exclusion contours.")
-@click.option(
-    "--markers/--no-markers", default=None, help="Mark the simulated points.  [default: on]"
-)
-@click.option("--edge/--no-edge", default=None, help="Draw the edge of the grid.  [default: on]")
-@click.option(
-    "--overlay",
-    multiple=True,
-    metavar="[NAME=]RESULT",
-    help="Draw another saved result on the same plot. Repeatable.",
-)
-@click.option("--name", metavar="TEXT", help="What the legend calls this result.")
-@click.option(
-    "--cross-section/--no-cross-section",
-    default=None,
-    help="Draw limits on the cross section, or on mu.  [default: the former, if the grid has any]",
-)
-@click.option(
-    "--rate",
-    type=click.Choice(["coverage", "background_exclusion"]),
-    help="What to draw of a coverage study.  [default: coverage]",
-)
-@click.option(
-    "--top",
-    type=int,
-    metavar="N",
-    help="How many parameters of a fit to show.  [default: 20; 15 for correlations]",
-)
-@click.option(
-    "--by",
-    type=click.Choice(["best_fit", "limit"]),
-    help="Rank by the impact on this.  [default: the best fit, unless that is 0]",
-)
-@click.option(
-    "--stage",
-    type=click.Choice(["postfit", "prefit"]),
-    help="Which yields of a fit to draw.  [default: postfit]",
-)
-@click.option("--channel", metavar="NAME", help="Draw the yields of this channel alone.")
-@click.option("--xscale", type=_SCALE, help="The scale of the horizontal axis.")
-@click.option("--yscale", type=_SCALE, help="The scale of the vertical axis.")
-@click.option("--xlabel", metavar="TEXT", help="For the horizontal axis; $...$ is mathematics.")
-@click.option("--ylabel", metavar="TEXT", help="For the vertical axis.")
-@click.option("--title", metavar="TEXT", help="The first line of the legend.")
-@click.option("--units", metavar="A,B", help="The unit of all a grid's coordinates, or of each.")
-@click.option("--xlim", type=(float, float), metavar="LOW HIGH", help="The horizontal range.")
-@click.option("--ylim", type=(float, float), metavar="LOW HIGH", help="The vertical range.")
-@click.option("--legend", type=click.Choice(_PLACES), help="Where it stands.  [default: top]")
-@click.option("--experiment", metavar="NAME", help="The label above the frame. It needs mplhep.")
-@click.option("--status", metavar="TEXT", help="What follows that name, such as Preliminary.")
-@click.option("--energy", type=float, metavar="TEV", help="The centre-of-mass energy, in TeV.")
-@click.option("--luminosity", type=float, metavar="NUMBER", help="In inverse femtobarns.")
-@click.option("--style", metavar="NAME", help="A style of matplotlib, or of mplhep such as ATLAS.")
-def command(source: Path, output: tuple[Path, ...], kind: str | None, **given: Any) -> None:
+@declared(_Choice, PlotOptions)
+def plot(choice: _Choice, given: PlotOptions, source: Path, output: tuple[Path, ...]) -> None:
     """Draw a saved result, or export its exclusion contours.
 
     RESULT is a .json or .root file that pclimits wrote.
@@ -128,7 +47,8 @@ def command(source: Path, output: tuple[Path, ...], kind: str | None, **given: A
     from pclimits._output.save import save
     from pclimits._results.view import printable
 
-    options = {name: value for name, value in given.items() if value not in (None, ())}
+    options = {name: value for name, value in vars(given).items() if value is not None}
+    kind = choice.kind
     overlays = _overlay_files(options.pop("overlay", ()))
     suffixes = (*files.SUFFIXES, *contour_file.SUFFIXES, *_WITH_THE_GRID)
     _check_outputs([source, *overlays.values()], output, suffixes)
@@ -136,12 +56,12 @@ def command(source: Path, output: tuple[Path, ...], kind: str | None, **given: A
     exports = [path for path in output if path not in images]
     if exports and kind not in (None, "exclusion"):
         raise InputError(f"{exports[0]}: only an exclusion plot has contours. Leave --kind out.")
-    style = _style(options.pop("style", None))
+    style = _style(choice.style)
     result, others = read(source), {name: read(path) for name, path in overlays.items()}
     with matplotlib.style.context(style):
         try:
-            if "signal" in options:
-                point = options.pop("signal"), options.pop("region", None)
+            if choice.signal is not None:
+                point = choice.signal, options.pop("region", None)
                 result = _point(result, *point)
                 others = {name: _overlaid_point(name, r, *point) for name, r in others.items()}
             options |= {"overlay": others} if others else {}

@@ -15,14 +15,15 @@ from pclimits._cli.options import Delivery
 from pclimits._errors import InputError, Notice
 from pclimits._input.load import load_workspace
 from pclimits._input.sources.hepdata import cache_folder
-from pclimits._options import ExecutionOptions, LimitOptions, SourceOptions
+from pclimits._options import ExecutionOptions, GridOptions, LimitOptions, SourceOptions
 from pclimits._output.files.inputs import check_not_read
 from pclimits._output.save import check_output
 from pclimits._run.cluster import connect
 from pclimits._run.driver import compute
+from pclimits._run.grid.points import run_grid
 from pclimits._run.inputs import Arguments
 from pclimits._run.keeper import Keeper
-from pclimits._run.procedures import ModelResult, Procedure
+from pclimits._run.procedures import procedure_for
 from pclimits._run.shards import parse_shard
 from pclimits._run.toys import Execution, ShardFinished
 from pclimits._support.atomic import check_not_input, check_writable
@@ -82,12 +83,17 @@ def execution(
         keeper.discard()
 
 
+def run_on_grid(options: GridOptions, delivery: Delivery) -> None:
+    inputs = [options.toy_file, options.cross_sections, options.checkpoint]
+    check_outputs(delivery, "pclimits.grid", options, *inputs)
+    with execution(options, delivery, kept=options.checkpoint or options.toy_file) as how:
+        deliver(run_grid(options, how, lambda: check_outputs_again(delivery)), delivery)
+
+
 def run_on_model(
-    procedure: Procedure[ModelResult],
-    source: SourceOptions,
-    options: LimitOptions,
-    delivery: Delivery,
+    command: str, source: SourceOptions, options: LimitOptions, delivery: Delivery
 ) -> None:
+    procedure = procedure_for(command, options, checking=command in ("limit", "interval"))
     check_outputs(delivery, procedure.kind.format, source, options.toy_file)
     if delivery.shard and (not options.toy_file or delivery.output or delivery.as_json):
         raise InputError(
@@ -110,9 +116,7 @@ def run_on_model(
     task = (procedure.kind.format, source)
     with execution(options, delivery, kept=options.toy_file, task=task) as how:
         try:
-            result = compute(
-                procedure, arguments, options.settings(), replace(how, forewarn=forewarn)
-            )
+            result = compute(procedure, arguments, replace(how, forewarn=forewarn))
         except ShardFinished:
             click.echo(f"Shard {how.shard} of the toys is in {options.toy_file}.")
             return

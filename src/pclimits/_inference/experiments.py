@@ -1,6 +1,5 @@
 """Data sets with their fits, and the profile likelihood followed along mu."""
 
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -25,27 +24,35 @@ class Experiments:
         search: Search,
         *,
         negative: bool,
+        null: Fits | None = None,
+        best: Fits | None = None,
     ) -> None:
+        """`null` and `best` are the fits, if they are known already."""
+        self._null, self._best = null, best
         self.profiler, self.data, self.search, self.negative = profiler, data, search, negative
         self._start = np.array(np.broadcast_to(start, (len(data), start.shape[-1])))
         self.rows = np.arange(len(data))
         self.revised = np.zeros(len(data), dtype=bool)
 
-    @cached_property
+    @property
     def null(self) -> Fits:
-        """The fits at mu = 0."""
-        zero = np.zeros(len(self.data))
-        return self.profiler.conditional_fit(self.data, zero, self._start, self.search)
+        """The fits at mu = 0, which are made when first needed."""
+        if self._null is None:
+            zero = np.zeros(len(self.data))
+            self._null = self.profiler.conditional_fit(self.data, zero, self._start, self.search)
+        return self._null
 
-    @cached_property
+    @property
     def best(self) -> Fits:
-        start = self._start
-        if "null" in vars(self):
-            start = np.where(np.isnan(self.null.deviance)[:, None], start, self.null.pars)
-        best = self.profiler.fit(self.data, start, self.search, negative=self.negative)
-        if "null" in vars(self):
-            self._adopt_as_null(best)
-        return best
+        """The free fits. They start from those at mu = 0, if these have been made."""
+        if self._best is None:
+            start, null = self._start, self._null
+            if null is not None:
+                start = np.where(np.isnan(null.deviance)[:, None], start, null.pars)
+            self._best = self.profiler.fit(self.data, start, self.search, negative=self.negative)
+            if null is not None:
+                self._adopt_as_null(self._best)
+        return self._best
 
     @property
     def mu_hat(self) -> Floats:

@@ -15,21 +15,19 @@ def asimov_profile(profiler: Profiler, truth: Floats) -> Profile:
 
 
 class Observed(Experiments):
+    """One data set whose fits are all kept, so that they can share their minima."""
+
+    _asimov_profile: Profile | None = None  # until it is needed, or when `null` has moved
+
     @classmethod
     def of(cls, toys: Experiments, row: int) -> "Observed":
         """One of a batch of toys, to be treated as data are. It keeps the fits that it has."""
-        own = cls(
-            toys.profiler,
-            toys.data[[row]],
-            toys.null.pars[row],
-            toys.search,
-            negative=toys.negative,
-        )
-        own.null, own.best = (
+        null, best = (
             Fits(fits.pars[[row]], fits.deviance[[row]], fits.slope[[row]])
             for fits in (toys.null, toys.best)
         )
-        return own
+        arguments = toys.profiler, toys.data[[row]], toys.null.pars[row], toys.search
+        return cls(*arguments, negative=toys.negative, null=null, best=best)
 
     @cached_property
     def profile(self) -> Profile:
@@ -37,9 +35,11 @@ class Observed(Experiments):
         profile.record(self.best, Search.THOROUGH)
         return profile
 
-    @cached_property
+    @property
     def asimov_profile(self) -> Profile:
-        return asimov_profile(self.profiler, self.null.pars[0])
+        if self._asimov_profile is None:
+            self._asimov_profile = asimov_profile(self.profiler, self.null.pars[0])
+        return self._asimov_profile
 
     def follow(self, rows: Indices) -> Follower:
         return self.profile
@@ -71,7 +71,7 @@ class Observed(Experiments):
         null = profile.fit(self.rows, np.zeros(1), Search.LOCAL)
         if null.deviance[0] < self.null.deviance[0] - slack:
             self.null.overwrite(self.rows, null, slice(None))
-            vars(self).pop("asimov_profile", None)
+            self._asimov_profile = None
             moved = True
         moved |= bool(self.revised[0])
         self.revised[0] = False

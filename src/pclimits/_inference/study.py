@@ -25,7 +25,7 @@ from pclimits._inference.observed import Observed
 from pclimits._inference.profile import Profile
 from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Floats, Profiler, Search
 from pclimits._results.base import BAND_SIGMAS
-from pclimits._settings import Settings, is_blind
+from pclimits._settings import Blinding, Settings, is_blind
 
 SIGMAS = np.array(BAND_SIGMAS, dtype=float)
 
@@ -88,26 +88,41 @@ class Expected(NamedTuple):
 
 
 class Study:
-    """When blind, some or all `data` are the Asimov data of the background at `start`."""
+    """One data set with its fits, from which every calculator takes its test statistics.
+
+    When blind, some or all `data` are the Asimov data of the background at `start`.
+    """
 
     def __init__(self, task: Task, data: Floats, start: Floats) -> None:
         self.task, self.profiler, self.settings = task, task.profiler, task.settings
         self.blind = is_blind(task.settings)
         # Whether there are data to compare the model with, if only in the control regions.
-        self.sees_data = not (self.blind and task.settings.expected == "apriori")
+        self.sees_data = not (self.blind and Blinding.of(task.settings).everything)
         self.tests = make_tests(task.settings, two_sided=task.two_sided)
         # The mu of each number that is reported, by the name of its fit.
         self._observed_at: dict[str, float] = {}
         self._asimov_at: dict[str, float] = {}
         self._edges: dict[str, float] = {}
 
+        self._expected: Expected | None = None
+        self._power_truth: Floats | None = None
+
         negative = task.settings.test_stat == "q"
+        # Asimov data are fitted exactly by the parameters that made them.
+        null, best = (
+            None if self.sees_data else Fits(start[None].copy(), np.zeros(1), np.zeros(1))
+            for _ in range(2)
+        )
         self.observed = observed = Observed(
-            self.profiler, data[None], start, Search.THOROUGH, negative=negative
+            self.profiler,
+            data[None],
+            start,
+            Search.THOROUGH,
+            negative=negative,
+            null=null,
+            best=best,
         )
         if not self.sees_data:
-            observed.null = Fits(start[None].copy(), np.zeros(1), np.zeros(1))
-            observed.best = Fits(start[None].copy(), np.zeros(1), np.zeros(1))
             return
         self.require(observed.null, "the background alone")
         self.require(observed.best, "the best value of mu")
@@ -162,8 +177,7 @@ class Study:
         moved = not self.blind and self.observed.reconcile()
         if asimov is not self.observed.asimov_profile or asimov.reconcile():
             moved = True
-            vars(self).pop("expected", None)
-            vars(self).pop("power_truth", None)
+            self._expected = self._power_truth = None
         if moved:
             self._edges.clear()
         return moved
@@ -181,9 +195,14 @@ class Study:
         mu = asimov_crossings(self.profiler, asimov, target, scale, Search.LOCAL)
         return float(mu[0] / target[0]) if np.isfinite(mu[0]) and mu[0] > 0 else scale
 
-    @cached_property
+    @property
     def expected(self) -> Expected:
-        """From the Asimov data."""
+        """The expected limits and mu_min, from the Asimov data."""
+        if self._expected is None:
+            self._expected = self._find_expected()
+        return self._expected
+
+    def _find_expected(self) -> Expected:
         targets = [test.band_sqrt_qa(SIGMAS) for test in (self.tests.base, self.tests.cls)]
         every_target = np.concatenate([*targets, [self.tests.power_target]])
         distinct, inverse = np.unique(every_target.round(9), return_inverse=True)
@@ -199,14 +218,16 @@ class Study:
             self.checked(mu_min, "the power within the stated ranges")
         return Expected(unconstrained, cls, float(mu_min[0]))
 
-    @cached_property
+    @property
     def power_truth(self) -> Floats:
         """The parameters at which the power is quoted."""
         if not self.task.ranges:
             return self.null
-        return least_sensitive_truth(
-            self.profiler, self.null, self.task.ranges, self.tests.power_target, self.sigma
-        )
+        if self._power_truth is None:
+            self._power_truth = least_sensitive_truth(
+                self.profiler, self.null, self.task.ranges, self.tests.power_target, self.sigma
+            )
+        return self._power_truth
 
     def upper_edge(self, test: BaseTest, name: str, guess: float | None = None) -> float:
         """It is found again if `reconcile` has outdated it, or from a `guess`."""

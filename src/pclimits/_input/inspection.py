@@ -69,7 +69,7 @@ def inspect_source(options: SourceOptions) -> dict[str, Any]:
             entry["parameters"] = parameters or entry["parameters"]
     if channels:  # a misspelt name must not show what it was to hide
         with naming(catalogue.name):
-            selected("--blind", options.blinded(), "channel", channels)
+            selected("--blind", options.blinding().patterns, "channel", channels)
     for entry in regions:
         listed = entry["parameters"]
         entry["parameters"] = [listed[name] for name in sorted(sorted(listed), key=natural_key)]
@@ -114,7 +114,7 @@ def _check_background(
         ):
             raise no_such_measurement(measurement, names)
         if alone:
-            check_contents(hidden(spec, options.blinded()))
+            check_contents(hidden(spec, options.blinding()))
 
 
 def _listed(signal: Signal) -> dict[str, Any]:
@@ -147,7 +147,7 @@ def _check(
             model = workspace.model()
             config = model.config
             found["parameters"] = found["parameters"] or config.npars
-            blinded = matching_any(options.blinded(), search_channels(workspace["channels"]))
+            blinded = options.blinding().hidden(search_channels(workspace["channels"]))
             blind = [c in blinded for c in config.channels for _ in range(config.channel_nbins[c])]
             notices, sparse = check_model(
                 model,
@@ -174,7 +174,7 @@ def _measurements(
     own = background
     try:
         if signal.whole:
-            own = Background.of(signal.whole.unparsed(), None, blind=options.blinded())
+            own = Background.of(signal.whole.unparsed(), None, blind=options.blinding())
     except InputError:
         return [None]  # building it reports the fault
     spec = own.spec()
@@ -184,13 +184,13 @@ def _measurements(
 
 def _outline(spec: Spec, options: ModelOptions) -> dict[str, Any]:
     """`spec` may be a background, on which the edits have not been made."""
-    spec = hidden(spec, options.blinded())
+    spec = hidden(spec, options.blinding())
     measurements = [
         {"name": m["name"], "poi": options.poi or m["config"]["poi"]} for m in spec["measurements"]
     ]
     chosen = [m for m in spec["measurements"] if m["name"] == options.measurement]
     names = search_channels(spec["channels"])
-    dropped, blinded = (matching_any(p, names) for p in (options.dropped(), options.blinded()))
+    dropped, blinded = matching_any(options.dropped(), names), options.blinding().hidden(names)
     spec = {
         **spec,
         "channels": [channel for channel in spec["channels"] if channel["name"] not in dropped],

@@ -13,6 +13,8 @@ import pyhf
 
 from pclimits._likelihood.protocol import Floats
 
+Backend = tuple[str, str, Any]  # the tensor library, its precision, and the optimiser
+
 _OPTIMIZER_OPTIONS = {
     "scipy": ("maxiter", "tolerance", "solver_options"),
     "minuit": ("maxiter", "tolerance", "errordef", "steps", "strategy"),
@@ -63,15 +65,24 @@ def call(model: Any, name: str, *arrays: Floats) -> Floats:
         return to_numpy(_method(model, name, *tensors))
 
 
-def describe_backend() -> tuple[str, str, Any]:
-    """pyhf's own optimisers go by name and options: it does not recognise a pickled copy."""
+def describe_backend() -> Backend:
+    """The backend in use, in a form that a worker can adopt.
+
+    pyhf's own optimisers go by name and options: it does not recognise a pickled copy.
+    """
     tensors, optimizer = pyhf.get_backend()
     if names := _OPTIMIZER_OPTIONS.get(optimizer.name):
         optimizer = optimizer.name, {name: getattr(optimizer, name) for name in names}
     return tensors.name, tensors.precision, optimizer
 
 
-def adopt_backend(description: tuple[str, str, Any]) -> None:
+def backend_name() -> str:
+    """The backend in use, as text that is the same in every process."""
+    tensors, precision, optimizer = describe_backend()
+    return f"{tensors} {precision} {optimizer if isinstance(optimizer, tuple) else optimizer.name}"
+
+
+def adopt_backend(description: Backend) -> None:
     if description != describe_backend():
         backend, precision, optimizer = description
         if isinstance(optimizer, tuple):

@@ -7,11 +7,11 @@ import numpy as np
 import pyhf
 
 from pclimits._errors import InputError, Notice
-from pclimits._likelihood.backend import call
+from pclimits._likelihood.backend import Backend, adopt_backend, call
 from pclimits._likelihood.engine import Engine
-from pclimits._likelihood.flatten import Flattened, NotReproducibleError, flatten
+from pclimits._likelihood.flatten import Flattened, flatten
 from pclimits._likelihood.parameters import Parameters
-from pclimits._likelihood.protocol import Floats
+from pclimits._likelihood.protocol import Floats, NotReproducibleError
 from pclimits._likelihood.reference import PyhfEngine
 from pclimits._likelihood.sampling import uniforms
 from pclimits._likelihood.terms import read_terms
@@ -23,26 +23,35 @@ if TYPE_CHECKING:
 _VERIFIED: "weakref.WeakKeyDictionary[Any, Flattened]" = weakref.WeakKeyDictionary()
 
 
-def choose_engine(model: Any, parameters: Parameters, wanted: str) -> tuple[Engine, list[Notice]]:
+def choose_engine(
+    model: Any, parameters: Parameters, wanted: str, backend: Backend | None = None
+) -> tuple[Engine, list[Notice]]:
+    """`backend` is the one that pyhf's own fits are to use, if this process may have another."""
     if wanted == "pyhf":
-        return pyhf_engine(model, parameters), []
+        return pyhf_engine(model, parameters, backend), []
     try:
         return _compiled_engine(model, parameters), []
     except NotReproducibleError as reason:
-        return fall_back(model, parameters, wanted, reason)
+        return fall_back(model, parameters, wanted, reason, backend)
 
 
 def fall_back(
-    model: Any, parameters: Parameters, wanted: str, reason: NotReproducibleError
+    model: Any,
+    parameters: Parameters,
+    wanted: str,
+    reason: NotReproducibleError,
+    backend: Backend | None = None,
 ) -> tuple[Engine, list[Notice]]:
     problem = f"The compiled engine cannot reproduce this model: {reason}."
     if wanted == "compiled":
         raise InputError(f"{problem} Use engine 'auto' or 'pyhf'.") from None
     notice = Notice("engine-fallback", f"{problem} pyhf's own fits are used, which are slower.")
-    return pyhf_engine(model, parameters), [notice]
+    return pyhf_engine(model, parameters, backend), [notice]
 
 
-def pyhf_engine(model: Any, parameters: Parameters) -> PyhfEngine:
+def pyhf_engine(model: Any, parameters: Parameters, backend: Backend | None = None) -> PyhfEngine:
+    if backend:
+        adopt_backend(backend)
     if pyhf.tensorlib.precision != "64b":
         raise InputError(
             "pyhf's backend is in single precision, which is too coarse for its fits to give a "

@@ -8,15 +8,11 @@ from numpy.typing import ArrayLike
 from pclimits._likelihood.kernels.arrays import Layout, Terrain, Unsigned, zeros
 from pclimits._likelihood.kernels.moves import KNOTS
 from pclimits._likelihood.kernels.packs import LANES, padded
-from pclimits._likelihood.protocol import Floats, Indices
+from pclimits._likelihood.protocol import Floats, Indices, NotReproducibleError
 from pclimits._likelihood.terms import Terms
 
 # How many clipped yields can rest on their kinks at once, with no loss of speed.
 _KINK_ROWS = 12
-
-
-class NotReproducibleError(Exception):
-    """The model is not the function that the kernels compute. The message says why."""
 
 
 class Flattened(NamedTuple):

@@ -18,7 +18,9 @@ from llvmlite import binding
 from numba.core import event
 
 from pclimits._errors import InputError
+from pclimits._likelihood.protocol import NotReproducibleError
 from pclimits._support.atomic import write_text
+from pclimits._support.failures import is_interrupt
 
 _REMEDY = "Set NUMBA_CACHE_DIR to a writable folder with free space, to do this only once."
 
@@ -33,9 +35,25 @@ class CachedKernel:
         self._function, self._jit = function, jit
         self._dispatcher: Any = None
         self._folder: Path | None = None
+        self._failure: str | None = None  # to compile, which is too slow to try again
         self._lock = threading.Lock()
 
     def __call__(self, *arguments: Any) -> Any:
+        if self._failure is None:
+            try:
+                return self._run(arguments)
+            except (InputError, MemoryError):
+                raise
+            except Exception as error:  # Numba and LLVM fail under many classes
+                if is_interrupt(error) or (self._dispatcher and self._dispatcher.overloads):
+                    raise
+                self._failure = type(error).__name__
+        raise NotReproducibleError(
+            f"Numba {numba.__version__} cannot compile the fit kernels ({self._failure}), so try "
+            "an earlier Numba or a later pclimits"
+        )
+
+    def _run(self, arguments: tuple[Any, ...]) -> Any:
         dispatcher = self._dispatcher or self._open()
         known = len(dispatcher.overloads)
         try:

@@ -118,3 +118,7 @@ def apart(profiler: Profiler, first: Floats, second: Floats, widths: float = 0.1
     distance = np.abs(first - second) / profiler.width
     distance[:, profiler.poi] = 0.0
     return np.asarray(distance.max(axis=1) > widths)
+
+
+class NotReproducibleError(Exception):
+    """The compiled engine cannot compute this model's likelihood. The message says why."""

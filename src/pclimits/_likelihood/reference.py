@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 import pyhf
 
-from pclimits._likelihood.backend import adopt_backend, call, describe_backend, quietly, to_numpy
+from pclimits._likelihood.backend import (
+    Backend,
+    adopt_backend,
+    call,
+    describe_backend,
+    quietly,
+    to_numpy,
+)
 from pclimits._likelihood.engine import EFFORT, Engine, Scouting
 from pclimits._likelihood.flatten import chart
 from pclimits._likelihood.kernels.arrays import Outlook, allocate_outlook
@@ -240,7 +247,7 @@ class PyhfEngine(Engine):
         return float((above - below) / (2e-3 * self._unit[self.poi]))
 
 
-def _rebuild(model: Any, parameters: Parameters, backend: tuple[str, str, Any]) -> PyhfEngine:
+def _rebuild(model: Any, parameters: Parameters, backend: Backend) -> PyhfEngine:
     """Unpickle in a worker, which starts with pyhf's default backend."""
     adopt_backend(backend)
     return PyhfEngine(model, parameters)

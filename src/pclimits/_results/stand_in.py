@@ -1,12 +1,12 @@
 """How a result says that Asimov data stood in for some or all of the observations."""
 
-from pclimits._settings import Settings
+from pclimits._settings import Blinding, Settings
 from pclimits._support.wording import some
 
 
 def data_phrases(settings: Settings) -> list[str]:
     """For a subtitle or a legend."""
-    phrases = ["blind"] if settings.expected == "apriori" or settings.blind else []
+    phrases = ["blind"] if Blinding.of(settings) else []
     if settings.inject is not None:
         phrases.append(f"Asimov data, signal of {settings.inject:g} injected")
     return phrases

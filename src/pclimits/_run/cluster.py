@@ -15,6 +15,8 @@ from pclimits._errors import ComputationError, InputError
 KEPT = "what is in a toy file or checkpoint is kept"
 
 _CONNECT_SECONDS = 15
+# An adaptive cluster grows with the work that it sees queued, and a late worker takes from it.
+_LEAST_BACKLOG, _BACKLOG_A_WORKER = 64, 16
 
 
 @contextmanager
@@ -71,6 +73,9 @@ class DaskBackend:
                 self._width = max(sum(self._client.nthreads().values()), 1)
             self._asked = time.monotonic()
         return self._width
+
+    def backlog(self) -> int:
+        return max(_LEAST_BACKLOG, _BACKLOG_A_WORKER * self.width())
 
     def submit(self, function: Any, item: Any, *, again: bool) -> Any:
         import cloudpickle

@@ -5,52 +5,50 @@ import importlib
 import platform
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 import pyhf
 
-from pclimits._errors import ComputationError, InputError, Notice
+from pclimits._errors import ComputationError, Notice
 from pclimits._frozen import FrozenDict
 from pclimits._inference.diagnostics import fit_notices
 from pclimits._inference.study import Study, Task
 from pclimits._input.checks.counts import low_count_notices
 from pclimits._likelihood.choice import choose_engine, fall_back, verify_fits
 from pclimits._likelihood.engine import Engine
-from pclimits._likelihood.flatten import NotReproducibleError
+from pclimits._likelihood.protocol import NotReproducibleError
 from pclimits._origin import Origin
 from pclimits._results.base import Header, Provenance
-from pclimits._run.inputs import Arguments, Inputs, likelihood_digest, prepare
-from pclimits._run.pools import job_count
+from pclimits._results.coverage import CoverageResult
+from pclimits._results.limit import IntervalResult
+from pclimits._run.identity import Identity
+from pclimits._run.inputs import Arguments, Inputs, prepare
 from pclimits._run.procedures import ModelResult, Procedure
 from pclimits._run.stand_in import mask_of, origin_for, stand_in_notices, study_data
 from pclimits._run.toyfile import ToyStore, open_toy_file
 from pclimits._run.toys import Execution, ToyRunner
-from pclimits._settings import DEFAULT_TOYS, Settings, as_computed, is_blind
+from pclimits._settings import as_computed, is_blind
 from pclimits._version import __version__
 
-_Result = TypeVar("_Result", bound=ModelResult)
 
-# The settings that a toy's numbers depend on.
-_TOY_IDENTITY = ("seed", "cl", "calculator", "test_stat", "expected")
-
-
-def compute(
-    procedure: Procedure[_Result], arguments: Arguments, settings: Settings, execution: Execution
-) -> _Result:
+def compute(procedure: Procedure, arguments: Arguments, execution: Execution) -> Any:
+    """Check the model, choose an engine, and infer the procedure's result with all its warnings."""
+    settings, backend = procedure.settings, execution.backend
     inputs = prepare(arguments, settings)
     origin = origin_for(inputs, settings)
-    notices = [*origin.notices, *inputs.notices, *check_toy_options(procedure, settings, execution)]
+    notices = [*origin.notices, *inputs.notices, *procedure.notices]
     notices += stand_in_notices(inputs, settings)
-    engine, engine_notices = choose_engine(inputs.model, inputs.parameters, settings.engine)
+    model, parameters = inputs.model, inputs.parameters
+    engine, engine_notices = choose_engine(model, parameters, settings.engine, backend)
     if execution.forewarn:
         execution.forewarn(procedure.worded(notices + engine_notices))
     try:
-        result = _infer(procedure, inputs, origin, engine, settings, execution)
+        result = _infer(procedure, inputs, origin, engine, execution)
     except NotReproducibleError as reason:
-        engine, engine_notices = fall_back(inputs.model, inputs.parameters, settings.engine, reason)
-        result = _infer(procedure, inputs, origin, engine, settings, execution)
-    if not procedure.always_toys and not _by_toys(result):
+        engine, engine_notices = fall_back(model, parameters, settings.engine, reason, backend)
+        result = _infer(procedure, inputs, origin, engine, execution)
+    if procedure.kind is not CoverageResult and not _by_toys(result):
         check = getattr(result, "check", None)
         # A fit under "auto" has no check of its own, and warns if it could not make one.
         confirmed = settings.calculator == "auto" and not hasattr(result, "check")
@@ -76,63 +74,24 @@ _FRACTIONAL_ASIMOV = Notice(
 )
 
 
-def check_toy_options(
-    procedure: Procedure[ModelResult], settings: Settings, execution: Execution
-) -> list[Notice]:
-    if execution.jobs is not None:
-        job_count(execution.jobs)
-    if (
-        execution.shard
-        and not procedure.always_toys
-        and (settings.precision or settings.calculator == "auto")
-    ):
-        raise InputError(
-            "A shard needs to know its toys in advance, and with --precision or --calculator auto "
-            "they depend on earlier ones. Use --calculator toys with --toys N, or --scheduler."
-        )
-    if settings.power == "toys" or settings.calculator == "auto" or procedure.always_toys:
-        return []
-    remedy = "Add --power toys or --calculator toys."
-    if execution.toy_file or execution.shard:
-        raise InputError(f"A toy file or shard is given, but these settings draw no toys. {remedy}")
-    if settings.toys != DEFAULT_TOYS:
-        return [Notice("no-toys", f"A number of toys is given, but no limit uses toys. {remedy}")]
-    return []
-
-
 def _infer(
-    procedure: Procedure[_Result],
-    inputs: Inputs,
-    origin: Origin,
-    engine: Engine,
-    settings: Settings,
-    execution: Execution,
-) -> _Result:
-    observed = not is_blind(settings) and settings.inject is None
-    checkable = settings.calculator == "asymptotic" and observed
-    if (
-        procedure.checks_by_default
-        and checkable
-        and settings.check is None
-        and engine.name == "compiled"
-    ):
+    procedure: Procedure, inputs: Inputs, origin: Origin, engine: Engine, execution: Execution
+) -> ModelResult:
+    settings, is_coverage = procedure.settings, procedure.kind is CoverageResult
+    if procedure.checks_by_default and engine.name == "compiled":
         settings = replace(settings, check=True)
-    if execution.shard and not procedure.always_toys:  # the run that joins the shards checks
+    if execution.shard and not is_coverage:  # the run that joins the shards checks
         settings = replace(settings, check=None)
     data, start = study_data(inputs, engine, settings)
     header = Header(inputs.model.config.poi_name, settings, _provenance(origin, engine))
     with ExitStack() as stack:
         store = ToyStore()
         if place := execution.toy_file or execution.keeper:
-            identity = {name: getattr(settings, name) for name in _TOY_IDENTITY}
-            probe = engine.predict((engine.start + 0.37 * engine.width)[None])[0]
-            identity |= {"engine": engine.name, "model": likelihood_digest(inputs, probe)}
+            identity = Identity.of_model(inputs, engine, settings).of_toys()
             store = stack.enter_context(open_toy_file(place, identity))
         runner = ToyRunner(engine, execution, store, stack)
-        task = Task(
-            engine, settings, runner, procedure.two_sided, inputs.ranges, mask_of(inputs),
-            procedure.nominal,
-        )  # fmt: skip
+        two_sided, mask = procedure.kind is IntervalResult, mask_of(inputs)
+        task = Task(engine, settings, runner, two_sided, inputs.ranges, mask, procedure.in_grid)
         try:
             study = Study(task, data, start)
             result = procedure.infer(study, header)
@@ -147,7 +106,7 @@ def _infer(
     notices += store.notices
     # ATLAS publishes an empty bin as 1e-8 events, and that acts as 0 does.
     fractional = (data[: inputs.parameters.bins] % 1 > 1e-6).any()
-    if by_toys and fractional and not (procedure.always_toys or is_blind(settings)):
+    if by_toys and fractional and not (is_coverage or is_blind(settings)):
         notices.append(_FRACTIONAL_COUNTS if settings.inject is None else _FRACTIONAL_ASIMOV)
     return replace(result, warnings=tuple(notices))
 

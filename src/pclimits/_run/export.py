@@ -11,11 +11,14 @@ from pclimits._results.axes import with_units
 from pclimits._results.base import Result
 from pclimits._results.grid import GridResult
 from pclimits._run.grid.amend import relabelled, with_cross_sections
+from pclimits._run.option_rules import Request, apply_rules
+from pclimits._settings import Settings
 from pclimits._support.atomic import check_not_input
 from pclimits._support.wording import naming
 
 
 def export_result(options: ExportOptions, outputs: Sequence[FileName]) -> Result:
+    apply_rules(Request("export", options, Settings()), options.given)
     source = options.result
     if not isinstance(source, Result | str | os.PathLike):
         raise InputError(
@@ -36,10 +39,6 @@ def export_result(options: ExportOptions, outputs: Sequence[FileName]) -> Result
 
 def _amended(result: Result, options: ExportOptions) -> Result:
     labels, table, unit = options.labels, options.cross_sections, options.cross_section_unit
-    if unit is not None and table is None:
-        raise InputError(
-            "--cross-section-unit is the unit of --cross-sections, and converts nothing. Give both."
-        )
     if not labels and table is None and options.units is None:
         return result
     if not isinstance(result, GridResult):

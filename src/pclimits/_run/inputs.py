@@ -1,8 +1,5 @@
 """The caller's model, data and parameter settings, checked and as arrays."""
 
-import hashlib
-import json
-import weakref
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -17,12 +14,10 @@ from pclimits._input.checks.model import check_model
 from pclimits._likelihood.backend import to_numpy
 from pclimits._likelihood.parameters import Parameters, describe
 from pclimits._likelihood.protocol import Flags, Floats
-from pclimits._settings import Settings
+from pclimits._settings import Blinding, Settings
 from pclimits._support.constraint_channels import search_channels
 from pclimits._support.patterns import selected
 from pclimits._support.suggest import choices_hint
-
-_SPEC_DIGESTS: "weakref.WeakKeyDictionary[Any, str]" = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -59,10 +54,11 @@ def prepare(arguments: Arguments, settings: Settings) -> Inputs:
     model = arguments.model
     _check_model_type(arguments)
     config = model.config
-    blind = settings.expected == "apriori"
+    blinding = Blinding.of(settings)
+    blind = blinding.everything
     data = _data(arguments.data, config, blind)
-    channels = search_channels(model.spec["channels"]) if settings.blind else []
-    hidden = tuple(sorted(selected("--blind", settings.blind or (), "channel", channels)))
+    channels = search_channels(model.spec["channels"]) if blinding.patterns else []
+    hidden = tuple(sorted(selected("--blind", blinding.patterns, "channel", channels)))
     hidden_bins = _bins_of(hidden, config)
     data[np.flatnonzero(hidden_bins)] = 0.0
     init, bounds, fixed = (
@@ -157,33 +153,3 @@ def _ranges(
                 )
             ranges[index] = (low, high)
     return ranges
-
-
-def _digest(document: Any) -> str:
-    text = json.dumps(document, sort_keys=True, default=lambda item: to_numpy(item).tolist())
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def data_digest(inputs: Inputs) -> str:
-    """Of the specification and the data."""
-    if inputs.model not in _SPEC_DIGESTS:
-        _SPEC_DIGESTS[inputs.model] = _digest(inputs.model.spec)
-    return _digest([_SPEC_DIGESTS[inputs.model], inputs.data])
-
-
-def likelihood_digest(inputs: Inputs, probe: Floats) -> str:
-    """Of all that decides the fits. `probe` is a prediction, which shows custom code too."""
-    parameters, model = inputs.parameters, inputs.model
-    init = np.delete(parameters.init, parameters.poi)
-    clipping = [model.main_model.clip_sample_data, model.main_model.clip_bin_data]
-    stands_in = inputs.hidden or inputs.injected is not None
-    return _digest(
-        [
-            data_digest(inputs),
-            parameters.poi,
-            [init, parameters.lower, parameters.upper],
-            clipping,
-            [f"{value:.5g}" for value in probe],
-            *([inputs.hidden, inputs.injected] if stands_in else []),
-        ]
-    )

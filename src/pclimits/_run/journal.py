@@ -7,6 +7,7 @@ import errno
 import json
 import os
 import sys
+import threading
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,8 +16,12 @@ from typing import IO, Any
 
 from pclimits._errors import InputError
 from pclimits._support.atomic import replacing
+from pclimits._support.reads import same_file
 
 Record = dict[str, Any]
+
+_CLAIMED: set[str] = set()
+_CLAIMING = threading.Lock()
 
 
 def _line(record: Record) -> bytes:
@@ -78,6 +83,35 @@ def open_journal(
     path: Path, header: Record, accept: Callable[[Record], None] = lambda found: None
 ) -> Iterator[tuple[list[Record], Callable[[Record], None]]]:
     """Yield the records so far, and a function that appends one. `accept` vets the header."""
+    with _claimed(path), _opened(path, header, accept) as journal:
+        yield journal
+
+
+@contextmanager
+def _claimed(path: Path) -> Iterator[None]:
+    """Keep other threads off the file. A lock on the file itself stops only other processes."""
+    name = os.path.realpath(path)
+    with _CLAIMING:
+        if any(name == other or same_file(name, other) for other in _CLAIMED):
+            raise _in_use(path)
+        _CLAIMED.add(name)
+    try:
+        yield
+    finally:
+        with _CLAIMING:
+            _CLAIMED.remove(name)
+
+
+def _in_use(path: Path) -> InputError:
+    return InputError(
+        f"{path}: another run is writing it. Wait for that, or give each run its own."
+    )
+
+
+@contextmanager
+def _opened(
+    path: Path, header: Record, accept: Callable[[Record], None]
+) -> Iterator[tuple[list[Record], Callable[[Record], None]]]:
     with _reporting(path):
         if not path.is_file() or path.stat().st_size == 0:
             write_journal(path, header)
@@ -112,6 +146,4 @@ def _lock(file: IO[bytes], path: Path) -> None:
         except OSError as error:
             # Any other error is a network file system without locks.
             if error.errno in (errno.EACCES, errno.EAGAIN):
-                raise InputError(
-                    f"{path}: another run is writing it. Wait for that, or give each run its own."
-                ) from None
+                raise _in_use(path) from None

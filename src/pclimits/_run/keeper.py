@@ -3,7 +3,6 @@
 A short run writes nothing, and a file that cannot be written never stops a run.
 """
 
-import hashlib
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -13,8 +12,8 @@ from pathlib import Path
 from typing import Self
 
 from pclimits._errors import InputError
+from pclimits._run.identity import digest
 from pclimits._run.journal import Record, open_journal
-from pclimits._version import __version__
 
 _SECONDS_WORTH_KEEPING = 2.0
 
@@ -23,9 +22,9 @@ _Append = Callable[[Record], None]
 
 @dataclass(frozen=True)
 class Keeper:
-    """Files go to the first of `folders` that takes them.
+    """The temporary files of one command, which go to the first of `folders` that takes them.
 
-    `command` is equal for two runs if one may take over the files of the other, and delete them.
+    `command` only names the files. What is used of them is decided by the run's `Identity`.
     """
 
     folders: tuple[Path, ...]
@@ -68,11 +67,11 @@ class Keeper:
                 self._used.pop().unlink()
 
     def _prefix(self) -> str:
-        return f"pclimits-{_tag((__version__, self.command))}-"
+        return f"pclimits-{_tag(self.command)}-"
 
 
 def _tag(value: object) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:10]
+    return digest(value)[:10]
 
 
 class _LateJournal:

@@ -16,9 +16,8 @@ from pclimits._likelihood.backend import quietly, to_numpy
 from pclimits._likelihood.choice import choose_engine, verify_fits
 from pclimits._likelihood.curvature import Bounds, Covariance, covariance_at, covariance_of
 from pclimits._likelihood.engine import Engine
-from pclimits._likelihood.flatten import NotReproducibleError
 from pclimits._likelihood.parameters import describe
-from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
+from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, NotReproducibleError, Search
 
 _SCIPY_OPTIONS = {"maxiter", "verbose", "method", "tolerance", "solver_options"}
 _MINUIT_OPTIONS = {"strategy"}

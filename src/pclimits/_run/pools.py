@@ -17,12 +17,12 @@ from typing import Any, Protocol, TypeVar
 
 from pclimits._errors import ComputationError, InputError
 from pclimits._run.cluster import KEPT, DaskBackend
-from pclimits._settings import whole_number
 from pclimits._version import __version__
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
+_SECONDS_BETWEEN_LOOKS = 1.0
 _LOST_WORKER = (
     f"A worker process died, perhaps for lack of memory. Run again with fewer jobs; {KEPT}."
 )
@@ -32,6 +32,9 @@ _SAME_INSTALLATION = f"Install pclimits {__version__}, and what the model needs,
 class _Backend(Protocol):
     def width(self) -> int:
         """How many tasks can run at once."""
+
+    def backlog(self) -> int:
+        """How many tasks to keep submitted."""
 
     def submit(self, function: Any, item: Any, *, again: bool) -> Any: ...
 
@@ -63,20 +66,20 @@ class Pool:
             running[future] = item
             future.add_done_callback(finished.put)
 
-        # One task a worker until the first answers, so that few miss the shared object.
-        depth = 1
         try:
             while True:
-                for item in itertools.islice(items, max(depth * backend.width() - len(running), 0)):
+                for item in itertools.islice(items, max(backend.backlog() - len(running), 0)):
                     start(item, again=False)
                 if not running:
                     return
-                future = finished.get()
+                try:
+                    future = finished.get(timeout=_SECONDS_BETWEEN_LOOKS)
+                except queue.Empty:  # workers may have arrived meanwhile
+                    continue
                 item, answer = running.pop(future), backend.result(future)
                 if isinstance(answer, _NotHere):
                     start(item, again=True)
                 else:
-                    depth = 2
                     yield item, answer
         except concurrent.futures.BrokenExecutor as error:
             raise ComputationError(_LOST_WORKER) from error
@@ -132,9 +135,14 @@ class _Futures:
     def __init__(self, executor: Any, shared: Any, width: int, token: str | None = None) -> None:
         self._executor, self._shared, self._width = executor, shared, width
         self._token, self._payload = token or _token(), b""
+        self._answered = False
 
     def width(self) -> int:
         return self._width
+
+    def backlog(self) -> int:
+        # One task a worker until the first answers, so that few miss the shared object.
+        return (2 if self._answered else 1) * self._width
 
     def submit(self, function: Any, item: Any, *, again: bool) -> Any:
         if isinstance(self._executor, concurrent.futures.ThreadPoolExecutor):
@@ -145,12 +153,14 @@ class _Futures:
         return self._executor.submit(_call, self._token, payload, function, item)
 
     def result(self, future: Any) -> Any:
-        return future.result()
+        answer = future.result()
+        self._answered |= not isinstance(answer, _NotHere)
+        return answer
 
 
 def job_count(jobs: int | None) -> int:
     if jobs is not None:
-        return whole_number("jobs", jobs, 1, 100_000)
+        return int(jobs)
     import loky
 
     return int(loky.cpu_count())  # within the CPU affinity and the container's quota

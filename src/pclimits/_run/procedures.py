@@ -1,75 +1,96 @@
-"""What each public function infers from a study, and the kind of result that it gives."""
+"""What each command computes from a study, once its options have been checked."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from pclimits._errors import InputError, Notice
 from pclimits._inference.coverage import coverage_result
+from pclimits._inference.fit.best_fit import fit_result
 from pclimits._inference.procedures import hypotest_result, limit_result
 from pclimits._inference.study import Study
+from pclimits._options import GridOptions, LimitOptions
 from pclimits._results.base import Header
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.fit import FitResult
 from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import IntervalResult, LimitResult
-from pclimits._settings import AUTO_PRECISION, Settings, real_number, whole_number
+from pclimits._run.option_rules import Request, apply_rules
+from pclimits._settings import Blinding, Settings, real_number, whole_number
 
 ModelResult = LimitResult | HypotestResult | FitResult | CoverageResult
 
-_Result = TypeVar("_Result", bound=ModelResult, covariant=True)
+# In place of the usual messages, which speak of limits.
+_FIT_MESSAGES = {
+    "low-counts": "Few events are expected where the signal is, so the asymptotic significance and "
+    "goodness of fit can be far off, and the errors are rough. Use --calculator auto.",
+    "fractional-counts": "The observations are not whole numbers, but toys are, so p0 and the "
+    "goodness of fit are off. For Asimov data, use the asymptotic calculator.",
+}
 
 
 @dataclass(frozen=True)
-class Procedure(Generic[_Result]):
-    """What a command computes. `infer` gives a result of this `kind`."""
+class Procedure:
+    """A command with its settings. `infer` gives a result of this `kind`."""
 
-    kind: type[_Result]
-    infer: Callable[[Study, Header], _Result]
-    two_sided: bool = False
-    nominal: bool = False
-    always_toys: bool = False
-    checks_by_default: bool = False  # the commands do, unless the engine is slow
+    kind: type[ModelResult]
+    infer: Callable[[Study, Header], ModelResult]
+    settings: Settings
+    notices: tuple[Notice, ...] = ()  # on the options
+    in_grid: bool = False  # the points of a grid also test mu = 1
+    checks_by_default: bool = False  # unless the engine is slow
     messages: Mapping[str, str] = field(default_factory=dict)  # its own, for some codes
 
     def worded(self, notices: Iterable[Notice]) -> list[Notice]:
         return [Notice(n.code, self.messages.get(n.code, n.message)) for n in notices]
 
 
-def limit_procedure(
-    settings: Settings, *, two_sided: bool, nominal: bool = False
-) -> Procedure[LimitResult]:
-    """`nominal` adds the test of mu = 1."""
-    if two_sided and (settings.test_stat != "qtilde" or settings.calculator == "chi2"):
-        raise InputError(
-            "A Feldman-Cousins interval has its own statistic, t-tilde. Leave test_stat out, "
-            "and use calculator 'asymptotic' or 'toys'."
-        )
-    return Procedure(IntervalResult if two_sided else LimitResult, limit_result, two_sided, nominal)
+def procedure_for(command: str, options: LimitOptions, *, checking: bool = False) -> Procedure:
+    """Check the options of "limit", "interval", "hypotest", "fit" or "coverage".
+
+    With `checking`, the check of the formulae is on unless the options say otherwise.
+    """
+    settings, in_grid = options.settings(), isinstance(options, GridOptions)
+    sees_data = not Blinding.of(settings) and settings.inject is None
+    checking &= sees_data and settings.check is None and settings.calculator == "asymptotic"
+    request = Request(command, options, settings, in_grid, checking)
+    notices = tuple(apply_rules(request, options.chosen()))
+    if options.jobs is not None:
+        whole_number("jobs", options.jobs, 1, 100_000)
+    kind, infer = _COMMANDS[command]
+    messages = _FIT_MESSAGES if command == "fit" else {}
+    return Procedure(kind, infer(options), settings, notices, in_grid, checking, messages)
 
 
-def hypotest_procedure(mu: Any) -> Procedure[HypotestResult]:
-    tested = real_number("mu", mu)
-    if tested <= 0:
-        raise InputError(f"mu is {tested:g}. An exclusion test needs a signal: give mu above 0.")
-    return Procedure(HypotestResult, partial(hypotest_result, mu=tested))
+def _hypotest(options: Any) -> Callable[[Study, Header], HypotestResult]:
+    mu = real_number("mu", options.mu)
+    if mu <= 0:
+        raise InputError(f"mu is {mu:g}. An exclusion test needs a signal: give mu above 0.")
+    return partial(hypotest_result, mu=mu)
 
 
-def coverage_procedure(settings: Settings, mu: Any, inner_toys: int) -> Procedure[CoverageResult]:
-    if settings.calculator == "chi2":
-        raise InputError("calculator 'chi2' gives no PCL to measure. Use 'asymptotic' or 'toys'.")
-    if settings.check or settings.precision not in (None, AUTO_PRECISION):
-        raise InputError(
-            "coverage draws as many toys as each verdict needs, up to inner_toys, and is a check "
-            "in itself. Leave check and precision out."
-        )
-    inner = whole_number("inner_toys", inner_toys, 1, 10**9)
-    values = None
+def _fit(options: Any) -> Callable[[Study, Header], FitResult]:
+    if options.impacts not in (True, False):
+        raise InputError(f"impacts is {options.impacts!r}. Give True or False.")
+    return partial(fit_result, impacts=bool(options.impacts))
+
+
+def _coverage(options: Any) -> Callable[[Study, Header], CoverageResult]:
+    inner_toys, mu = whole_number("inner_toys", options.inner_toys, 1, 10**9), options.mu
     if mu is not None:
         given = mu if isinstance(mu, Iterable) and not isinstance(mu, str) else [mu]
-        values = [real_number("A true mu", value) for value in given]
-        if not values or min(values) < 0:
-            raise InputError(f"mu is {values}. Give one or more true values, none below 0.")
-    infer = partial(coverage_result, mu=values, inner_toys=inner)
-    return Procedure(CoverageResult, infer, always_toys=True)
+        mu = [real_number("A true mu", value) for value in given]
+        if not mu or min(mu) < 0:
+            raise InputError(f"mu is {mu}. Give one or more true values, none below 0.")
+    return partial(coverage_result, mu=mu, inner_toys=inner_toys)
+
+
+# The kind of each command's result, and what makes its inference from its own options.
+_COMMANDS: dict[str, tuple[type[ModelResult], Callable[[Any], Any]]] = {
+    "limit": (LimitResult, lambda _: limit_result),
+    "interval": (IntervalResult, lambda _: limit_result),
+    "hypotest": (HypotestResult, _hypotest),
+    "fit": (FitResult, _fit),
+    "coverage": (CoverageResult, _coverage),
+}

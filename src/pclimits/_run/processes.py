@@ -9,54 +9,32 @@ import signal
 import sys
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import loky
-from loky.backend.context import LokyContext
-from loky.backend.process import LokyProcess
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-class _Process(LokyProcess):  # type: ignore[misc]
-    def kill(self) -> None:
-        """With neither psutil nor pgrep, loky calls this. Its own fails, and the run hangs."""
-        with suppress(ProcessLookupError):
-            if self.is_alive():
-                os.kill(self.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
-
-
-class _Context(LokyContext):  # type: ignore[misc]
-    Process = _Process
 
 
 @contextmanager
 def worker_processes(jobs: int, prepare: Callable[[], Any]) -> Iterator[Any]:
     """An executor, whose workers each call `prepare` first."""
-    with warnings.catch_warnings():
-        # It is about the children of workers, and ours have none.
-        warnings.filterwarnings("ignore", "Failed to kill subprocesses")
-        executor = loky.ProcessPoolExecutor(
-            jobs,
-            context=_Context(),
-            initializer=_start_worker,
-            initargs=(prepare, os.getpid()),
-            env=_ONE_THREAD,
-        )
-        try:
-            # Ctrl-C interrupts only the main thread, so it cannot leave a worker half started.
-            with concurrent.futures.ThreadPoolExecutor(1) as starter:
-                starter.submit(_launch, executor).result()
-            yield executor
-        finally:
-            executor.shutdown(kill_workers=True)
+    executor = loky.ProcessPoolExecutor(
+        jobs, initializer=_start_worker, initargs=(prepare, os.getpid()), env=_ONE_THREAD
+    )
+    try:
+        # Ctrl-C interrupts only the main thread, so it cannot leave a worker half started.
+        with concurrent.futures.ThreadPoolExecutor(1) as starter:
+            starter.submit(_launch, executor).result()
+        yield executor
+    finally:
+        executor.shutdown(kill_workers=True)
 
 
 def _launch(executor: Any) -> None:
-    """Ctrl-C reaches the workers too. They inherit this thread's deafness to it, from birth."""
+    """Start the workers with Ctrl-C blocked, which they inherit. Only the parent reports it."""
     if sys.platform != "win32":
         from multiprocessing import resource_tracker
 

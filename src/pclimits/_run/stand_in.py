@@ -17,8 +17,10 @@ from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.parameters import Parameters, describe
 from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Indices, Search
 from pclimits._origin import Origin, origin_of
-from pclimits._run.inputs import Inputs, data_digest
-from pclimits._settings import Settings
+from pclimits._run.identity import data_digest
+from pclimits._run.inputs import Inputs
+from pclimits._settings import Blinding, Settings
+from pclimits._support.building import without_log_of_clipping
 from pclimits._support.patterns import spelt
 from pclimits._support.wording import some
 
@@ -28,8 +30,8 @@ _MOST_EVENTS = 1e15
 def origin_for(inputs: Inputs, settings: Settings) -> Origin:
     """What a result may say of where its model and its data came from."""
     origin = origin_of(inputs.model) or Origin(data_digest(inputs))
-    if settings.blind:
-        # A file that was read with open eyes may have remarks on the data. `load` has shown them.
+    if Blinding.of(settings):
+        # `load` reads all the counts, so its notes may depend on them. It has shown those itself.
         notices = tuple(n for n in origin.notices if origin.blind or n.code != NOTED)
         origin = replace(origin, digest=data_digest(inputs), notices=notices)
     injected = [] if settings.inject is None else [f"--inject {settings.inject:.15g}"]
@@ -144,6 +146,7 @@ def _masked_data(inputs: Inputs, masked: Parameters, places: Indices) -> Floats:
     return data
 
 
+@without_log_of_clipping()
 def _masked(model: Any, hidden: tuple[str, ...]) -> Any:
     """A model whose hidden bins expect 1 + mu, whatever the nuisance parameters are.
 

@@ -19,6 +19,7 @@ from pclimits._version import __version__
 FORMAT, VERSION = "pclimits.toys", 1
 
 _OLD_FITS = "0.1.0"
+_NOT_IN_EVERY_FILE = ("backend",)
 _DIFFERENCES = {"model": "another model, other data or other parameter settings"}
 
 
@@ -67,7 +68,7 @@ def _require_same(found: Record, wanted: Record, name: Any, other: str, remedy: 
     differences = [
         _DIFFERENCES.get(key, f"{key} {found.get(key)} ({other} has {value})")
         for key, value in wanted.items()
-        if found.get(key) != value
+        if found.get(key) != value and (key in found or key not in _NOT_IN_EVERY_FILE)
     ]
     if differences:
         raise InputError(

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from pclimits._errors import Notice
 from pclimits._inference.ensembles import MOST_NUMBERS, Ensemble
+from pclimits._likelihood.backend import Backend
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.protocol import Floats
 from pclimits._options import ExecutionOptions
@@ -28,6 +29,7 @@ class Execution(ExecutionOptions):
 
     shard: Shard | None = None
     progress: bool = True
+    backend: Backend | None = None  # the caller's, for a point of a grid in a worker
     keeper: Keeper | None = None  # of the work for which no file is named
     # Is given the warnings that are known before any fit, so that nobody waits for them.
     forewarn: Callable[[Sequence[Notice]], None] | None = None

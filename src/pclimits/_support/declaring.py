@@ -1,11 +1,27 @@
 """An option is a field of a dataclass. Declared with `option`, it is on the command line too."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import field, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
 _Options = TypeVar("_Options")
 _Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The base of a set of options. It tells an option that was given from one left at its default.
+
+    `given` maps the name of each to its spelling, as a flag or a keyword, for use in messages.
+    """
+
+    given: Mapping[str, str] = field(default_factory=dict, init=False, compare=False, repr=False)
+
+
+def note_given(options: _Options, spellings: Mapping[str, str]) -> _Options:
+    if isinstance(options, Options):
+        object.__setattr__(options, "given", dict(spellings))
+    return options
 
 
 def option(
@@ -15,14 +31,15 @@ def option(
     *,
     names: tuple[str, ...] = (),
     collect: Callable[[tuple[str, ...]], Any] | None = None,
+    **more: Any,
 ) -> _Value:
-    """The flag takes its name, type and choices from the field.
+    """Declare a field that is also a flag, which takes its name, type and choices from the field.
 
     The default is shown, unless `help` has its own "[default: ...]". `names` are the spellings,
     if not just the field's name with dashes. `collect` makes the flag repeatable, and turns its
     texts into the value or raises `ValueError`.
     """
-    flag = {"help": help, "metavar": metavar, "names": names, "collect": collect}
+    flag = {"help": help, "metavar": metavar, "names": names, "collect": collect, **more}
     return field(default=default, metadata=flag)
 
 

@@ -1,63 +1,38 @@
-"""Which files a command has read, whichever library opened them.
+"""Which files a command has read, so that no output replaces one.
 
-Python reports every `open`, and every program that it starts, to its audit hooks. So a new
-format needs to do nothing, unless it hands a file to compiled code without opening it first: it
-then calls `record`.
+Whatever opens an input does so with `open_input`, or calls `record`.
 """
 
-import functools
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 _STANDARD_INPUT = 0
 
 _opened: set[Any] | None = None
 
 
-def record(path: Any) -> None:
-    if _opened is not None and isinstance(path, str | bytes | os.PathLike):
-        _opened.add(os.fspath(path))
-
-
-def _notice(event: str, arguments: tuple[Any, ...]) -> None:
-    if event == "open":
-        if not arguments[2] & (os.O_WRONLY | os.O_CREAT):
-            record(arguments[0])
-    elif event == "subprocess.Popen":
-        for word in arguments[1]:
-            record(word)
-
-
-@functools.cache
-def _listen() -> None:
-    sys.addaudithook(_notice)  # for good, which is why only the command records
-
-
 @contextmanager
-def _keeping(opened: set[Any] | None) -> Iterator[None]:
+def recording() -> Iterator[None]:
+    """Remember the inputs that are opened within the block."""
     global _opened
-    before, _opened = _opened, opened
+    before, _opened = _opened, {_STANDARD_INPUT}
     try:
         yield
     finally:
         _opened = before
 
 
-@contextmanager
-def recording() -> Iterator[None]:
-    _listen()
-    with _keeping({_STANDARD_INPUT}):
-        yield
+def record(path: Path) -> None:
+    if _opened is not None:
+        _opened.add(path)
 
 
-@contextmanager
-def unrecorded() -> Iterator[None]:
-    """For a look at a file that may turn out to be no input."""
-    with _keeping(None):
-        yield
+def open_input(path: Path) -> IO[bytes]:
+    record(path)
+    return path.open("rb")
 
 
 def same_file(one: Any, other: Any) -> bool:

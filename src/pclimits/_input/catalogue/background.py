@@ -1,15 +1,13 @@
 """A signal and a background, each fit to send to another process, and the workspace they make."""
 
-import hashlib
 import pickle
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pclimits._errors import InputError, Notice
 from pclimits._input.catalogue import patches
-from pclimits._input.catalogue.cycle_collector import collector_paused
 from pclimits._input.catalogue.edits import (
     edit,
     edit_checked,
@@ -24,10 +22,12 @@ from pclimits._input.checks.channels import check_sample
 from pclimits._input.checks.places import Spec
 from pclimits._input.checks.structure import check_structure
 from pclimits._input.checks.workspace import check_contents
-from pclimits._input.digests import canonical, digest_reusing
+from pclimits._input.digests import KnownSamples
 from pclimits._input.formats.pyhf_json import PyhfDocument
 from pclimits._options import ModelOptions
 from pclimits._origin import Download, Origin
+from pclimits._settings import SEEING, Blinding
+from pclimits._support.building import collector_paused
 from pclimits._support.wording import naming
 
 if TYPE_CHECKING:
@@ -52,12 +52,6 @@ class Signal:
     # The options that made this point, as the command line gives them.
     flags: tuple[str, ...] = ()
 
-    @property
-    def fingerprint(self) -> str:
-        whole = self.whole.raw if self.whole else b""
-        made = repr((self.problem, self.own, self.flags)).encode()
-        return _hash([whole, made, *(patch.raw for patch in self.patches)])
-
 
 @dataclass(frozen=True)
 class Background:
@@ -65,7 +59,6 @@ class Background:
 
     name: str
     source: str | None
-    fingerprint: str
     # Unpickling is the quickest way to a fresh copy. None where each signal is a whole workspace.
     frozen: bytes | None = field(default=None, repr=False)
     samples_are_sound: bool = False
@@ -82,10 +75,10 @@ class Background:
         document: PyhfDocument,
         source: str | None,
         download: Download | None = None,
-        blind: Collection[str] = (),
+        blind: Blinding = SEEING,
     ) -> "Background":
         if document.kind == "unusable":
-            return cls(document.name, source, fingerprint="", problem=document.problem)
+            return cls(document.name, source, problem=document.problem)
         spec = document.spec
         with naming(document.name):
             if isinstance(spec, dict) and spec.keys() <= {"channels", "parameters"}:
@@ -105,7 +98,6 @@ class Background:
         return cls(
             name=document.name,
             source=source,
-            fingerprint=_hash([document.raw, *(v.raw for v in document.variants.values())]),
             frozen=pickle.dumps(spec),
             samples_are_sound=sound,
             notices=document.notices,
@@ -122,22 +114,14 @@ class Background:
         return spec
 
     @cached_property
-    def _texts(self) -> list[bytes]:
-        """Each sample as it enters a digest. Writing out the numbers is most of a digest's cost."""
-        return [canonical(sample) for sample in _samples(self.spec())]
+    def _known(self) -> KnownSamples:
+        return KnownSamples(_samples(self.spec()) if self.samples_are_sound else ())
 
     def workspace(self, signal: Signal, options: ModelOptions) -> "pyhf.Workspace":
         """The checked workspace of `signal`, holding only the chosen measurement."""
         from pclimits._input.catalogue.workspace import adopt
 
         return adopt(*self.assemble(signal, options))
-
-    def blind_fingerprint(self, signal: Signal, options: ModelOptions) -> str:
-        """In place of the fingerprints of the files, which depend on the blinded counts."""
-        try:
-            return repr(self.assemble(signal, options)[1])
-        except InputError as error:
-            return str(error)
 
     @collector_paused()
     def assemble(self, signal: Signal, options: ModelOptions) -> tuple[Spec, Origin]:
@@ -148,7 +132,7 @@ class Background:
             return self._patch(signal, options)
         # Parsed afresh, so that a catalogue does not fill with hundreds of workspaces.
         whole = Background.of(
-            signal.whole.unparsed(), self.source, self.download, options.blinded()
+            signal.whole.unparsed(), self.source, self.download, options.blinding()
         )
         return whole._patch(signal, options)
 
@@ -162,29 +146,20 @@ class Background:
             return self.variants[wanted]._patch(signal, options)
 
         spec: Any = self.spec()
-        # The list keeps removed samples alive, so that no new object can take one's id.
-        samples = _samples(spec)
-        trusted = set(map(id, samples)) if self.samples_are_sound else set()
         for patch in signal.patches:
-            operations = patch.operations()
-            if not patches.leaves_samples_whole(operations):
-                trusted.clear()
-            spec = patches.apply(spec, operations, patch.name, self.name)
+            spec = patches.apply(spec, patch.operations(), patch.name, self.name)
 
-        spec = hidden(spec, options.blinded())
+        spec = hidden(spec, options.blinding())
         applied = " and ".join(patch.name for patch in signal.patches)
         with naming(f"{self.name} with {applied}" if applied else self.name):
-            check_structure(spec, trusted)
+            check_structure(spec, self._known)
             edit(spec, options, signal.own)
-            parameters = check_contents(spec, trusted)
+            parameters = check_contents(spec, self._known)
             require_poi(options.poi, parameters)
             edit_checked(spec, options, parameters, self.groups)
-        texts = {
-            id(s): text for s, text in zip(samples, self._texts, strict=True) if id(s) in trusted
-        }
         named = signal.name if signal.patches or signal.whole else None
         origin = Origin(
-            digest_reusing(spec, texts),
+            self._known.digest(spec),
             self.source,
             signal.region,
             named,
@@ -193,14 +168,10 @@ class Background:
             (*signal.flags, *edits_made(options)),
             options.clip,
             self.download,
-            bool(options.blind),
+            bool(options.blinding()),
         )
         return spec, origin
 
 
 def _samples(spec: Any) -> list[Spec]:
     return [sample for channel in spec["channels"] for sample in channel["samples"]]
-
-
-def _hash(pieces: Iterable[bytes]) -> str:
-    return hashlib.sha256(b"".join(hashlib.sha256(piece).digest() for piece in pieces)).hexdigest()

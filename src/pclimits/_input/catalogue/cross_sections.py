@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pclimits._errors import InputError
 from pclimits._input.catalogue.background import Signal
+from pclimits._support.reads import open_input
 from pclimits._support.text import decode
 
 _VALUE = "cross_section"
@@ -50,7 +51,8 @@ def read_cross_sections(
 
 def _read_csv(path: Path, labels: tuple[str, ...]) -> tuple[list[str], dict[Any, CrossSection]]:
     try:
-        text = decode(path.read_bytes(), str(path))
+        with open_input(path) as stream:
+            text = decode(stream.read(), str(path))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give a CSV file of cross sections.") from None
     lines = [

@@ -16,11 +16,7 @@ from pclimits._support.suggest import choices_hint
 
 
 def edit(spec: Spec, options: ModelOptions, own: OwnSignal | None) -> None:
-    """`spec` fits the schema, and is ours to change.
-
-    Put a new sample in the place of one that is to change: samples that are still the
-    background's own objects are neither checked nor digested again.
-    """
+    """Make the edits that come before the checks. `spec` fits the schema, and is changed."""
     measurement = _choose(spec["measurements"], options.measurement)
     spec["measurements"] = [measurement]
     if options.poi is not None:

@@ -1,16 +1,15 @@
 """Taking the counts of blinded channels out of a workspace, before any check can quote them."""
 
-from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
+from pclimits._settings import Blinding
 from pclimits._support.constraint_channels import is_constraint
-from pclimits._support.patterns import matching_any
 
 
-def hidden(spec: Any, patterns: Collection[str]) -> Any:
+def hidden(spec: Any, blinding: Blinding) -> Any:
     """A shallow copy with zeros for those counts. `spec` need not fit the schema."""
-    if not patterns:
+    if not blinding:
         return spec
     constraints = set()
     with suppress(KeyError, TypeError):
@@ -20,7 +19,7 @@ def hidden(spec: Any, patterns: Collection[str]) -> Any:
         named = {item["name"] for item in observations if _is_observation(item)}
     except (KeyError, TypeError):
         return spec
-    names = matching_any(patterns, named - constraints)
+    names = blinding.hidden(named - constraints)
     if not names:
         return spec
     return {

@@ -9,7 +9,6 @@ from typing import Any
 from pclimits._errors import InputError
 from pclimits._input.catalogue import names, patches
 from pclimits._input.catalogue.background import Background, Signal
-from pclimits._input.catalogue.cycle_collector import collector_paused
 from pclimits._input.catalogue.own_signal import OwnSignal, read_yields
 from pclimits._input.catalogue.pairing import Group, Point, pair
 from pclimits._input.catalogue.patches import Patch
@@ -21,6 +20,8 @@ from pclimits._input.sources.documents import Source
 from pclimits._input.sources.locate import open_source
 from pclimits._options import FormatOptions, SourceOptions
 from pclimits._origin import Download
+from pclimits._settings import SEEING, Blinding
+from pclimits._support.building import collector_paused
 from pclimits._support.patterns import matching
 from pclimits._support.suggest import choices_hint, natural_key
 
@@ -36,13 +37,13 @@ class Catalogue:
     regions: Mapping[str, str | None]
     extra: tuple[Patch, ...] = ()
     download: Download | None = None
-    blind: tuple[str, ...] = ()
+    blind: Blinding = SEEING
     _parsed: dict[str, Background] = field(default_factory=dict)
 
     def background(self, key: str) -> Background:
         """Parsed when it is first asked for."""
         if (file := self.files[key]) is None:
-            return Background(self.name, self.label, fingerprint="", download=self.download)
+            return Background(self.name, self.label, download=self.download)
         if key not in self._parsed:
             self._parsed[key] = Background.of(file, self.label, self.download, self.blind)
         return self._parsed[key]
@@ -148,7 +149,7 @@ def open_catalogue(options: SourceOptions, opened: Source | None = None) -> Cata
         name = " + ".join(names.signal_name(d.stem) for d in patch_files) or found[0].stem
         groups = [Group(found[0].folder, found[0], [Point(name, found[0])])]
     else:
-        groups = pair(found, blind=bool(options.blind))
+        groups = pair(found, blind=bool(options.blinding()))
     if own is not None:
         groups = _with_own_signal(groups, own, chosen=bool(patchsets or options.signal))
     problems = [point.problem for group in groups for point in group.points]
@@ -157,7 +158,7 @@ def open_catalogue(options: SourceOptions, opened: Source | None = None) -> Cata
     catalogue, masses = _catalogue(source, groups, extra), options.masses()
     flags = (*(f"--mass {m:.15g}" for m in masses if len(masses) == 1), *(own.flags if own else ()))
     signals = tuple(replace(signal, own=own, flags=flags) for signal in catalogue.signals)
-    return replace(catalogue, signals=signals, blind=options.blinded())
+    return replace(catalogue, signals=signals, blind=options.blinding())
 
 
 def _with_own_signal(groups: list[Group], own: OwnSignal, *, chosen: bool) -> list[Group]:

@@ -86,13 +86,6 @@ def _apply_one(spec: Any, operation: dict[str, Any]) -> Any:
     return spec
 
 
-def leaves_samples_whole(operations: list[dict[str, Any]]) -> bool:
-    """Whether no operation reaches inside a sample, which lies at /channels/N/samples/M."""
-    return all(
-        operation["op"] != "move" and operation["path"].count("/") <= 4 for operation in operations
-    )
-
-
 @dataclass(frozen=True)
 class Entry:
     name: str

@@ -7,20 +7,23 @@ import msgspec
 import pyhf
 
 from pclimits._errors import InputError
-from pclimits._input.catalogue.cycle_collector import collector_paused
 from pclimits._input.checks.channels import check_channels
 from pclimits._input.checks.model import vouch_for
 from pclimits._input.checks.places import Spec, describe
 from pclimits._input.checks.settings import check_poi
 from pclimits._input.checks.workspace import check_workspace
-from pclimits._input.digests import digest
+from pclimits._input.digests import digest, snapshot
 from pclimits._input.sources import jsonfile
 from pclimits._origin import Origin, attach_origin, origin_of
+from pclimits._support.building import collector_paused, without_log_of_clipping
 from pclimits._support.wording import naming
 
 
 class _Surrendered(dict[str, Any]):
-    """A spec that nothing else refers to, so that pyhf's slow defensive copy can be skipped."""
+    """A spec that nothing else refers to, so that pyhf's defensive copy of it can be skipped.
+
+    That copy would more than double the cost of loading a point (`benchmarks/run.py loading`).
+    """
 
     def __deepcopy__(self, memo: Any) -> Spec:
         return dict(self)
@@ -33,6 +36,7 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
     _checked = b""
 
     @collector_paused()
+    @without_log_of_clipping()
     def model(
         self,
         measurement_name: str | None = None,
@@ -53,7 +57,7 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
             return model
 
         name = describe(origin.source, origin.region, origin.signal)
-        if self._checked and _snapshot(self) == self._checked:
+        if self._checked and snapshot(dict(self)) == self._checked:
             spec: Spec = msgspec.msgpack.decode(self._checked)
         else:
             spec = _as_json(dict(self))
@@ -79,21 +83,36 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
         attach_origin(model, origin)
         return model
 
+    def prune(self, *args: Any, **kwargs: Any) -> pyhf.Workspace:
+        """As `pyhf.Workspace.prune`, and it keeps what pyhf's JSON cannot state."""
+        return _derived(super().prune(*args, **kwargs), self)
+
+    def rename(self, *args: Any, **kwargs: Any) -> pyhf.Workspace:
+        """As `pyhf.Workspace.rename`, and it keeps what pyhf's JSON cannot state."""
+        return _derived(super().rename(*args, **kwargs), self)
+
+    @classmethod
+    def sorted(cls, workspace: pyhf.Workspace) -> pyhf.Workspace:
+        """As `pyhf.Workspace.sorted`, and it keeps what pyhf's JSON cannot state."""
+        return _derived(pyhf.Workspace.sorted(workspace), workspace)
+
 
 def adopt(spec: Spec, origin: Origin) -> LoadedWorkspace:
     """Take over `spec`, which has passed the checks and has `origin.digest` as its digest."""
     workspace = LoadedWorkspace(_Surrendered(spec), validate=False)
     attach_origin(workspace, origin)
-    workspace._checked = _snapshot(workspace)
+    workspace._checked = snapshot(dict(workspace))
     return workspace
 
 
-def _snapshot(spec: Spec) -> bytes:
-    """The contents in a form that is quick to make and compare; empty if they have none such."""
-    try:
-        return msgspec.msgpack.encode(dict(spec))
-    except (TypeError, ValueError, OverflowError, RecursionError):  # an array, or a huge integer
-        return b""
+def _derived(changed: pyhf.Workspace, source: pyhf.Workspace) -> pyhf.Workspace:
+    """`changed` is what one of pyhf's own methods has made of `source`."""
+    origin = origin_of(source)
+    if origin is None or not origin.clip:
+        return changed
+    workspace = LoadedWorkspace(changed, validate=False)
+    attach_origin(workspace, origin)  # its `model` checks and digests it anew
+    return workspace
 
 
 def _as_json(spec: Spec) -> Any:

@@ -22,10 +22,10 @@ class Parameter:
     size: int = 1
 
 
-def check_channels(channels: list[Spec], trusted: Container[int] = ()) -> dict[str, Parameter]:
+def check_channels(channels: list[Spec], checked: Container[Spec] = ()) -> dict[str, Parameter]:
     """Raise `InputError` at the first fault, or return the parameters by name.
 
-    Samples whose `id` is in `trusted` have passed `check_sample` before.
+    The samples in `checked` have passed `check_sample` before.
     """
     if (name := repeated(channel["name"] for channel in channels)) is not None:
         raise InputError(f"{place(name)} appears more than once. Give each channel its own name.")
@@ -33,7 +33,7 @@ def check_channels(channels: list[Spec], trusted: Container[int] = ()) -> dict[s
     for channel in channels:
         _check_sample_list(channel)
         for sample in channel["samples"]:
-            if id(sample) not in trusted:
+            if sample not in checked:
                 check_sample(channel["name"], sample)
             where = (channel["name"], sample["name"])
             for modifier in sample["modifiers"]:

@@ -27,17 +27,17 @@ _NUMERIC_SETTINGS = ("inits", "auxdata", "factors", "sigmas")
 _SETTINGS = frozenset({*_NUMERIC_SETTINGS, "bounds", "fixed"})
 
 
-def check_structure(spec: Any, trusted: Container[int] = ()) -> None:
+def check_structure(spec: Any, checked: Container[Spec] = ()) -> None:
     """Raise `InputError` unless parsed JSON fits the schema.
 
-    Samples whose `id` is in `trusted` have been checked before.
+    The samples in `checked` have passed before.
     """
     _keys(spec, {"channels", "measurements", "observations", "version"}, "the workspace")
     if spec["version"] != "1.0.0":
         _wrong("'version'", "the string '1.0.0'", spec["version"])
 
     def check_sample(sample: Any) -> None:
-        if id(sample) not in trusted:
+        if sample not in checked:
             _sample(sample)
 
     def check_channel(channel: Any) -> None:

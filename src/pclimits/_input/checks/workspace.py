@@ -25,10 +25,10 @@ def check_workspace(spec: Spec, name: str) -> None:
         check_contents(spec)
 
 
-def check_contents(spec: Spec, trusted: Container[int] = ()) -> dict[str, Parameter]:
+def check_contents(spec: Spec, checked: Container[Spec] = ()) -> dict[str, Parameter]:
     """What `check_workspace` does after `check_structure`. Returns the parameters by name."""
     _check_size(spec["channels"])
-    parameters = check_channels(spec["channels"], trusted)
+    parameters = check_channels(spec["channels"], checked)
     _check_observations(spec)
     for measurement in spec["measurements"]:
         with naming(f"measurement {measurement['name']!r}"):

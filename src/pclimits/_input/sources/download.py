@@ -10,13 +10,15 @@ import os
 import ssl
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from email.message import Message
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import parse_qsl, urlencode, urljoin, urlsplit
 
 import requests
+from urllib3.exceptions import InvalidHeader
+from urllib3.util import Retry
 
 from pclimits._errors import InputError
 from pclimits._input.size_limits import UNPACKED_BYTES
@@ -29,6 +31,7 @@ _T = TypeVar("_T")
 
 _ARCHIVES = "application/x-tar, application/zip"
 _TRANSIENT = frozenset({408, 429, 500, 502, 503, 504})
+_MOST_REDIRECTS = 10  # a DOI takes three or four
 _FIRST_PAUSE = 0.5
 _LONGEST_PAUSE = 30.0
 _METADATA_BYTES = 50_000_000
@@ -166,16 +169,18 @@ class Client:
             except _Status as error:
                 if error.code not in _TRANSIENT or attempt >= self._retries:
                     raise
-                if error.retry_after.isdecimal():
-                    pause = int(error.retry_after)
+                with suppress(InvalidHeader):  # it holds seconds or a date
+                    pause = Retry().parse_retry_after(error.retry_after)
             except requests.RequestException as error:
                 lasting = isinstance(_first_cause(error), ssl.SSLCertVerificationError)
+                lasting |= isinstance(error, requests.TooManyRedirects)
                 if lasting or attempt >= self._retries:
                     raise
             time.sleep(min(pause, _LONGEST_PAUSE))
             attempt += 1
 
     def _get(self, session: requests.Session, url: str, accept: str) -> requests.Response:
+        session.max_redirects = _MOST_REDIRECTS
         bundle = next(filter(None, map(os.environ.get, _BUNDLE_VARIABLES)), None)
         return session.get(
             url,

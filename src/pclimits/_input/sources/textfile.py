@@ -7,6 +7,7 @@ from pclimits._errors import InputError
 from pclimits._input.size_limits import Limit
 from pclimits._input.sources.failed_downloads import refuse_failed_download
 from pclimits._input.sources.jsonfile import opening
+from pclimits._support.reads import open_input
 from pclimits._support.suggest import choices_hint
 
 # Stricter than `float`, which also takes "nan", "1_000" and other scripts' digits.
@@ -17,7 +18,7 @@ def read_bytes(path: Path, limit: Limit) -> bytes:
     """The contents of `path`, unless it is empty, too long, or what a failed download left."""
     raw = bytearray()
     try:
-        with path.open("rb") as stream:
+        with open_input(path) as stream:
             while chunk := stream.read(1 << 20):
                 raw += chunk
                 limit.check(len(raw), str(path))

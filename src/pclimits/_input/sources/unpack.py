@@ -71,7 +71,7 @@ def read_path(path: Path) -> list[Member]:
     with _reading(str(path)):
         if path.is_dir():
             return list(_Reader(str(path)).folder(path))
-        with path.open("rb") as stream:
+        with reads.open_input(path) as stream:
             if not path.is_file():  # a pipe can be read only once
                 return read_stream(stream, str(path))
             head = stream.read(_HEAD)
@@ -203,7 +203,7 @@ class _Reader:
                     continue
                 with _reading(str(file)):
                     if stat.S_ISREG(file.stat().st_mode):
-                        with reads.unrecorded(), file.open("rb") as stream:
+                        with file.open("rb") as stream:
                             # An archive here is most often the one that was unpacked here.
                             found = list(self.members(stream, path, 0, archives=False))
                         if found:

@@ -15,6 +15,7 @@ from pclimits._input.sources.failed_downloads import refuse_failed_download
 from pclimits._input.sources.jsonfile import opening
 from pclimits._input.toolkit.binned import Axis, Binned, require_modest
 from pclimits._input.toolkit.notes import Notes
+from pclimits._support.reads import open_input
 from pclimits._support.suggest import choices_hint
 
 HISTOGRAM_CLASSES = frozenset(f"TH{axes}{cell}" for axes in "123" for cell in "CSILFD")
@@ -49,7 +50,7 @@ class RootFile:
         self._rivals: dict[str, Any] = {}
         try:
             # Given a name, uproot would take a colon for an object path or a protocol.
-            self._stream = path.open("rb")
+            self._stream = open_input(path)
         except OSError as error:
             raise InputError(
                 f"{path}: cannot be read ({error.strerror}). Check the name and the permissions."

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Literal, TypedDict, get_args
+from typing import Any, TypedDict, get_args
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
@@ -12,9 +12,9 @@ from matplotlib.transforms import ScaledTranslation
 from pclimits._errors import InputError, Notice
 from pclimits._output.figures import style
 from pclimits._output.figures.lettering import is_typeset, typeset, without_tex
+from pclimits._output.plot_options import Place
 from pclimits._settings import real_number
 
-Place = Literal["top", "upper-left", "upper-right", "lower-left", "lower-right", "outside", "none"]
 Range = tuple[float, float]
 
 

@@ -17,9 +17,10 @@ from matplotlib.legend import Legend
 from matplotlib.ticker import FixedLocator, LogFormatterSciNotation
 
 from pclimits._errors import InputError
-from pclimits._output.figures.dressing import Dressing, Place, label_experiment
+from pclimits._output.figures.dressing import Dressing, label_experiment
 from pclimits._output.figures.lettering import literal, typeset, without_tex
 from pclimits._output.figures.style import Entries
+from pclimits._output.plot_options import Place
 
 _MOST_HEIGHT = 0.36
 _MOST_WIDTH = 0.94

@@ -23,6 +23,7 @@ from pclimits._output.figures.row import Row, arrange, by_name, with_gaps_noted
 from pclimits._output.figures.scan import draw_scan
 from pclimits._output.figures.selection import Selection, has_best, noting_theory_gaps, select
 from pclimits._output.figures.yields import draw_yields
+from pclimits._output.plot_options import check_options, options_of
 from pclimits._results.axes import with_units
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.fit import FitResult
@@ -31,22 +32,12 @@ from pclimits._results.grid import GridResult
 from pclimits._results.limit import LimitResult
 from pclimits._results.survey import regions_of
 
-_CHOOSING = ("method", "bands", "curves", "name", "overlay")
-_ALONG = ("x", "where", "region", "units", "xscale", "markers")
-# For each kind of plot, the result that it draws, and its options beside those of `Dressing`.
-KINDS: dict[str, tuple[type, tuple[str, ...]]] = {
-    "scan": (LimitResult, (*_CHOOSING, "yscale")),
-    "power": (LimitResult, ()),
-    "toy_limits": (LimitResult, ()),
-    "coverage": (CoverageResult, ("rate",)),
-    "limits": (GridResult, (*_ALONG, *_CHOOSING, "yscale", "cross_section")),
-    "exclusion": (GridResult, (*_ALONG, *_CHOOSING, "y", "yscale", "edge", "smooth")),
-    "p0": (GridResult, _ALONG),
-    "yields": (FitResult, ("stage", "channel", "yscale")),
-    "likelihood": (FitResult, ()),
-    "pulls": (FitResult, ("top",)),
-    "correlations": (FitResult, ("top",)),
-    "ranking": (FitResult, ("top", "by")),
+# The result that each kind of plot draws.
+KINDS: dict[str, type] = {
+    **dict.fromkeys(("scan", "power", "toy_limits"), LimitResult),
+    "coverage": CoverageResult,
+    **dict.fromkeys(("limits", "exclusion", "p0"), GridResult),
+    **dict.fromkeys(("yields", "likelihood", "pulls", "correlations", "ranking"), FitResult),
 }
 _SIMPLE: dict[str, Callable[..., Drawing]] = {
     "scan": draw_scan,
@@ -74,7 +65,7 @@ class Panel:
 
 def check_kind(result: object, kind: str | None) -> str:
     """Refuse a plot that is not for this result. Returns `kind`, or else the first that is."""
-    suited = [name for name, (wanted, _) in KINDS.items() if isinstance(result, wanted)]
+    suited = [name for name, wanted in KINDS.items() if isinstance(result, wanted)]
     if not suited:
         raise InputError(
             f"There is nothing to draw for a {type(result).__name__}. Give the result of a "
@@ -92,8 +83,8 @@ def panel(result: Any, kind: str, options: Mapping[str, Any]) -> Panel:
     """Exactly the plot that is asked for."""
     check_kind(result, kind)
     if kind in _SIMPLE:
-        _check_options(kind, options)
-        own = _only(options, *KINDS[kind][1])
+        check_options(kind, options)
+        own = {name: value for name, value in options.items() if name not in dressing.NAMES}
         return _framed(kind, lambda ax: _SIMPLE[kind](ax, result, **own), options)
     result = with_units(result, options.get("units"))
     selection = select(result, options.get("region"), options.get("where", ()))
@@ -131,10 +122,10 @@ def _fit_panels(result: FitResult, options: Mapping[str, Any]) -> list[Panel]:
         "correlations": sum(bool(parameter.error) for parameter in result.parameters) < 2,
         "ranking": "by" not in options and not ranked(result, natural_ranking(result)),
     }
-    kinds = [k for k, (wanted, _) in KINDS.items() if wanted is FitResult and not empty.get(k)]
-    taken = {name for kind in kinds for name in KINDS[kind][1]}
-    _check_options(kinds[0], {name: None for name in options if name not in taken})
-    return [panel(result, kind, _only(options, *KINDS[kind][1], *dressing.NAMES)) for kind in kinds]
+    kinds = [k for k, wanted in KINDS.items() if wanted is FitResult and not empty.get(k)]
+    taken = {name for kind in kinds for name in options_of(kind)}
+    check_options(kinds[0], options.keys() - taken)
+    return [panel(result, kind, _only(options, *options_of(kind))) for kind in kinds]
 
 
 def _automatic(selection: Selection, options: Mapping[str, Any]) -> list[Panel]:
@@ -147,7 +138,7 @@ def _automatic(selection: Selection, options: Mapping[str, Any]) -> list[Panel]:
     if not parts:
         parts, kind = coordinates.slices(selection, 1), "limits"
     if not parts:
-        _check_options("limits", options)
+        check_options("limits", options)
         return [_limits_panel(by_name(selection), options)]
     found = [_grid_panel(part, kind, options) for part in parts]
     total = len(selection.points)
@@ -158,7 +149,7 @@ def _automatic(selection: Selection, options: Mapping[str, Any]) -> list[Panel]:
 
 
 def _grid_panel(selection: Selection, kind: str, options: Mapping[str, Any]) -> Panel:
-    _check_options(kind, options)
+    check_options(kind, options)
     if kind == "limits":
         return _limits_panel(arrange(selection, options.get("x")), options)
     if kind == "p0":
@@ -212,12 +203,3 @@ def _framed(
 
 def _only(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
     return {name: options[name] for name in names if name in options}
-
-
-def _check_options(kind: str, options: Mapping[str, Any]) -> None:
-    for name in options:
-        if name not in (*KINDS[kind][1], *dressing.NAMES):
-            raise InputError(
-                f"--{name.replace('_', '-')} has no meaning for the plot {kind!r}. "
-                "Leave it out, or choose another plot with --kind."
-            )

@@ -47,7 +47,7 @@ def _difference(one: GridResult, other: GridResult) -> str:
         return ", ".join(differing)
     if one.shard_digest != other.shard_digest:
         return (
-            "its input files, the version of pclimits, or one of --region, --signal, "
-            "--measurement, --poi, --interval and --cross-sections"
+            "its models (the input files, or an option that chooses or edits them), --interval, "
+            "--cross-sections, pyhf's backend, or the version of pclimits"
         )
     return ""

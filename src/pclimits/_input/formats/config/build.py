@@ -1,6 +1,5 @@
 """From a config to a workspace, with a patchset if it has several signals."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,11 +15,11 @@ from pclimits._input.formats.conversion import Conversion
 from pclimits._input.toolkit.expected_yields import fill_with_expected
 from pclimits._input.toolkit.notes import Notes
 from pclimits._input.toolkit.root_files import RootFiles
-from pclimits._support.patterns import matching_any
+from pclimits._settings import SEEING, Blinding
 
 
 def convert_config(
-    content: Any, path: Path, *, strict: bool, blind: Collection[str] = ()
+    content: Any, path: Path, *, strict: bool, blind: Blinding = SEEING
 ) -> Conversion:
     """`content` is the parsed config. Its relative paths start from the folder of `path`."""
     with RootFiles(highest_cycles=True) as files:
@@ -28,13 +27,13 @@ def convert_config(
 
 
 def build(
-    content: Any, name: str, store: Store, *, strict: bool, blind: Collection[str] = ()
+    content: Any, name: str, store: Store, *, strict: bool, blind: Blinding = SEEING
 ) -> Conversion:
-    """The data of the channels that match `blind` are not read, and become zeros."""
+    """The data of the channels that are `blind` are not read, and become zeros."""
     config = read_schema(content, name)
     notes = Notes(name)
     channels = plan(config, store, notes)
-    hidden = matching_any(blind, [channel.spec.name for channel in channels])
+    hidden = blind.hidden([channel.spec.name for channel in channels])
     channels = [replace(c, data=None) if c.spec.name in hidden else c for c in channels]
     gathered = gather(channels, store, notes)
     store.note_cycles(notes)

@@ -16,4 +16,4 @@ def read(document: Document, options: FormatOptions) -> Conversion:
 
     assert document.file
     content = read_config(document.file)
-    return convert_config(content, document.file, strict=options.strict, blind=options.blinded())
+    return convert_config(content, document.file, strict=options.strict, blind=options.blinding())

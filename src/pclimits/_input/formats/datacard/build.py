@@ -19,7 +19,6 @@ from pclimits._input.toolkit.notes import Notes
 from pclimits._input.toolkit.root_files import RootFiles
 from pclimits._options import ModelOptions
 from pclimits._support.constraint_channels import FLAT_GROUP
-from pclimits._support.patterns import matching_any
 
 _FLOOR = 1e-9
 _GAMMA_TOLERANCE = 0.05
@@ -66,7 +65,7 @@ class _Builder:
     ) -> None:
         self._card, self._histograms, self._notes, self._edits = card, histograms, notes, edits
         self._nuisances = Nuisances(card, notes)
-        self._blinded = matching_any(edits.blinded(), [c.name for c in card.channels])
+        self._blinded = edits.blinding().hidden([c.name for c in card.channels])
         self._mismatches = Mismatches()
         self._mc_settings: list[Json] = []
         self._bins = self._cells = 0

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from pclimits._errors import InputError
 from pclimits._input.size_limits import Limit
 from pclimits._input.sources.textfile import NUMBER, read_bytes
+from pclimits._support.reads import open_input
 from pclimits._support.text import decode, encoding_of
 
 CARD_BYTES = Limit(100_000_000, "bytes of datacard")
@@ -91,7 +92,7 @@ def require(line: Line, least: int, form: str, most: int | None = None) -> None:
 
 def _contents(path: Path) -> bytes:
     try:
-        with gzip.open(path) as stream:
+        with open_input(path) as file, gzip.open(file) as stream:
             raw = bytearray()
             while chunk := stream.read(1 << 20):
                 raw += chunk

@@ -40,6 +40,7 @@ class Context:
     # The samples with NormalizeByTheory="False", and the tag that first used each gamma's name.
     without_lumi: list[str]
     gamma_owners: dict[str, str]
+    hidden: set[str]  # the channels whose data are not read
 
 
 class ChannelReader:
@@ -102,6 +103,8 @@ class ChannelReader:
         # PrintXML writes a <Data> with empty attributes for a channel that has none.
         if not datasets or datasets[0].attributes.get("HistoName") == "":
             return None
+        if self._name in self._context.hidden and self._first:
+            return np.zeros_like(self._first.contents())
         return self._histogram([datasets[0], self._element]).contents()
 
     def _sample(self, element: Element) -> roofit.Sample:

@@ -34,7 +34,9 @@ def convert_xml(path: Path, options: FormatOptions) -> Conversion:
             if file not in parsed:
                 parsed[file] = read_xml(file, "Channel")
             channels[file] = parsed[file]
-        model = _model(top, measurements[name], list(channels.values()), files, paths, notes)
+        elements = list(channels.values())
+        hidden = options.blinding().hidden([element.required("Name") for element in elements])
+        model = _model(top, measurements[name], elements, files, paths, notes, hidden)
         workspace = translate(model, notes, auxiliary=options.auxiliary_channels)
         note_truncation(model, notes)
         files.note_cycles(notes)
@@ -63,13 +65,14 @@ def _model(
     files: RootFiles,
     paths: Paths,
     notes: Notes,
+    hidden: set[str],
 ) -> Model:
     pois = [name for element in measurement.all("POI") for name in element.text.split()]
     model = Model(measurement.required("Name"), list(dict.fromkeys(pois)))
     lumi = model.variables["Lumi"] = settings.read_lumi(measurement)
     settings.read_functions(top, model)
     responses = settings.read_responses(measurement, notes)
-    context = Context(model, lumi.value, responses, files, paths, notes, [], {})
+    context = Context(model, lumi.value, responses, files, paths, notes, [], {}, hidden)
     model.channels = [ChannelReader(element, context).read() for element in channels]
     settings.apply_settings(measurement, responses, model, notes)
     settings.note_responses(responses, model, notes)

@@ -1,6 +1,9 @@
 """Choosing the analysis of an HS3 document, and putting its channels together."""
 
+import math
 from typing import Any
+
+import numpy as np
 
 from pclimits._input.formats.conversion import Conversion, merge_measurements
 from pclimits._input.formats.hs3.channel import ChannelReader
@@ -19,6 +22,7 @@ from pclimits._input.toolkit.roofit.model import Channel, Constraint, Model
 from pclimits._input.toolkit.roofit.translate import translate
 from pclimits._input.toolkit.roofit.truncation import note_truncation
 from pclimits._options import FormatOptions
+from pclimits._settings import Blinding
 
 _SECTIONS = (
     "metadata", "analyses", "likelihoods", "distributions", "functions", "data", "domains",
@@ -42,7 +46,7 @@ def read_hs3(content: Any, name: str, options: FormatOptions) -> Conversion:
     def convert(key: str) -> Conversion:
         notes = Notes(name)
         note_datasets(analyses, notes)
-        model = _model(document, analyses[key], dialect, notes)
+        model = _model(document, analyses[key], dialect, notes, options.blinding())
         workspace = translate(model, notes, auxiliary=options.auxiliary_channels)
         note_truncation(model, notes)
         if dialect.is_old_root:
@@ -57,7 +61,9 @@ def read_hs3(content: Any, name: str, options: FormatOptions) -> Conversion:
     return merge_measurements(observed_datasets(analyses), convert)
 
 
-def _model(document: Node, analysis: Node, dialect: Dialect, notes: Notes) -> Model:
+def _model(
+    document: Node, analysis: Node, dialect: Dialect, notes: Notes, blinding: Blinding
+) -> Model:
     if "prior" in analysis:
         raise analysis.refusal("a prior has no place in a frequentist limit. Remove it.")
     analysis.allow(
@@ -74,11 +80,15 @@ def _model(document: Node, analysis: Node, dialect: Dialect, notes: Notes) -> Mo
         constraints.refuse_any_on(poi)
     cells = 0
     unconstrained: dict[str, str] = {}
-    for pdf, data in terms.channels:
-        title = pdf["name"].text()
-        name = title.removeprefix("model_") or title
+    titles = [pdf["name"].text() for pdf, _ in terms.channels]
+    names = [title.removeprefix("model_") or title for title in titles]
+    hidden = blinding.hidden(names)
+    for title, name, (pdf, data) in zip(titles, names, terms.channels, strict=True):
         axes = read_axes(pdf)
-        counts = read_counts(data, axes, notes)
+        if name in hidden:
+            counts = np.zeros(math.prod(map(len, axes.values())))
+        else:
+            counts = read_counts(data, axes, notes)
         ALL_HISTOGRAM_BINS.check(cells := cells + counts.size, f"{notes.name}: {title!r}")
         reader = ChannelReader(pdf, name, tuple(len(axis) for axis in axes.values()), context)
         model.channels.append(Channel(name, reader.samples(), counts))

@@ -22,10 +22,13 @@ def read_rooworkspace(path: Path, names: list[str], options: FormatOptions) -> C
         config, data = measurements[measurement]
         notes = Notes(str(path))
         note_datasets(configs[config]["data"], notes)
-        model = build_model(measurement, ask(config=config, data=data), notes)
+        found = ask(config=config, data=data)
+        hidden = options.blinding().hidden([channel["name"] for channel in found["channels"]])
+        ask_blind = partial(ask, config=config, data=data, hidden=sorted(hidden))
+        model = build_model(measurement, ask_blind() if hidden else found, notes)
         workspace = translate(model, notes, auxiliary=options.auxiliary_channels)
         note_truncation(model, notes)
-        require_same_likelihood(model, partial(ask, config=config, data=data), notes)
+        require_same_likelihood(model, ask_blind, notes)
         return Conversion(workspace, notices=notes.notices(strict=options.strict))
 
     with asking_root(path, names) as ask:

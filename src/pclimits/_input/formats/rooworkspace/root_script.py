@@ -46,9 +46,9 @@ def _variables_of(node: Any) -> list[Any]:
 
 
 class Reader:
-    """One ModelConfig with one dataset."""
+    """One ModelConfig with one dataset, in which the `hidden` channels have no events."""
 
-    def __init__(self, root: Any, workspace: Any, config: str, data: str) -> None:
+    def __init__(self, root: Any, workspace: Any, config: str, data: str, hidden: list[str]):
         self._root, self._workspace = root, workspace
         self._config, self._data = workspace.obj(config), workspace.data(data)
         self._pdf = self._config.GetPdf()
@@ -62,6 +62,17 @@ class Reader:
         self._formulas: dict[str, Json] = {}
         self._constraints = {pdf.GetName(): pdf for pdf in self._external}
         self._rows: list[tuple[Any, list[Any]]] = []
+        if hidden:
+            self._data = self._without(hidden)
+
+    def _without(self, hidden: list[str]) -> Any:
+        kept = self._data.emptyClone()
+        if _is(self._pdf, "RooSimultaneous"):
+            for number in range(self._data.numEntries()):
+                entry = self._data.get(number)
+                if str(entry.getCatLabel(self._pdf.indexCat().GetName())) not in hidden:
+                    kept.add(entry, self._data.weight())
+        return kept
 
     def describe(self) -> Json:
         parts = {re.sub(r"^model_|_model$", "", self._pdf.GetName()): self._pdf}
@@ -333,7 +344,9 @@ def _main(file: str, name: str) -> None:
             if "config" not in request:
                 answer: Any = _contents(workspace)
             else:
-                reader = Reader(ROOT, workspace, request["config"], request["data"])
+                reader = Reader(
+                    ROOT, workspace, request["config"], request["data"], request.get("hidden", [])
+                )
                 points = request.get("points")
                 answer = reader.evaluate(points) if points else reader.describe()
             reply = {"answer": answer}

@@ -15,6 +15,7 @@ from pclimits._input.toolkit.binned import Floats
 from pclimits._input.toolkit.notes import Notes
 from pclimits._support.wording import count
 
+CHANNEL = "regions"
 # The Gaussian has no bounds, and pyhf's default of 5 would be one.
 _REACH = 100.0
 _LARGEST = 1e60
@@ -68,8 +69,8 @@ def build(model: Simplified, notes: Notes, *, strict: bool) -> Conversion:
     ]
     settings = [{"name": name, "bounds": [[-_REACH, _REACH]]} for name in names]
     workspace = {
-        "channels": [{"name": "regions", "samples": samples}],
-        "observations": [{"name": "regions", "data": model.data.values.tolist()}],
+        "channels": [{"name": CHANNEL, "samples": samples}],
+        "observations": [{"name": CHANNEL, "data": model.data.values.tolist()}],
         "measurements": [{"name": "simplified", "config": {"poi": "mu", "parameters": settings}}],
         "version": "1.0.0",
     }

@@ -14,6 +14,10 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document, options: FormatOptions) -> Conversion:
     from pclimits._input.formats.simplified.arguments import convert_arguments
+    from pclimits._input.formats.simplified.build import CHANNEL
 
     content = jsonfile.parse(document.utf8, document.name)
+    if options.blinding().hidden([CHANNEL]) and "data" in content:
+        counts = content["data"]
+        content["data"] = [0] * len(counts) if isinstance(counts, list) else None
     return convert_arguments(content, document.name, strict=options.strict)
