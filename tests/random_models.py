@@ -61,14 +61,16 @@ def _search(random, family):
 
     names = [f"sys{i}" for i in range(random.integers(1, 9))]
 
-    def some(most):
+    def abbreviate(most):
         return random.permutation(names)[: random.integers(0, most + 1)].tolist()
 
     level = 10 ** random.uniform(1.5 if family == "lopsided" else -0.5, 5)
     wildest = random.choice([2.0, 5.0, 50.0])
     tiny, free, interference = has("tiny-samples"), has("free-backgrounds"), has("interference")
-    backgrounds = {f"b{i}": some(4) or names[:1] for i in range(random.integers(1, 4))}
-    small = {f"t{i}": some(5) or names[-1:] for i in range(random.integers(1, 3) if tiny else 0)}
+    backgrounds = {f"b{i}": abbreviate(4) or names[:1] for i in range(random.integers(1, 4))}
+    small = {
+        f"t{i}": abbreviate(5) or names[-1:] for i in range(random.integers(1, 3) if tiny else 0)
+    }
     floating = list(backgrounds)[: random.integers(1, 3)] if free else []
     channels = []
     for name in [*("SR1", "SR2")[: random.integers(1, 3)], *(f"CR_{b}" for b in floating)]:
@@ -95,7 +97,7 @@ def _search(random, family):
             rates = (1 + np.sqrt(total) + 0.03 * total) * random.uniform(0.1, 1.5, bins)
             if interference and (bins > 1 or name == "SR2"):
                 rates[-1] *= -random.uniform(0.1, 1)
-            samples.append(sample("s", rates, MU, *_systematics(random, rates, some(2), 1.3)))
+            samples.append(sample("s", rates, MU, *_systematics(random, rates, abbreviate(2), 1.3)))
         channels.append({"name": name, "samples": samples})
     return channels
 

@@ -10,14 +10,17 @@ from pclimits._version import __version__
 
 if TYPE_CHECKING:
     from pclimits import gaussian, plot, poisson
-    from pclimits._api.combine import combine
-    from pclimits._api.covariance import from_covariance
     from pclimits._api.export import export
-    from pclimits._api.functions import coverage, fit, hypotest, interval, upper_limit
-    from pclimits._api.grid import grid
-    from pclimits._api.histograms import from_histograms
-    from pclimits._api.load import load
-    from pclimits._api.optimizer import optimizer
+    from pclimits._api.functions import (
+        coverage,
+        fit,
+        grid,
+        hypotest,
+        interval,
+        optimizer,
+        upper_limit,
+    )
+    from pclimits._api.workspaces import combine, from_covariance, from_histograms, load
     from pclimits._output.files.reading import read
     from pclimits._results.coverage import CoverageResult
     from pclimits._results.fit import FitResult
@@ -33,21 +36,18 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "_api.combine": ("combine",),
-    "_api.covariance": ("from_covariance",),
     "_api.export": ("export",),
-    "_api.optimizer": ("optimizer",),
-    "_results.fit": ("FitResult",),
-    "_api.functions": ("coverage", "fit", "hypotest", "interval", "upper_limit"),
-    "_api.grid": ("grid",),
-    "_api.histograms": ("from_histograms",),
-    "_api.load": ("load",),
+    "_api.functions": (
+        "coverage", "fit", "grid", "hypotest", "interval", "optimizer", "upper_limit",
+    ),
+    "_api.workspaces": ("combine", "from_covariance", "from_histograms", "load"),
+    "_output.files.reading": ("read",),
     "_results.coverage": ("CoverageResult",),
+    "_results.fit": ("FitResult",),
     "_results.grid": ("GridResult",),
     "_results.hypotest": ("HypotestResult",),
     "_results.limit": ("IntervalResult", "LimitResult"),
-    "_output.files.reading": ("read",),
-}
+}  # fmt: skip
 
 if not TYPE_CHECKING:
 

@@ -85,7 +85,7 @@ class FormatOptions(_Reading):
     )
 
     def masses(self) -> list[float]:
-        """Each once, in the order given."""
+        """The masses, each once, in the order given."""
         given = self.mass
         if given is None:
             return []
@@ -101,7 +101,7 @@ class FormatOptions(_Reading):
 
 @dataclass(frozen=True, kw_only=True)
 class CovarianceOptions:
-    """Of `convert`, for a simplified likelihood. Each name is NAME, FILE:NAME or FILE."""
+    """The options of `convert` for a simplified likelihood. Each is NAME, FILE:NAME or FILE."""
 
     covariance: str | None = one_name("The table or TH2 with the background's covariance.")
     correlation: str | None = one_name("The table or TH2 with its correlations.")
@@ -165,7 +165,7 @@ class _Source:
 
 @dataclass(frozen=True, kw_only=True)
 class SourceOptions(FormatOptions, ModelOptions, _Choices, _Source):
-    """Of every command that takes a SOURCE."""
+    """The options of every command that takes a SOURCE."""
 
     auxiliary_channels: bool = field(default=False, init=False)
 
@@ -212,7 +212,7 @@ class CombineOptions(FormatOptions, ModelOptions, _Choices):
 
 @dataclass(frozen=True, kw_only=True)
 class ExecutionOptions(Options):
-    """They change where and how fast work is done, and never its result."""
+    """The options that say where and how fast work is done. They never change its result."""
 
     toy_file: FileName | None = option(
         None, "Save toys here as they finish, and reuse those that it holds.", "FILE"
@@ -223,7 +223,7 @@ class ExecutionOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class LimitOptions(ExecutionOptions, Settings):
-    """As the caller gave them. Only `settings()` are checked, and fit to compute with."""
+    """The statistical options as the caller gave them. `settings()` checks and completes them."""
 
     # `Settings` always has a value for these two, but a caller may leave them open.
     power: Power | None = option(  # type: ignore[assignment]
@@ -260,7 +260,8 @@ class LimitOptions(ExecutionOptions, Settings):
         return dict(self.given)
 
     def settings(self) -> Settings:
-        return settings_from({name: getattr(self, name) for name in self.chosen()})
+        chosen = self.chosen()
+        return settings_from({name: value for name, value in vars(self).items() if name in chosen})
 
 
 @dataclass(frozen=True, kw_only=True)

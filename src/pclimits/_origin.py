@@ -17,7 +17,10 @@ class Download:
 
 @dataclass(frozen=True)
 class Origin:
-    """`digest` is pyhf's SHA-256 of the patched workspace; `source` is a name, without folders."""
+    """Where a workspace came from, and what was done to it.
+
+    `digest` is pyhf's SHA-256 of the patched workspace; `source` is a name, without folders.
+    """
 
     digest: str
     source: str | None = None

@@ -157,7 +157,7 @@ class Blinding:
 
     @classmethod
     def of(cls, options: Any) -> "Blinding":
-        """From the options `blind` and `expected` of a call or a result."""
+        """The blinding that the options `blind` and `expected` of a call or a result ask for."""
         return cls(as_names("blind", options.blind), options.expected == "apriori")
 
     def __bool__(self) -> bool:

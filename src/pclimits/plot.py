@@ -4,7 +4,7 @@ Each function draws on `ax`, or on a new pyplot figure, and returns the axes. It
 in use, such as one of mplhep's, and changes no setting. Names from files are drawn as they are
 written. Text that you give may hold mathematics between dollars.
 
-Every function that draws also takes these keywords, which its signature shows as `**dressing`:
+Every function that draws also takes these keywords, which its signature shows as `**labels`:
 
 - `xlabel`, `ylabel`: the labels of the axes.
 - `title`: the first line of the legend. For a grid it stands in for the region and the slice.
@@ -21,18 +21,22 @@ Examples:
     'mass'
 """
 
-from pclimits._output.figures.contours import Contours
-from pclimits._output.figures.fit_functions import correlations, likelihood, pulls, ranking, yields
 from pclimits._output.figures.functions import (
     contours,
+    correlations,
     coverage,
     exclusion,
+    likelihood,
     limits,
     p0,
     power,
+    pulls,
+    ranking,
     scan,
     toy_limits,
+    yields,
 )
+from pclimits._output.figures.plane import Contours
 
 __all__ = [
     "Contours", "contours", "correlations", "coverage", "exclusion", "likelihood", "limits", "p0",

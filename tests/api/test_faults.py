@@ -82,7 +82,7 @@ def test_a_redundant_factor_is_named_before_any_fit(shared, cli, monkeypatch):
     def interrupt(*_):
         raise pclimits.ComputationError("stopped at the first fit")
 
-    monkeypatch.setattr("pclimits._run.driver.Study", interrupt)
+    monkeypatch.setattr("pclimits._run.compute.Study", interrupt)
     run = cli("limit", shared / "faults/fits/redundant-normfactors-slow.json")
     assert 0 <= run.stderr.index("free-signal-factor") < run.stderr.index("stopped at the first")
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from input.formats.support import convert_config, filled, write_root
 from uhi.numpy_plottable import ensure_plottable_histogram
 
-from pclimits._api.histograms import from_histograms
+from pclimits._api.workspaces import from_histograms
 from pclimits._errors import InputError, PclimitsWarning
 
 NAMES = {"data": "obs", "signal": "sig", "background": "bkg"}

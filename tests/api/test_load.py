@@ -12,9 +12,10 @@ import pytest
 from input.packing import write
 from input.specs import add_signal, background, modifier, patchset, signal, workspace
 
-from pclimits._api.load import load
+import pclimits
+from pclimits._api.workspaces import load
 from pclimits._errors import InputError, Notice, PclimitsWarning
-from pclimits._input.formats.config import doors
+from pclimits._input.formats.config import reader
 from pclimits._input.formats.conversion import Conversion
 from pclimits._origin import origin_of
 
@@ -196,7 +197,7 @@ def test_conversion_brings_its_notices_and_variants(tmp_path, monkeypatch):
         "other": Conversion(other, notices=(notice,)),
     }
     conversion = Conversion(workspace(), measurement_variants=variants)
-    monkeypatch.setattr(doors, "read", lambda document, options: conversion)
+    monkeypatch.setattr(reader, "read", lambda document, options: conversion)
     path = write(tmp_path / "config.yaml", b"channels: []")
     with pytest.raises(InputError, match="'other', 'search'"):
         load(path)
@@ -225,3 +226,18 @@ def test_published_patchset_point_equals_patching_by_hand(shared):
         entry = json.load(archive.extractfile("patchset.json"))["patches"][60]
     loaded = load(path, signal=entry["metadata"]["name"])
     assert dict(loaded) == jsonpatch.apply_patch(base, entry["patch"])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        pclimits.load,
+        lambda workspace: workspace.prune(channels=["signal_muon"]),
+        lambda workspace: workspace.rename(channels={"signal_muon": "muons"}),
+        lambda workspace: workspace.sorted(workspace),
+    ],
+)
+def test_the_clip_survives_and_pyhf_does_not_log_it(repository, change, caplog):
+    workspace = pclimits.load(repository / "workspaces/multichannel.json", clip=True)
+    assert change(workspace).model().main_model.clip_sample_data == 0
+    assert not caplog.records

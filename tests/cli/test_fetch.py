@@ -1,10 +1,13 @@
 """Downloads, from a stand-in for the DOI resolver and HEPData on loopback."""
 
+import email.utils
 import json
 import shutil
 import ssl
 import subprocess
 import threading
+import time
+import types
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -12,7 +15,7 @@ import pytest
 from input.packing import as_bytes, tar
 from input.specs import add_signal, background, workspace
 
-from pclimits._api.load import load
+from pclimits._api.workspaces import load
 from pclimits._input.sources import download
 from pclimits._origin import origin_of
 
@@ -241,3 +244,17 @@ def test_unknown_doi_is_not_retried(cli, site):
 def test_other_names_cause_no_request(cli, site, doi):
     assert cli("fetch", doi).exit_code == 2
     assert site.requests == []
+
+
+def test_a_loop_of_redirects_is_followed_once(cli, site):
+    site.faults += [lambda handler: handler.reply(302, Location=handler.path)] * 200
+    assert "redirects" in cli("fetch", DOI).stderr
+    assert len(site.requests) < 15
+
+
+def test_retry_after_may_be_a_date(cli, site, monkeypatch):
+    pauses, later = [], email.utils.formatdate(time.time() + 20, usegmt=True)
+    monkeypatch.setattr(download, "time", types.SimpleNamespace(sleep=pauses.append))
+    site.faults.append(lambda handler: handler.reply(503, **{"Retry-After": later}))
+    assert cli("fetch", DOI).exit_code == 0
+    assert 10 < pauses[0] <= 20

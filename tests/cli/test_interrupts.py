@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from pclimits._run import keeper, toys
+from pclimits._run import autosave, toys
 from pclimits._run.grid import points
 
 
@@ -39,7 +39,7 @@ def count_calls(monkeypatch, module, name, stop_at):
 
 @pytest.fixture
 def long(monkeypatch):
-    monkeypatch.setattr(keeper, "_SECONDS_WORTH_KEEPING", 0)
+    monkeypatch.setattr(autosave, "_SECONDS_WORTH_KEEPING", 0)
 
 
 @pytest.fixture
@@ -80,7 +80,7 @@ def test_a_damaged_file_is_passed_over(cli, monkeypatch, words):
 
 
 def test_a_short_run_leaves_nothing(cli, monkeypatch, words):
-    monkeypatch.setattr(keeper, "_SECONDS_WORTH_KEEPING", 1e6)
+    monkeypatch.setattr(autosave, "_SECONDS_WORTH_KEEPING", 1e6)
     count_calls(monkeypatch, toys, "_compute_batch", stop_at=3)
     run = cli("limit", *words, "-o", "result.json")
     assert (run.exit_code, run.stderr.split(), files()) == (130, ["Interrupted."], [])

@@ -7,7 +7,7 @@ from scipy import special, stats
 from scipy.integrate import trapezoid
 
 from pclimits import gaussian, poisson
-from pclimits._closed_forms import poisson_tails
+from pclimits._closed_forms import poisson_belts
 
 METHODS = ["classical", "pcl", "cls", "bayesian", "unified", "unified-pcl", "conditioned"]
 exact_methods = st.sampled_from(METHODS[:-1])
@@ -107,7 +107,7 @@ def test_conditioned_intervals_approach_the_gaussian_ones():
 def test_upper_tail_five_sigma_out(mean):
     k = int(mean + 5 * np.sqrt(mean))
     terms = stats.poisson.logpmf(k + 1 + np.arange(int(5 * np.sqrt(mean)) + 50), mean)
-    assert poisson_tails.above(k, mean) == pytest.approx(np.exp(special.logsumexp(terms)), rel=1e-6)
+    assert poisson_belts.above(k, mean) == pytest.approx(np.exp(special.logsumexp(terms)), rel=1e-6)
 
 
 @pytest.mark.parametrize("method", METHODS)

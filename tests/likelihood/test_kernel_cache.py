@@ -9,8 +9,11 @@ import numba
 import numpy as np
 import pytest
 from llvmlite import binding
+from models import counting
 
 import pclimits
+from pclimits._likelihood import compiled
+from pclimits._likelihood.kernel_cache import CachedKernel
 
 SOURCE = """
 from pclimits._likelihood.kernels.jit import entry_point
@@ -103,3 +106,15 @@ def test_with_the_compiler_disabled(job, monkeypatch):
     monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
     with pytest.raises(pclimits.InputError, match="NUMBA_DISABLE_JIT is set"):
         job()
+
+
+def test_kernels_that_cannot_be_compiled_leave_the_fits_to_pyhf(monkeypatch):
+    def broken(*arguments):
+        return arguments[0].no_such_field
+
+    monkeypatch.setattr(compiled, "evaluate_rows", CachedKernel(broken, numba.njit, "test"))
+    result = pclimits.upper_limit(*counting(3, 2.0))
+    assert result.provenance.engine == "pyhf"
+    assert "cannot compile" in str(result.warnings)
+    with pytest.raises(pclimits.InputError, match="cannot compile"):
+        pclimits.upper_limit(*counting(3, 2.0), engine="compiled")

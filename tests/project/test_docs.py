@@ -17,7 +17,7 @@ import pytest
 import yaml
 
 import pclimits
-from pclimits._input.toolkit import notes
+from pclimits._input.common import notes
 
 ROOT = Path(__file__).resolve().parents[2]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)

@@ -9,7 +9,7 @@ import pytest
 BARE = """
 import os, sys, time
 from pclimits import ComputationError
-from pclimits._run.pools import open_pool
+from pclimits._run.workers import open_pool
 
 def task(_, item):
     time.sleep(1000 * (item == "slow"))

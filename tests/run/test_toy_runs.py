@@ -14,9 +14,9 @@ import pytest
 from models import loaded, ordinary
 
 import pclimits
-from pclimits._run import pools
 from pclimits._run import toys as toy_runs
-from pclimits._run.pools import job_count, open_pool
+from pclimits._run import workers
+from pclimits._run.workers import job_count, open_pool
 
 MODES = [{"power": "toys", "toys": 600}, {"calculator": "toys", "toys": 300}]
 
@@ -237,7 +237,7 @@ def test_a_worker_of_another_version_is_refused(monkeypatch):
         def submit(self, call, *arguments):
             future = concurrent.futures.Future()
             with monkeypatch.context() as there:
-                there.setattr(pools, "__version__", "0.0.1")
+                there.setattr(workers, "__version__", "0.0.1")
                 try:
                     future.set_result(call(*arguments))
                 except pclimits.InputError as error:
@@ -263,3 +263,20 @@ def test_dask_worker_without_pclimits_and_closed_client():
             pclimits.upper_limit(*ordinary(), executor=client, **options)
     with pytest.raises(pclimits.ComputationError, match="scheduler is gone"):
         pclimits.upper_limit(*ordinary(), executor=client, **options)
+
+
+@pytest.mark.slow
+def test_an_adaptive_cluster_grows():
+    distributed = pytest.importorskip("distributed")
+
+    def task(_, item):
+        time.sleep(0.5)
+        return os.getpid()
+
+    cluster = distributed.LocalCluster(
+        n_workers=0, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        cluster.adapt(minimum=0, maximum=3, interval="200ms")
+        with open_pool(0, 1, client, threads=False) as pool:
+            assert len({pid for _, pid in pool.map(task, iter(range(70)))}) == 3

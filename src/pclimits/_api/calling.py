@@ -15,7 +15,7 @@ _Options = TypeVar("_Options")
 _Answer = TypeVar("_Answer")
 
 
-def taking(
+def with_options(
     kind: Callable[_Arguments, _Options],
 ) -> Callable[[Callable[[_Options], _Answer]], Callable[_Arguments, _Answer]]:
     """Give a function of one dataclass, `kind`, the arguments of that class's constructor.
@@ -45,9 +45,9 @@ def taking(
 
 
 def announce(notices: Iterable[Notice], model: Any = None, depth: int = 0) -> None:
-    """Warn the caller of a function made by `taking`, except of what `load` has said of `model`.
+    """Warn the caller of a public function, except of what `load` has said of `model`.
 
-    `depth` counts the calls between that function and this one.
+    `depth` counts the calls between a function made by `with_options` and this one.
     """
     for notice in notices:
         if notice not in load_notices(model):

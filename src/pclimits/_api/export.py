@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from pclimits._api.calling import announce, taking
+from pclimits._api.calling import announce, with_options
 from pclimits._options import ExportOptions, FileName
 from pclimits._run.export import export_result
 
@@ -15,7 +15,7 @@ class _Arguments(ExportOptions):
     output: FileName | Iterable[FileName] = field(default=())
 
 
-@taking(_Arguments)
+@with_options(_Arguments)
 def export(options: _Arguments) -> Any:
     """Write a result in other formats, or give a grid new labels or cross sections.
 

@@ -1,18 +1,27 @@
-"""The functions on one model: `upper_limit`, `hypotest`, `interval`, `coverage` and `fit`."""
+"""The functions that compute, and the optimiser for pyhf."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
-from pclimits._api.calling import announce, taking
+from pclimits._api.calling import announce, with_options
 from pclimits._errors import Notice
-from pclimits._options import CoverageOptions, FitOptions, IntervalOptions, LimitOptions
+from pclimits._options import (
+    CoverageOptions,
+    FitOptions,
+    GridOptions,
+    IntervalOptions,
+    LimitOptions,
+)
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.fit import FitResult
+from pclimits._results.grid import GridResult
 from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import IntervalResult, LimitResult
-from pclimits._run.driver import compute
+from pclimits._run.compute import compute
+from pclimits._run.grid.points import run_grid
 from pclimits._run.inputs import Arguments
+from pclimits._run.optimizer import Optimizer
 from pclimits._run.procedures import procedure_for
 from pclimits._run.toys import Execution
 
@@ -43,20 +52,20 @@ class _CoverageCall(CoverageOptions, Arguments): ...
 class _FitCall(FitOptions, Arguments): ...
 
 
-def computed(command: str, call: Any) -> Any:
+def run_procedure(command: str, call: Any) -> Any:
     """Run a command for a caller in Python, and give its warnings as they become known."""
     said: list[Notice] = []
 
-    def forewarn(notices: Sequence[Notice]) -> None:
+    def warn_early(notices: Sequence[Notice]) -> None:
         announce(notices, call.model, depth=3)
         said.extend(notices)
 
-    result = compute(procedure_for(command, call), call, Execution.of(call, forewarn=forewarn))
+    result = compute(procedure_for(command, call), call, Execution.of(call, warn_early=warn_early))
     announce((n for n in result.warnings if n not in said), call.model, depth=1)
     return result
 
 
-@taking(_LimitCall)
+@with_options(_LimitCall)
 def upper_limit(call: _LimitCall) -> LimitResult:
     """Set a power-constrained and a CLs upper limit on the parameter of interest, mu.
 
@@ -123,10 +132,10 @@ def upper_limit(call: _LimitCall) -> LimitResult:
         >>> result.pcl.constrained, result.pcl.limit == result.pcl.mu_min
         (True, True)
     """
-    return cast(LimitResult, computed("limit", call))
+    return cast(LimitResult, run_procedure("limit", call))
 
 
-@taking(_HypotestCall)
+@with_options(_HypotestCall)
 def hypotest(call: _HypotestCall) -> HypotestResult:
     """Test one signal strength `mu` > 0: p_mu, CLs, the power, and each method's verdict.
 
@@ -138,10 +147,10 @@ def hypotest(call: _HypotestCall) -> HypotestResult:
         >>> pclimits.hypotest(1.0, [39] + model.config.auxdata, model).excluded
         Verdicts(unconstrained=True, pcl=True, cls=False)
     """
-    return cast(HypotestResult, computed("hypotest", call))
+    return cast(HypotestResult, run_procedure("hypotest", call))
 
 
-@taking(_IntervalCall)
+@with_options(_IntervalCall)
 def interval(call: _IntervalCall) -> IntervalResult:
     """Set a Feldman-Cousins interval on mu, with the power constraint on its upper edge.
 
@@ -156,10 +165,10 @@ def interval(call: _IntervalCall) -> IntervalResult:
         >>> 0 < result.pcl.lower < result.mu_hat < result.pcl.limit
         True
     """
-    return cast(IntervalResult, computed("interval", call))
+    return cast(IntervalResult, run_procedure("interval", call))
 
 
-@taking(_CoverageCall)
+@with_options(_CoverageCall)
 def coverage(call: _CoverageCall) -> CoverageResult:
     """Measure how often the unconstrained limit, the PCL and CLs cover the true mu.
 
@@ -179,10 +188,10 @@ def coverage(call: _CoverageCall) -> CoverageResult:
         >>> pclimits.coverage(data, model, mu=[0.1], toys=500).pcl.coverage
         (1.0,)
     """
-    return cast(CoverageResult, computed("coverage", call))
+    return cast(CoverageResult, run_procedure("coverage", call))
 
 
-@taking(_FitCall)
+@with_options(_FitCall)
 def fit(call: _FitCall) -> FitResult:
     """Fit the model: mu and every parameter, the significance, the goodness of fit, the yields.
 
@@ -204,4 +213,64 @@ def fit(call: _FitCall) -> FitResult:
         >>> print(f"{result.mu_hat:.2f} +- {result.mu_error:.2f}, {result.significance:.1f} sigma")
         2.50 +- 1.00, 2.6 sigma
     """
-    return cast(FitResult, computed("fit", call))
+    return cast(FitResult, run_procedure("fit", call))
+
+
+@with_options(GridOptions)
+def grid(options: GridOptions) -> GridResult:
+    """Set limits on every signal of an archive, a patchset or a folder.
+
+    A point that fails is recorded with its reason, and the others go on. The arguments that are
+    not listed are those of `load` and `upper_limit`.
+
+    Args:
+        region: A glob pattern for the regions to run.
+        signal: A glob pattern for the signals to run.
+        labels: Names for the coordinates of the signals. By default they are the patchset's own
+            names, or x1, x2 and so on for numbers that are read from file names.
+        units: Their units: one for all, such as "GeV", one for each, or a mapping from labels.
+        interval: Set Feldman-Cousins intervals in place of upper limits.
+        cross_sections: The cross section of each signal at mu = 1. Give a mapping from names to
+            values, or a CSV file. The file needs a column `cross_section`, and either a column
+            `name` or columns for some of the labels. For a theoretical uncertainty, map a name to
+            `(value, uncertainty)` or `(value, down, up)`.
+        cross_section_unit: Their unit.
+        checkpoint: Points are saved here as they finish, and those already here are reused.
+        toy_file: A folder, which gets one toy file for each point.
+        jobs: How many points run at once.
+
+    Raises:
+        InputError: The source or an option cannot be used.
+        ComputationError: No point has a result.
+
+    Examples:
+        >>> import pclimits
+        >>> result = pclimits.grid("workspaces/mass_scan", signal="bump_5??", jobs=1)
+        >>> all(point.result.pcl.limit > 0 for point in result.points)
+        True
+    """
+    result = run_grid(options, Execution.of(options))
+    announce(result.warnings)
+    return result
+
+
+def optimizer() -> Any:
+    """The compiled fitter as an optimiser for pyhf, which then looks for the global minimum.
+
+    It honours bounds, those of mu too, fixed parameters, and pyhf's `return_*` options.
+    Uncertainties and correlations come from the Hessian. Options that tune SciPy, such as
+    `tolerance`, matter only to the fits that go to SciPy.
+
+    Warns:
+        PclimitsWarning: From a fit whose objective or model the compiled engine cannot reproduce.
+            SciPy does that fit.
+
+    Examples:
+        >>> import pyhf, pclimits
+        >>> pyhf.set_backend("numpy", pclimits.optimizer())
+        >>> model = pyhf.simplemodels.uncorrelated_background([12, 11], [50, 52], [3, 7])
+        >>> print(f"{pyhf.infer.hypotest(1.0, [51, 48] + model.config.auxdata, model):.4f}")
+        0.0525
+        >>> pyhf.set_backend("numpy", "scipy")
+    """
+    return Optimizer()

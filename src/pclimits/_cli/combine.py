@@ -13,8 +13,7 @@ from pclimits._cli.options import SOURCES, declared
 from pclimits._options import CombineOptions
 from pclimits._results.view import printable
 from pclimits._support.declaring import option
-from pclimits._support.suggest import natural_key
-from pclimits._support.wording import count
+from pclimits._support.wording import count, natural_key
 
 if TYPE_CHECKING:
     from pclimits._input.combine.join import Combination

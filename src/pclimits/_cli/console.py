@@ -11,7 +11,7 @@ from pclimits._results.view import printable
 
 
 def say(text: str) -> None:
-    """To standard output, whose encoding may lack a letter of some name."""
+    """Print to standard output, whose encoding may lack a letter of some name."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
 

@@ -19,7 +19,7 @@ from pclimits._input.sources.textfile import missing_file
 from pclimits._options import CovarianceOptions, FormatOptions
 from pclimits._output.files.workspace import as_text, check_output, patchset_path, write_conversion
 from pclimits._support.declaring import one_name, option
-from pclimits._support.wording import count, some
+from pclimits._support.wording import abbreviate, count
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,7 +114,7 @@ def _from_file(source: Path, named: _Histograms, options: FormatOptions) -> Conv
         )
     if histograms:
         return _from_options(source, entry, histograms, options.strict)
-    return entry.doors.read(document, options)
+    return entry.read(document, options)
 
 
 def _check_paths(
@@ -134,7 +134,7 @@ def _check_paths(
 
 
 def _from_options(source: Path, entry: Format, options: dict[str, Any], strict: bool) -> Conversion:
-    from pclimits._input.formats.config.build import convert_config
+    from pclimits._input.formats.config.reader import convert_config
 
     if entry.folder != "rooworkspace":
         flag = next(iter(options)).removesuffix("s")
@@ -165,6 +165,6 @@ def _summary(conversion: Conversion, output: Path, patchset: Path) -> str:
     lines.append(f"Wrote {output}")
     if conversion.patchset is not None:
         names = [patch["metadata"]["name"] for patch in conversion.patchset["patches"]]
-        lines.append(f"Wrote {patchset}, with {len(names)} signals: {some(names)}")
+        lines.append(f"Wrote {patchset}, with {len(names)} signals: {abbreviate(names)}")
         lines.append(f"Next: {shlex.join(['pclimits', 'grid', str(output), '-p', str(patchset)])}")
     return "\n".join(lines)

@@ -4,7 +4,7 @@ import shutil
 
 import click
 
-from pclimits._support.atomic import check_writable, replacing
+from pclimits._support.files import check_writable, replacing
 
 
 @click.command("fetch")

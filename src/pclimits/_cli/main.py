@@ -6,10 +6,9 @@ from typing import Any
 
 import click
 
-from pclimits._cli.errors import reporting
-from pclimits._cli.interrupts import ending_by_signal
+from pclimits._cli.errors import ending_by_signal, reporting
 from pclimits._errors import PclimitsWarning
-from pclimits._support.reads import recording
+from pclimits._support.files import recording
 from pclimits._version import __version__
 
 # The module of each command, which defines it under its own name.

@@ -48,8 +48,9 @@ class Command(click.Command):
         topic_of = {name: topic for topic, names in _TOPICS.items() for name in names.split()}
         sections: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Options", *_TOPICS)}
         for parameter in self.get_params(ctx):
-            if row := parameter.get_help_record(ctx):
-                sections[topic_of.get(str(parameter.name), "Options")].append(row)
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                name = "help" if parameter.is_eager else str(parameter.name)
+                sections[topic_of.get(name, "Options")].append(row)
         for topic, rows in sections.items():
             if rows:
                 with formatter.section(topic):

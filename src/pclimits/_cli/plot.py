@@ -10,8 +10,8 @@ from pclimits._cli.console import warn
 from pclimits._cli.options import Command, declared, output_option, saved_result
 from pclimits._errors import InputError
 from pclimits._output.plot_options import Kind, PlotOptions
-from pclimits._support.atomic import check_not_input, check_writable
 from pclimits._support.declaring import option
+from pclimits._support.files import check_not_input, check_writable
 
 _WITH_THE_GRID = (".root", ".zip", ".tar.gz")
 
@@ -40,8 +40,8 @@ def plot(choice: _Choice, given: PlotOptions, source: Path, output: tuple[Path, 
     import matplotlib.style
 
     from pclimits._output.figures import files
-    from pclimits._output.figures.contours import trace
     from pclimits._output.figures.panels import panels
+    from pclimits._output.figures.plane import trace
     from pclimits._output.files import contour_file
     from pclimits._output.files.reading import read
     from pclimits._output.save import save
@@ -108,16 +108,16 @@ def _check_outputs(
 
 def _overlaid_point(name: str, result: Any, signal: str, region: str | None) -> Any:
     from pclimits._results.grid import GridResult
-    from pclimits._support.wording import naming
+    from pclimits._support.wording import error_prefix
 
-    with naming(f"The overlay {name!r}"):
+    with error_prefix(f"The overlay {name!r}"):
         return _point(result, signal, region) if isinstance(result, GridResult) else result
 
 
 def _point(result: Any, signal: str, region: str | None) -> Any:
     from pclimits._output.figures.selection import select
     from pclimits._results.grid import GridResult
-    from pclimits._support.suggest import choices_hint
+    from pclimits._support.wording import choices_hint
 
     if not isinstance(result, GridResult):
         raise InputError("--signal picks a point of a grid, and this is not one. Leave it out.")
@@ -132,7 +132,7 @@ def _point(result: Any, signal: str, region: str | None) -> Any:
 def _style(name: str | None) -> Any:
     import matplotlib.style
 
-    from pclimits._support.suggest import choices_hint
+    from pclimits._support.wording import choices_hint
 
     known: dict[str, Any] = {n: n for n in ("default", *matplotlib.style.available)}
     if name is None or name in known:

@@ -10,7 +10,7 @@ from pclimits._cli.console import say, shown, warn
 from pclimits._cli.options import GridDelivery, declared, output_option, saved_result
 from pclimits._errors import InputError
 from pclimits._options import ExportOptions
-from pclimits._support.atomic import check_not_input
+from pclimits._support.files import check_not_input
 
 
 @click.command()
@@ -27,7 +27,7 @@ def merge(files: tuple[Path, ...], output: tuple[Path, ...], allow_missing: bool
     """
     from pclimits._output.files.reading import read
     from pclimits._output.save import check_output
-    from pclimits._run.grid.merge import merge_grids
+    from pclimits._run.grid.assembly import merge_grids
     from pclimits._run.toyfile import is_toy_file, merge_toy_files
 
     for path in output:

@@ -43,7 +43,7 @@ def method_named(name: object) -> Method:
 def checked(
     name: str, given: ArrayLike, valid: Callable[[Array], NDArray[np.bool_]], remedy: str
 ) -> Array:
-    """`given` as an array of floats, or an error that shows its first invalid element."""
+    """Return `given` as an array of floats, or raise an error with its first invalid element."""
     try:
         raw = np.asarray(given)
     except (TypeError, ValueError):

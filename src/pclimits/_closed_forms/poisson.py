@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pclimits._closed_forms import arguments, poisson_belts, poisson_tails
+from pclimits._closed_forms import arguments, poisson_belts
 from pclimits._closed_forms.arguments import Array, Method, Values
 from pclimits._closed_forms.search import last_count
 from pclimits._errors import InputError
@@ -218,13 +218,13 @@ class _Belt:
 
     def floor(self) -> float:
         too_few = last_count(
-            lambda n: poisson_tails.at_most(n, self.b) < self.min_power, known=-1, guess=self.b
+            lambda n: poisson_belts.at_most(n, self.b) < self.min_power, known=-1, guess=self.b
         )
         return self.unconstrained(too_few + 1)
 
     def power(self, mu: float) -> float:
         excluding = last_count(lambda n: self.unconstrained(n) < mu, known=-1, guess=mu + self.b)
-        return poisson_tails.at_most(excluding, self.b)
+        return poisson_belts.at_most(excluding, self.b)
 
     def coverage(self, mu: float, given_below: float) -> float:
         mean = mu + self.b
@@ -232,7 +232,7 @@ class _Belt:
         ceiling = math.ceil(min(given_below, mean + 40 * math.sqrt(mean) + 200)) - 1
         too_low = last_count(lambda n: self.high(n) < mu, known=-1, guess=mean)
         last = last_count(lambda n: n <= ceiling and self.low(n) <= mu, known=0, guess=mean)
-        shares = [poisson_tails.ratio_in_count(n, ceiling, mean) for n in (too_low, last)]
+        shares = [poisson_belts.ratio_in_count(n, ceiling, mean) for n in (too_low, last)]
         return shares[1] - shares[0]
 
 

@@ -29,6 +29,8 @@ from pclimits._settings import Settings
 
 _MULTIPLES_OF_MU_MIN = (0.0, 0.3, 0.7, 1.0, 1.4, 2.5, 5.0)
 _SKIPPED = -1.0
+_MEDIAN_OVER_MU_MIN = 2.5  # for a Gaussian at 95% CL; it gives the scale where mu_min is 0
+_JUST_PAST = 1.05  # coverage is lowest just past a limit that many toys share
 
 
 def _draws_toys(settings: Settings) -> bool:
@@ -136,11 +138,13 @@ def coverage_result(
 def _default_true_values(study: Study) -> list[float]:
     """From the Asimov data, not from toys, so that shards agree on them."""
     bands, cls_bands, unit = study.expected
-    values = [(unit or bands.median / 2.5) * multiple for multiple in _MULTIPLES_OF_MU_MIN]
+    values = [
+        (unit or bands.median / _MEDIAN_OVER_MU_MIN) * multiple for multiple in _MULTIPLES_OF_MU_MIN
+    ]
     # With few events the coverage is worst just above a likely limit, far beyond mu_min.
     for limit in (bands.median, cls_bands.median, cls_bands.plus_one, cls_bands.plus_two):
         if limit > values[-1]:
-            values.append(1.05 * limit)
+            values.append(_JUST_PAST * limit)
     return [float(f"{value:.3g}") for value in values if np.isfinite(value)]
 
 

@@ -8,13 +8,14 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy import special
 
-from pclimits._inference.priors import Priors
+from pclimits._inference.constraint_terms import ConstraintTerms
 from pclimits._inference.study import Study
-from pclimits._likelihood.curvature import Examinable, deviance_at
+from pclimits._likelihood.curvature import Differentiable, deviance_at
 from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
 from pclimits._results.fit import GoodnessOfFit
 
 _PLACEHOLDER = 1e-4  # events
+_NO_EVENT = 1e-6  # ATLAS publishes an empty bin as 1e-8 events
 
 
 class Excess(NamedTuple):
@@ -26,21 +27,21 @@ class Excess(NamedTuple):
     significance_error: float | None = None
 
 
-def engine_of(study: Study) -> Examinable:
-    return cast(Examinable, study.profiler)
+def engine_of(study: Study) -> Differentiable:
+    return cast(Differentiable, study.profiler)
 
 
-def _needs_signal(engine: Examinable, data: Floats, null: Floats) -> bool:
+def _needs_signal(engine: Differentiable, data: Floats, null: Floats) -> bool:
     """Whether a bin without background has events. The fit "at zero" then stops short of it."""
     bins, pars = engine.parameters.bins, np.array([null, engine.start])
     pars[:, engine.poi] = 0.0
     # A fit alone can also empty a bin, if that holds a mere fraction of an event.
     empty = (engine.predict(pars)[:, :bins] <= 0).all(axis=0)
-    return bool((empty & (data[:bins] > 1e-6)).any())
+    return bool((empty & (data[:bins] > _NO_EVENT)).any())
 
 
 def observed_excess(study: Study) -> Excess:
-    """By the asymptotic formula for q0."""
+    """The local significance of the data, by the asymptotic formula for q0."""
     if study.blind:
         return Excess()
     observed = study.observed
@@ -73,9 +74,9 @@ def expected_significance(study: Study) -> float | None:
     return float(np.sqrt(max(null.deviance[0], 0.0)))
 
 
-def goodness_of_fit(study: Study, priors: Priors) -> GoodnessOfFit:
+def goodness_of_fit(study: Study, constraints: ConstraintTerms) -> GoodnessOfFit:
     floating = np.count_nonzero(~engine_of(study).parameters.fixed)
-    dof = int(np.count_nonzero(priors.searched) + priors.active - floating)
+    dof = int(np.count_nonzero(constraints.searched) + constraints.active - floating)
     fit = study.observed.best
     if mask := study.task.mask:  # the background alone, in the channels that are not blinded
         fit, dof = study.observed.null, dof - mask.bins + mask.unseen + 1

@@ -15,6 +15,8 @@ BACKGROUND_STREAM, SIGNAL_STREAM, COVERAGE_STREAM, WEIGHTED_STREAM = 1, 2, 3, 7
 
 MOST_FAILED = 0.01
 MOST_NUMBERS = 400_000  # toys times parameters in a batch, which bounds the memory
+# Two fits of one data set give statistics this close, so toys within it tie with the data.
+_CLOSEST_TIE, _NOISE_MARGIN = 1e-5, 30
 
 
 class Ensemble(Protocol):
@@ -51,7 +53,7 @@ def substream(stream: int, name: bytes) -> int:
 
 def tie_tolerance(profiler: Profiler) -> float:
     """Statistics that differ by less are equal, but for the noise of their fits."""
-    return max(1e-5, 30 * profiler.noise)
+    return max(_CLOSEST_TIE, _NOISE_MARGIN * profiler.noise)
 
 
 def ensemble_truths(profiler: Profiler, fitted: Floats, ensemble: str | None) -> list[Floats]:

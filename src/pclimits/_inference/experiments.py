@@ -59,11 +59,11 @@ class Experiments:
         return self.best.pars[:, self.profiler.poi]
 
     def follow(self, rows: Indices) -> Follower:
-        """With one search for each of `rows`."""
+        """Follow the profile likelihood along mu, with one search for each of `rows`."""
         return Tracks(self.profiler, self.data, rows, self.best.pars)
 
     def follow_asimov(self, rows: Indices) -> Follower:
-        """The same, on each experiment's own background-only Asimov data."""
+        """Follow the profile of each experiment's own background-only Asimov data."""
         return asimov_tracks(self.profiler, self.null.pars, rows)
 
     def _adopt_as_null(self, best: Fits) -> None:

@@ -26,7 +26,10 @@ def power_constrained(unconstrained: Floats, mu_min: Floats) -> Floats:
 def constrain(
     unconstrained: Measured, mu_min: Measured, bands: Measured, lower: Measured
 ) -> PowerConstrainedLimit:
-    """`unconstrained.value` is None when blind."""
+    """Apply the power constraint to a limit: equation 8 of arXiv:1105.3166.
+
+    `unconstrained.value` is None when blind.
+    """
     limit, applies = ABSENT, None
     if unconstrained.value is not None:
         applies = bool(mu_min.value > unconstrained.value)

@@ -7,10 +7,9 @@ from pclimits._errors import ComputationError
 from pclimits._inference.calculators.asymptotic import observed_limits
 from pclimits._inference.calculators.auto import calculator_for
 from pclimits._inference.calculators.base import Limits
+from pclimits._inference.diagnostics import data_notices, limit_notices
 from pclimits._inference.discovery import observed_excess
-from pclimits._inference.limit_notices import limit_notices
 from pclimits._inference.power_constraint import ABSENT, as_floats
-from pclimits._inference.remarks import remarks
 from pclimits._inference.study import Study
 from pclimits._inference.toys.quantiles import exact_alpha
 from pclimits._results.base import Header
@@ -29,7 +28,7 @@ def limit_result(study: Study, header: Header) -> LimitResult:
     limits, excess = set_limits(study), observed_excess(study)
     kind = IntervalResult if study.task.two_sided else LimitResult
     return kind(
-        **header.fields(limits.chosen, [*limits.notices, *remarks(study, excess)]),
+        **header.fields(limits.chosen, [*limits.notices, *data_notices(study, excess)]),
         mu_hat=study.mu_hat,
         pcl=limits.pcl,
         cls=limits.cls,
@@ -58,7 +57,7 @@ def hypotest_result(study: Study, header: Header, mu: float) -> HypotestResult:
     alpha = exact_alpha(settings.cl)
     rejected, by_cls = (None if p is None else p < alpha for p in (p_mu, cls))
     return HypotestResult(
-        **header.fields(test.chosen, [*test.notices, *remarks(study)]),
+        **header.fields(test.chosen, [*test.notices, *data_notices(study)]),
         mu=mu,
         mu_hat=study.mu_hat,
         p_mu=p_mu,

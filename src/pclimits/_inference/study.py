@@ -18,11 +18,9 @@ from pclimits._inference.asymptotics.inversion import (
     upper_edges,
 )
 from pclimits._inference.asymptotics.power_ranges import least_sensitive_truth
-from pclimits._inference.blame import furthest_moved
 from pclimits._inference.ensembles import Runner
 from pclimits._inference.experiments import signed_sqrt
-from pclimits._inference.observed import Observed
-from pclimits._inference.profile import Profile
+from pclimits._inference.profile import Observed, Profile
 from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Floats, Profiler, Search
 from pclimits._results.base import BAND_SIGMAS
 from pclimits._settings import Blinding, Settings, is_blind
@@ -41,6 +39,9 @@ _FIT_REMEDY = (
     "Run `pclimits inspect` on the workspace, and look for a signal or a variation that can make a "
     "yield negative, or for starting values and bounds that leave events unpredicted."
 )
+
+_MOST_NAMED = 3
+_COMPARABLE = 0.3  # a parameter is named if it has this part of the largest effect
 
 
 class Mask(NamedTuple):
@@ -163,7 +164,10 @@ class Study:
         return values
 
     def failure(self, what: str, pars: Floats | None = None) -> ComputationError:
-        """`pars` is where the fit ended; by default, where the latest one that failed did."""
+        """The error for a failed fit, which names the parameters that moved furthest.
+
+        `pars` is where the fit ended; by default, where the latest one that failed did.
+        """
         if pars is None:
             ends = self.observed.profile.failure, self.observed.asimov_profile.failure
             pars = next((end for end in ends if end is not None), self.null)
@@ -230,7 +234,10 @@ class Study:
         return self._power_truth
 
     def upper_edge(self, test: BaseTest, name: str, guess: float | None = None) -> float:
-        """It is found again if `reconcile` has outdated it, or from a `guess`."""
+        """The observed upper limit of a test.
+
+        It is found again if `reconcile` has outdated it, or from a `guess`.
+        """
         if guess is not None or name not in self._edges:
             first = None if guess is None else np.full(1, guess)
             least = self.observed.best.deviance[0]
@@ -300,3 +307,27 @@ class Study:
 
 def _fits_at(profile: Profile, places: Mapping[str, float]) -> dict[str, Floats]:
     return {name: profile.nearest(mu) for name, mu in places.items() if 0 < mu < np.inf}
+
+
+def signal_absorbers(profiler: Profiler, far: Floats, null: Floats) -> str:
+    """The parameters that hide the signal in the fit `far`: undoing them raises the rates most."""
+    undone = np.tile(far, (far.size + 1, 1))
+    undone[np.arange(far.size), np.arange(far.size)] = null
+    undone[:, profiler.poi] = far[profiler.poi]
+    rates = np.array([profiler.sample_yields(row[None])[0].sum(axis=0) for row in undone])
+    return _largest(profiler, np.abs(rates[:-1] - rates[-1]).sum(axis=1), far)
+
+
+def furthest_moved(profiler: Profiler, pars: Floats) -> str:
+    """The parameters that a fit has taken furthest from their starting values."""
+    distance = np.abs(pars - profiler.start) / profiler.width
+    distance[profiler.poi] = 0.0
+    return _largest(profiler, distance, pars)
+
+
+def _largest(profiler: Profiler, score: Floats, pars: Floats) -> str:
+    """Empty if no parameter has any score."""
+    order = np.argsort(-np.nan_to_num(score), kind="stable")
+    named = [index for index in order if score[index] > _COMPARABLE * score[order[0]]]
+    text = ", ".join(f"{profiler.names[i]!r} (at {pars[i]:.3g})" for i in named[:_MOST_NAMED])
+    return text + (f" and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else "")

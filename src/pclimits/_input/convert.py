@@ -7,14 +7,14 @@ from pathlib import Path
 from pclimits._errors import InputError
 from pclimits._input.catalogue import patches
 from pclimits._input.checks.workspace import check_workspace
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.conversion import Conversion
 from pclimits._input.formats.table import Format, format_of
 from pclimits._input.sources import jsonfile
 from pclimits._input.sources.documents import Document
-from pclimits._input.sources.failed_downloads import refuse_failed_download
+from pclimits._input.sources.jsonfile import refuse_failed_download
 from pclimits._input.sources.locate import open_source
-from pclimits._input.toolkit.notes import Notes
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 _TAKES = "Give a ROOT file, a datacard, a config, HistFactory XML or uncompressed HS3 JSON."
 
@@ -40,7 +40,7 @@ def recognise(path: Path) -> tuple[Document, Format]:
 
 
 def check_conversion(conversion: Conversion, name: str) -> None:
-    """Of several signals, the first stands for all."""
+    """Check a converted workspace. Of several signals, the first stands for all."""
     spec = conversion.workspace
     if conversion.patchset is not None:
         first = conversion.patchset["patches"][0]["patch"]

@@ -5,8 +5,8 @@ from typing import Any
 
 from pclimits._errors import InputError
 from pclimits._input.catalogue.background import Background, Signal
+from pclimits._input.catalogue.blinding import hidden
 from pclimits._input.catalogue.edits import no_such_measurement
-from pclimits._input.catalogue.hiding import hidden
 from pclimits._input.catalogue.listing import open_catalogue
 from pclimits._input.catalogue.measurement import config_of
 from pclimits._input.catalogue.outline import outline_channels, outline_parameters
@@ -14,11 +14,10 @@ from pclimits._input.checks.places import Spec
 from pclimits._input.checks.workspace import check_contents
 from pclimits._options import ModelOptions, SourceOptions
 from pclimits._origin import load_notices
-from pclimits._support.constraint_channels import search_channels
+from pclimits._support.conventions import search_channels
 from pclimits._support.patterns import matching_any, selected
 from pclimits._support.progress import progress_bar
-from pclimits._support.suggest import natural_key
-from pclimits._support.wording import naming
+from pclimits._support.wording import error_prefix, natural_key
 
 # Checking a signal means building its model, so more than this are checked only on request.
 CHECKED_UNASKED = 40
@@ -68,7 +67,7 @@ def inspect_source(options: SourceOptions) -> dict[str, Any]:
                 advance(1)
             entry["parameters"] = parameters or entry["parameters"]
     if channels:  # a misspelt name must not show what it was to hide
-        with naming(catalogue.name):
+        with error_prefix(catalogue.name):
             selected("--blind", options.blinding().patterns, "channel", channels)
     for entry in regions:
         listed = entry["parameters"]
@@ -107,7 +106,7 @@ def _check_background(
     if spec is None:
         return
     names = list(background.variants) or [m["name"] for m in spec["measurements"]]
-    with naming(background.name):
+    with error_prefix(background.name):
         if measurement not in (None, *names) and not any(
             point.whole or any(b"measurements" in patch.raw for patch in point.patches)
             for point in points

@@ -56,7 +56,7 @@ def _jitted_method() -> Any:
 
 
 def call(model: Any, name: str, *arrays: Floats) -> Floats:
-    """`model.name(*arrays)`. JAX compiles it whole, which is far quicker than step by step."""
+    """Call `model.name(*arrays)`. JAX compiles it whole, which is far quicker than by steps."""
     tensors = [pyhf.tensorlib.astensor(array) for array in arrays]
     with quietly():
         if pyhf.tensorlib.name == "jax":

@@ -21,12 +21,16 @@ if TYPE_CHECKING:
 
 # Models that have passed the comparison. A pyhf.Model fixes its yields when it is built.
 _VERIFIED: "weakref.WeakKeyDictionary[Any, Flattened]" = weakref.WeakKeyDictionary()
+_EXTRAPOLATED = 1.1  # in sigmas: past the point where interpolations change their form
 
 
 def choose_engine(
     model: Any, parameters: Parameters, wanted: str, backend: Backend | None = None
 ) -> tuple[Engine, list[Notice]]:
-    """`backend` is the one that pyhf's own fits are to use, if this process may have another."""
+    """Choose the engine for a model, with a warning if it had to be the slow one.
+
+    `backend` is the one that pyhf's own fits are to use, if this process may have another.
+    """
     if wanted == "pyhf":
         return pyhf_engine(model, parameters, backend), []
     try:
@@ -96,7 +100,7 @@ def _check_interpolation(model: Any) -> None:
 def _probes(engine: Engine) -> Floats:
     """One point near the start, and two with every systematic beyond +-1, on either side."""
     noise = uniforms(0, 0, range(1), engine.start.size)[0] - 0.5
-    far = np.where(engine.parameters.interpolated, np.copysign(1.1, noise) + noise, noise)
+    far = np.where(engine.parameters.interpolated, np.copysign(_EXTRAPOLATED, noise) + noise, noise)
     probes: Floats = engine.start + engine.width * np.array([0.6 * noise, far, -far])
     return probes
 

@@ -6,25 +6,25 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._likelihood.engine import EFFORT, Engine, Scouting
+from pclimits._likelihood.engine import EFFORT, Engine, TrialFits
 from pclimits._likelihood.flatten import Flattened, flatten
 from pclimits._likelihood.kernels.arrays import (
+    ConstraintTerms,
     Layout,
-    Outlook,
+    MinimiserState,
     Point,
-    Priors,
+    SearchState,
     System,
-    Walk,
     allocate,
-    allocate_outlook,
+    allocate_search,
 )
 from pclimits._likelihood.kernels.moves import KNOTS
-from pclimits._likelihood.kernels.packs import padded
 from pclimits._likelihood.kernels.rows import Job, evaluate_rows, fit_rows
+from pclimits._likelihood.kernels.simd import padded
 from pclimits._likelihood.parameters import Parameters
 from pclimits._likelihood.protocol import Floats, Search, Simplification
 from pclimits._likelihood.restarts import Attempts
-from pclimits._likelihood.simplify import simplify
+from pclimits._likelihood.terms import simplify
 
 _TOLERANCE = 1e-8  # on the fall in deviance that a Newton step still promises
 _ROUGH = 1e-3
@@ -34,6 +34,8 @@ _NUDGE = 1e-9
 _STIFF = 1e4  # typical rates for each sigma of a systematic
 _RESCUE_WORK = 3.0  # the rough cost of a fit that needs a rescue, over that of its first attempt
 _RESTART_WORK = 18_000  # the number of restarts, times the terms that each one evaluates
+_NOT_FINITE = 1e30  # SLSQP does not recover from a real infinity
+_KINK_TOLERANCE = 1e-6
 
 
 class CompiledEngine(Engine):
@@ -43,12 +45,12 @@ class CompiledEngine(Engine):
     noise = _TOLERANCE
 
     def __init__(self, model: Flattened, parameters: Parameters) -> None:
-        self._layout, self._terrain, self._terms = model
+        self._layout, self._systematics, self._terms = model
         self._threads = threading.local()
         self._work_a_pass = _work_a_pass(self._layout)
         sigma = parameters.sigma
         precision = np.divide(1, sigma**2, out=np.zeros(sigma.size), where=sigma > 0)
-        self._priors = Priors(
+        self._constraints = ConstraintTerms(
             self._arranged(parameters.datum, -1),
             self._arranged(precision),
             self._arranged(parameters.tau),
@@ -57,7 +59,7 @@ class CompiledEngine(Engine):
         )
         # This predicts, to find the two scales below.
         super().__init__(parameters, _affordable_restarts(self._layout))
-        self._priors = self._priors._replace(
+        self._constraints = self._constraints._replace(
             stiffness=self._arranged(self.width**-2.0, 1), typical_rate=self.typical_rate
         )
         self._bounds = self._arranged(np.array([parameters.lower, parameters.upper]))
@@ -90,12 +92,12 @@ class CompiledEngine(Engine):
             bundle = state[name]
             setattr(self, name, bundle._make(f.copy() if np.ndim(f) else f for f in bundle))
 
-    def _scratch(self) -> tuple[Point, System, Walk, Outlook]:
+    def _scratch(self) -> tuple[Point, System, MinimiserState, SearchState]:
         if not hasattr(self._threads, "scratch"):
-            sizes = self._priors.tau.size, self.parameters.bins, KNOTS.size
-            outlook = allocate_outlook(self._terrain, *sizes)
-            self._threads.scratch = *allocate(self._layout, outlook), outlook
-        scratch: tuple[Point, System, Walk, Outlook] = self._threads.scratch
+            sizes = self._constraints.tau.size, self.parameters.bins, KNOTS.size
+            search_state = allocate_search(self._systematics, *sizes)
+            self._threads.scratch = *allocate(self._layout, search_state), search_state
+        scratch: tuple[Point, System, MinimiserState, SearchState] = self._threads.scratch
         return scratch
 
     def _evaluate(
@@ -108,13 +110,13 @@ class CompiledEngine(Engine):
             np.empty((len(pars) * gradient, pars.shape[1])),
             np.empty((len(pars) * yields, self._terms.cell_sample.size)),
         )
-        point, _, walk, _ = self._scratch()
-        model = self._layout, self._priors
-        evaluate_rows(model, point, walk.x, _kernel_array(data), _kernel_array(pars), *found)
+        point, _, minimiser, _ = self._scratch()
+        model = self._layout, self._constraints
+        evaluate_rows(model, point, minimiser.x, _kernel_array(data), _kernel_array(pars), *found)
         return found
 
     def deviance_and_gradient(self, data: Floats, pars: Floats) -> tuple[Floats, Floats]:
-        """For one data set, at each row of `pars`."""
+        """The deviance of one data set and its gradient, at each row of `pars`."""
         return self._evaluate(data, pars, gradient=True)[1:3]
 
     def predict(self, pars: Floats) -> Floats:
@@ -129,7 +131,7 @@ class CompiledEngine(Engine):
     def sample_yields(self, pars: Floats) -> Floats:
         yields = np.zeros((len(pars), len(self.parameters.samples), self.parameters.bins))
         cells = self._evaluate(np.zeros(self.data_sigma.size), pars, yields=True)[3]
-        yields[:, self._terms.cell_sample, self._terrain.cell_bin] = cells
+        yields[:, self._terms.cell_sample, self._systematics.cell_bin] = cells
         return yields
 
     def simplified(self, change: Simplification) -> Engine:
@@ -142,10 +144,10 @@ class CompiledEngine(Engine):
         start: Floats,
         mu_floor: float | None,
         search: Search,
-        scouting: Scouting | None = None,
+        trials: TrialFits | None = None,
     ) -> Attempts:
-        fits = self._run_kernels(data, start, mu_floor, search, scouting)
-        if scouting or fits.settled.all():
+        fits = self._run_kernels(data, start, mu_floor, search, trials)
+        if trials or fits.settled.all():
             return fits
         clipped = max(self._layout.clip_sample, self._layout.clip_bin) > -np.inf
         for row in np.flatnonzero(~fits.settled & np.isfinite(fits.deviance)):
@@ -164,7 +166,7 @@ class CompiledEngine(Engine):
         start: Floats,
         mu_floor: float | None,
         search: Search,
-        scouting: Scouting | None = None,
+        trials: TrialFits | None = None,
     ) -> Attempts:
         count, poi = len(data), int(self._layout.slot[self.poi])
         pars = np.array(start, dtype=float, order="C")
@@ -172,14 +174,14 @@ class CompiledEngine(Engine):
         fits = Attempts(pars, deviance, slope, np.empty(count, dtype=bool), work=work)
         bounds = self._bounds.copy()
         bounds[0, poi] = mu_floor or 0.0
-        limits = scouting or Scouting(np.full(count, -1, dtype=np.intp), pars[:0], fits.slope)
+        limits = trials or TrialFits(np.full(count, -1, dtype=np.intp), pars[:0], fits.slope)
         job = Job(
             _kernel_array(data), pars, limits.pinned,
             limits.rivals, limits.rival_deviance, limits.allowance, bounds, poi, mu_floor is None,
-            *EFFORT[search], _ROUGH if scouting else self.noise,
+            *EFFORT[search], _ROUGH if trials else self.noise,
             deviance, slope, fits.settled, work,
         )  # fmt: skip
-        fit_rows((self._layout, self._priors, self._terrain), self._scratch(), job)
+        fit_rows((self._layout, self._constraints, self._systematics), self._scratch(), job)
         work *= self._work_a_pass
         return fits
 
@@ -220,11 +222,13 @@ class CompiledEngine(Engine):
 
         def objective(scaled: Floats) -> tuple[float, Floats]:
             (value,), (gradient,) = self.deviance_and_gradient(data, (scaled * self.width)[None])
-            return (value, gradient * self.width) if np.isfinite(value) else (1e30, 0 * scaled)
+            return (
+                (value, gradient * self.width) if np.isfinite(value) else (_NOT_FINITE, 0 * scaled)
+            )
 
         scaled = pars / self.width
         least = objective(scaled)[0]
-        for _ in range(6 if least < 1e30 else 0):
+        for _ in range(6 if least < _NOT_FINITE else 0):
             found = minimize(
                 objective,
                 scaled,
@@ -236,7 +240,7 @@ class CompiledEngine(Engine):
             gain = least - found.fun
             if gain > 0:
                 scaled, least = found.x, found.fun
-            if found.success and abs(gain) < 1e-6:
+            if found.success and abs(gain) < _KINK_TOLERANCE:
                 slope = objective(scaled)[1][self.poi] / self.width[self.poi]
                 return np.clip(scaled * self.width, lower, upper), least, slope
         return None

@@ -19,7 +19,7 @@ _FLAT = 1e-8  # a curvature below this, on the scale of the parameters, is round
 _INVOLVED = 1e-4  # the share of a parameter in the flat directions at which it has no error
 
 
-class Examinable(Profiler, Protocol):
+class Differentiable(Profiler, Protocol):
     """What the errors and the impacts need beyond a `Profiler`. Both engines have it."""
 
     @property
@@ -58,8 +58,13 @@ def inside(pars: Floats, bounds: Bounds, margin: Floats) -> Floats:
     return np.clip(pars, bounds[0] + margin, bounds[1] - margin)
 
 
-def covariance_at(profiler: Examinable, data: Floats, pars: Floats, bounds: Bounds) -> Covariance:
-    """From differences of the exact gradient, or of the deviance if the engine has none."""
+def covariance_at(
+    profiler: Differentiable, data: Floats, pars: Floats, bounds: Bounds
+) -> Covariance:
+    """The covariance of the parameters at a minimum.
+
+    From differences of the exact gradient, or of the deviance if the engine has none.
+    """
     differentiate = getattr(profiler, "deviance_and_gradient", None)
     if differentiate is None:
         return covariance_of(
@@ -77,7 +82,10 @@ def covariance_at(profiler: Examinable, data: Floats, pars: Floats, bounds: Boun
 def covariance_of(
     function: Callable[[Floats], Floats], pars: Floats, bounds: Bounds, width: Floats
 ) -> Covariance:
-    """`function` gives 2 NLL, up to a constant, for each row of parameters."""
+    """The covariance at a minimum of any function.
+
+    `function` gives 2 NLL, up to a constant, for each row of parameters.
+    """
     free = bounds[0] < bounds[1]
 
     def rises(centre: Floats, shifts: Floats) -> Floats:
@@ -100,8 +108,11 @@ def covariance_of(
     return _inverted(hessian / np.outer(steps[free], steps[free]), pars, bounds, width)
 
 
-def deviance_at(profiler: Examinable, data: Floats, pars: Floats) -> Floats:
-    """From the rates, since pyhf's logpdf subtracts large terms and so is too noisy."""
+def deviance_at(profiler: Differentiable, data: Floats, pars: Floats) -> Floats:
+    """The deviance at each row of parameters.
+
+    From the rates, since pyhf's logpdf subtracts large terms and so is too noisy.
+    """
     sigma, expected = profiler.parameters.data_sigma, profiler.predict(pars)
     excess = expected - data
     relative = excess / np.where(data > 0, data, np.inf)

@@ -11,6 +11,7 @@ from scipy import special
 from pclimits._errors import InputError
 from pclimits._likelihood.parameters import Parameters
 from pclimits._likelihood.protocol import (
+    AT_BOUND,
     IMPOSSIBLE,
     Fits,
     Flags,
@@ -33,14 +34,16 @@ _WILD = 30.0  # a start that multiplies a bin's rate by more than this is of no 
 
 # For each search, the slack of `kernels/moves.py`, and its patience.
 EFFORT = {Search.LOCAL: (0.0, 0), Search.SCREENED: (0.1, 7), Search.THOROUGH: (0.4, 30)}
+_LEAST_RATE = 1e-6  # a typical rate is a scale, so it cannot be zero
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Scouting:
+class TrialFits:
     """Makes fits rough ones, which only serve as starts."""
 
     pinned: Indices  # for each, a parameter to hold as near zero as its bounds allow, or -1
-    rivals: Floats  # the best fit so far; a scout may end once it is falling into that
+    rivals: Floats  # the best fit so far; a trial may end once it is falling into that
     rival_deviance: Floats
     allowance: float = _CONTENDER  # or once it cannot get this close to it
 
@@ -63,7 +66,7 @@ class Engine(ABC):
         self.start = parameters.init.copy()
         self.start[self.poi] = scale = _statistical_error(signal, np.maximum(background, 0.0))
         self._signal_only = np.flatnonzero((background <= 0) & (signal > 0))
-        self.typical_rate = np.maximum(np.abs(background) + scale * np.abs(signal), 1e-6)
+        self.typical_rate = np.maximum(np.abs(background) + scale * np.abs(signal), _LEAST_RATE)
         self.width = parameters.width
         self.width[self.poi] = scale
         self._restarts = restarts
@@ -82,7 +85,7 @@ class Engine(ABC):
         start: Floats,
         mu_floor: float | None,
         search: Search,
-        scouting: Scouting | None = None,
+        trials: TrialFits | None = None,
     ) -> Attempts:
         """Run `kernels/search.py` from `start`, with mu above `mu_floor`, or held if that is None.
 
@@ -95,7 +98,7 @@ class Engine(ABC):
             probes = np.tile(self.parameters.init, (2, 1))
             probes[:, self.poi] = 0.0, mu
             background, total = self.predict(probes)[:, : self.parameters.bins]
-            if (np.abs(total - background) > 1e-12 * np.abs(background)).any():
+            if (np.abs(total - background) > _ROUNDING * np.abs(background)).any():
                 break
         return background, (total - background) / mu
 
@@ -194,25 +197,25 @@ class Engine(ABC):
         pars = starts.reshape(-1, self.start.size)
         if mu_floor is None:
             pars[:, self.poi] = fits.pars[owners, self.poi]
-        rivals = Scouting(pinned, fits.pars[owners], fits.deviance[owners])
+        rivals = TrialFits(pinned, fits.pars[owners], fits.deviance[owners])
         ceiling = rivals.rival_deviance + _CONTENDER
         if not fits.settled.all():
             rivals.rival_deviance[~fits.settled[owners]] = np.inf
-        scouts = self._minimise(data[owners], pars, mu_floor, Search.LOCAL, rivals)
-        np.add.at(fits.work, owners, scouts.work)
+        trial_fits = self._minimise(data[owners], pars, mu_floor, Search.LOCAL, rivals)
+        np.add.at(fits.work, owners, trial_fits.work)
         with np.errstate(invalid="ignore"):
-            gap = scouts.deviance - rivals.rival_deviance
-        elsewhere = apart(self, scouts.pars, rivals.rivals) | ~fits.settled[owners]
+            gap = trial_fits.deviance - rivals.rival_deviance
+        elsewhere = apart(self, trial_fits.pars, rivals.rivals) | ~fits.settled[owners]
         # A minimum with the very same deviance is a mirror image, and has nothing to add.
         new = (gap < -100 * self.noise) | (elsewhere & (gap > SAME_DEVIANCE))
-        contenders = np.flatnonzero(new & (scouts.deviance < ceiling))
+        contenders = np.flatnonzero(new & (trial_fits.deviance < ceiling))
         if contenders.size:
             order = lowest_distinct(
-                owners[contenders], scouts.deviance[contenders], _MOST_CONTENDERS
+                owners[contenders], trial_fits.deviance[contenders], _MOST_CONTENDERS
             )
             chosen = contenders[order]
             found = self._minimise(
-                data[owners[chosen]], scouts.pars[chosen], mu_floor, Search.SCREENED
+                data[owners[chosen]], trial_fits.pars[chosen], mu_floor, Search.SCREENED
             )
             fits.improve(owners[chosen], found, 100 * self.noise)
         if not elsewhere[pinned < 0].any():
@@ -224,7 +227,7 @@ class Engine(ABC):
     def at_bound(self, pars: Floats) -> list[int]:
         bounds = np.array([self.parameters.lower, self.parameters.upper])
         distance = np.abs(pars[:, None] - bounds).min(axis=(0, 1)) / self.width
-        return [index for index in self.parameters.normalisations if distance[index] < 1e-5]
+        return [index for index in self.parameters.normalisations if distance[index] < AT_BOUND]
 
     def simplified(self, change: Simplification) -> "Engine | None":
         return None

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pclimits._likelihood.kernels.arrays import Layout, Terrain, Unsigned, zeros
+from pclimits._likelihood.kernels.arrays import Layout, SystematicsTable, Unsigned, zeros
 from pclimits._likelihood.kernels.moves import KNOTS
-from pclimits._likelihood.kernels.packs import LANES, padded
+from pclimits._likelihood.kernels.simd import LANES, padded
 from pclimits._likelihood.protocol import Floats, Indices, NotReproducibleError
 from pclimits._likelihood.terms import Terms
 
@@ -17,7 +17,7 @@ _KINK_ROWS = 12
 
 class Flattened(NamedTuple):
     layout: Layout
-    terrain: Terrain
+    systematics: SystematicsTable
     terms: Terms
 
 
@@ -75,10 +75,10 @@ def flatten(terms: Terms) -> Flattened:
         clip_sample=-np.inf if terms.clip_sample is None else float(terms.clip_sample),
         clip_bin=-np.inf if terms.clip_bin is None else float(terms.clip_bin),
     )
-    return Flattened(layout, chart(terms, layout.slot), terms)
+    return Flattened(layout, tabulate_systematics(terms, layout.slot), terms)
 
 
-def chart(terms: Terms, slot: Unsigned) -> Terrain:
+def tabulate_systematics(terms: Terms, slot: Unsigned) -> SystematicsTable:
     """What the search needs to know, for an engine that keeps parameter p at `slot[p]`."""
     high, low = terms.norm_high, terms.norm_low
     growth = np.log(np.maximum(np.maximum(high, low), 1.0))
@@ -86,7 +86,7 @@ def chart(terms: Terms, slot: Unsigned) -> Terrain:
     share = np.divide(growth, block_growth[terms.norm_block], out=0 * growth, where=growth > 0)
     factors = 1 + _at_knots(_normsys_terms(np.maximum(high, 1e-9), np.maximum(low, 1e-9)))
     by_block = np.argsort(terms.cell_block, kind="stable")
-    return Terrain(
+    return SystematicsTable(
         systematics=_index(np.unique(slot[np.append(terms.shape_par, terms.norm_par)])),
         block_growth=block_growth.astype(float),
         block_norms=_starts(terms.norm_block, terms.blocks),

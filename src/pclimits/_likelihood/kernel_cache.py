@@ -19,14 +19,19 @@ from numba.core import event
 
 from pclimits._errors import InputError
 from pclimits._likelihood.protocol import NotReproducibleError
-from pclimits._support.atomic import write_text
 from pclimits._support.failures import is_interrupt
+from pclimits._support.files import write_text
 
 _REMEDY = "Set NUMBA_CACHE_DIR to a writable folder with free space, to do this only once."
 
+_TOLD: set[str] = set()
+
 
 class CachedKernel:
-    """`function`, compiled by `jit` when first called. `version` changes with all that it calls."""
+    """A kernel whose machine code is kept on disk.
+
+    `function`, compiled by `jit` when first called. `version` changes with all that it calls.
+    """
 
     def __init__(self, function: Callable[..., Any], jit: Callable[..., Any], version: str) -> None:
         # Numba numbers the files of one name in the order of their arrival, with no lock. Two jobs
@@ -132,9 +137,6 @@ def _target() -> str:
         (numba.__version__, llvmlite.__version__, sys.version_info[:2]),
     )
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
-
-
-_TOLD: set[str] = set()
 
 
 def _tell(message: str) -> None:

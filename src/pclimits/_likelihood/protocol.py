@@ -18,6 +18,7 @@ Indices = NDArray[np.intp]
 
 # The deviance at a mu for which no nuisance parameters keep every rate from being negative.
 IMPOSSIBLE = 1e12
+AT_BOUND = 1e-5  # of a parameter's width: a fit ends this near a bound only if that stops it
 
 
 class Search(IntEnum):
@@ -30,7 +31,9 @@ class Search(IntEnum):
 
 @dataclass(frozen=True)
 class Fits:
-    """`deviance` is 2 NLL above the saturated model, and NaN where the fit failed.
+    """The outcome of a batch of fits.
+
+    `deviance` is 2 NLL above the saturated model, and NaN where the fit failed.
 
     `slope` is the derivative of the profiled deviance in mu. `work` is what each fit cost, counted
     from its operations and so the same in every run; one unit takes a core about a second.

@@ -14,9 +14,9 @@ from pclimits._likelihood.backend import (
     quietly,
     to_numpy,
 )
-from pclimits._likelihood.engine import EFFORT, Engine, Scouting
-from pclimits._likelihood.flatten import chart
-from pclimits._likelihood.kernels.arrays import Outlook, allocate_outlook
+from pclimits._likelihood.engine import EFFORT, Engine, TrialFits
+from pclimits._likelihood.flatten import tabulate_systematics
+from pclimits._likelihood.kernels.arrays import SearchState, allocate_search
 from pclimits._likelihood.kernels.moves import KNOTS
 from pclimits._likelihood.kernels.search import search_with
 from pclimits._likelihood.parameters import Parameters
@@ -25,7 +25,7 @@ from pclimits._likelihood.restarts import Attempts
 from pclimits._likelihood.terms import read_terms
 
 _NOT_A_NUMBER = 1e9  # no optimiser recovers from a real NaN
-_WALL = 1e4
+_PENALTY = 1e4
 # pyhf's fits take far longer, but a true count would leave no toys within any budget.
 _WORK_A_FIT = 2e-3
 _MARGINS = (0.1, 1e-3, 1e-6)  # in typical rates: how far above zero a start should put each rate
@@ -37,17 +37,17 @@ class _Rescaled:
     The saturated 2 NLL rides at the end of the data, so that JAX compiles this only once.
     """
 
-    def __init__(self, model: Any, unit: Floats, wall: Floats | None) -> None:
-        self._model, self._unit, self._wall = model, unit, wall
+    def __init__(self, model: Any, unit: Floats, penalty: Floats | None) -> None:
+        self._model, self._unit, self._penalty = model, unit, penalty
         self.config = SimpleNamespace(npars=unit.size)
 
     def logpdf(self, scaled: Any, data: Any) -> Any:
         tensors = pyhf.tensorlib
         pars = tensors.astensor(scaled) * tensors.astensor(self._unit)
         value = self._model.logpdf(pars, data[:-1]) + data[-1] / 2
-        if self._wall is not None:
+        if self._penalty is not None:
             below = tensors.clip(-self._model.expected_actualdata(pars), 0.0, None)
-            value = value - tensors.sum(tensors.astensor(self._wall) * below * below)
+            value = value - tensors.sum(tensors.astensor(self._penalty) * below * below)
         return tensors.where(tensors.isfinite(value), value, tensors.astensor([-_NOT_A_NUMBER]))
 
 
@@ -60,9 +60,11 @@ class PyhfEngine(Engine):
         super().__init__(parameters, restarts=(2, 6))
         self._unit = self._conditional_errors()
         self._terms = read_terms(model)
-        self._terrain = chart(self._terms, np.arange(self.start.size, dtype=np.uint32))
-        self._unwalled = _Rescaled(model, self._unit, None)
-        self._walled = _Rescaled(model, self._unit, _WALL / self.typical_rate**2)
+        self._systematics = tabulate_systematics(
+            self._terms, np.arange(self.start.size, dtype=np.uint32)
+        )
+        self._unpenalised = _Rescaled(model, self._unit, None)
+        self._penalised = _Rescaled(model, self._unit, _PENALTY / self.typical_rate**2)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self._model, self.parameters, describe_backend())
@@ -90,40 +92,51 @@ class PyhfEngine(Engine):
         start: Floats,
         mu_floor: float | None,
         search: Search,
-        scouting: Scouting | None = None,
+        trials: TrialFits | None = None,
     ) -> Attempts:
         deviance, slope = np.full((2, len(data)), np.nan)
         settled, work = np.zeros(len(data), dtype=bool), np.full(len(data), _WORK_A_FIT)
         fits = Attempts(start.copy(), deviance, slope, settled, work=work)
-        outlook = allocate_outlook(self._terrain, self.start.size, self.parameters.bins, KNOTS.size)
-        find_minimum = search_with(self._descend, self._survey)
+        search_state = allocate_search(
+            self._systematics, self.start.size, self.parameters.bins, KNOTS.size
+        )
+        find_minimum = search_with(self._descend, self._describe_minimum)
         with quietly():
             for row, dataset in enumerate(data):
                 extended = np.append(dataset, self.parameters.saturated(dataset))
-                outlook.x[:], outlook.centre[:] = start[row], dataset[self.parameters.datum]
-                outlook.lower[:], outlook.upper[:] = self.bounds(start[row], mu_floor)
-                if scouting and (pinned := scouting.pinned[row]) >= 0:
-                    outlook.lower[pinned] = outlook.upper[pinned] = max(outlook.lower[pinned], 0.0)
-                least, fits.settled[row] = find_minimum(
-                    (extended, search), self._terrain, outlook, *EFFORT[search], 10 * self.noise
+                search_state.x[:], search_state.centre[:] = (
+                    start[row],
+                    dataset[self.parameters.datum],
                 )
-                fits.pars[row], fits.deviance[row] = outlook.best, 2 * least
-                if fits.settled[row] and not scouting:
-                    fits.slope[row] = self._slope(extended, outlook.best)
+                search_state.lower[:], search_state.upper[:] = self.bounds(start[row], mu_floor)
+                if trials and (pinned := trials.pinned[row]) >= 0:
+                    search_state.lower[pinned] = search_state.upper[pinned] = max(
+                        search_state.lower[pinned], 0.0
+                    )
+                least, fits.settled[row] = find_minimum(
+                    (extended, search),
+                    self._systematics,
+                    search_state,
+                    *EFFORT[search],
+                    10 * self.noise,
+                )
+                fits.pars[row], fits.deviance[row] = search_state.best, 2 * least
+                if fits.settled[row] and not trials:
+                    fits.slope[row] = self._slope(extended, search_state.best)
         return fits
 
     def _descend(
-        self, state: tuple[Floats, Search], outlook: Outlook, _: float
+        self, state: tuple[Floats, Search], search_state: SearchState, _: float
     ) -> tuple[float, bool]:
-        data, bounds = state[0], (outlook.trial_lower, outlook.trial_upper)
-        start = self._possible_start(data, outlook.x, bounds)
+        data, bounds = state[0], (search_state.trial_lower, search_state.trial_upper)
+        start = self._possible_start(data, search_state.x, bounds)
         if start is None:
             return np.inf, False
-        pars, deviance, converged = self._converge(self._unwalled, data, start, bounds)
+        pars, deviance, converged = self._converge(self._unpenalised, data, start, bounds)
         # pyhf rewards a negative rate in a bin without events.
         if self._rates(pars).min() < 0:
-            pars, deviance, converged = self._converge(self._walled, data, start, bounds)
-        outlook.x[:] = pars
+            pars, deviance, converged = self._converge(self._penalised, data, start, bounds)
+        search_state.x[:] = pars
         return deviance / 2, converged
 
     def _rates(self, pars: Floats) -> Floats:
@@ -155,29 +168,33 @@ class PyhfEngine(Engine):
                 return pars
         return None
 
-    def _survey(self, state: tuple[Floats, Search], outlook: Outlook) -> None:
+    def _describe_minimum(self, state: tuple[Floats, Search], search_state: SearchState) -> None:
         """By asking pyhf for the rates at each knot, so that any interpolation will do."""
         data, search = state
         if search == Search.LOCAL:
             return
-        best, terms = outlook.best, self._terms
+        best, terms = search_state.best, self._terms
         rates = self._rates(best)
-        outlook.residual[:] = 1 - np.nan_to_num(data[: rates.size] / rates, posinf=0, neginf=0)
+        search_state.residual[:] = 1 - np.nan_to_num(data[: rates.size] / rates, posinf=0, neginf=0)
         by_sample = self.sample_yields(best[None])[0]
-        outlook.useful[:] = useful = np.abs(by_sample).sum(axis=0) + np.abs(
-            outlook.residual * rates
+        search_state.useful[:] = useful = np.abs(by_sample).sum(axis=0) + np.abs(
+            search_state.residual * rates
         )
-        for p in self._terrain.systematics[~self.parameters.fixed[self._terrain.systematics]]:
+        for p in self._systematics.systematics[
+            ~self.parameters.fixed[self._systematics.systematics]
+        ]:
             varied = np.tile(best, (KNOTS.size, 1))
             varied[:, p] = KNOTS
             changes = self.predict(varied)[:, : rates.size] - rates
-            outlook.tangents[:, p] = np.clip(changes, -useful, useful) @ outlook.residual
+            search_state.tangents[:, p] = np.clip(changes, -useful, useful) @ search_state.residual
         alpha = best[terms.shape_par]
         shifts = np.abs(alpha) * np.where(alpha > 0, terms.shape_up, terms.shape_down)
         base = terms.cell_nominal + np.bincount(terms.shape_cell, shifts, terms.cell_nominal.size)
         yields = by_sample[terms.cell_sample, terms.cell_bin]
-        outlook.cell_base[:] = base
-        outlook.cell_factor[:] = np.divide(yields, base, out=np.ones(base.size), where=base != 0)
+        search_state.cell_base[:] = base
+        search_state.cell_factor[:] = np.divide(
+            yields, base, out=np.ones(base.size), where=base != 0
+        )
 
     def _converge(
         self, model: _Rescaled, data: Floats, start: Floats, bounds: tuple[Floats, Floats]
@@ -241,7 +258,7 @@ class PyhfEngine(Engine):
         step = np.zeros(pars.size)
         step[self.poi] = 1e-3
         below, above = (
-            self._deviance(self._unwalled, data, pars / self._unit + side * step)
+            self._deviance(self._unpenalised, data, pars / self._unit + side * step)
             for side in (-1, 1)
         )
         return float((above - below) / (2e-3 * self._unit[self.poi]))

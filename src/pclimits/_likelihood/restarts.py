@@ -9,7 +9,7 @@ from pclimits._likelihood.parameters import Parameters
 from pclimits._likelihood.protocol import Fits, Flags, Floats, Indices
 from pclimits._likelihood.sampling import sample
 
-SAME_DEVIANCE = 3e-3  # as far as a scout can tell
+SAME_DEVIANCE = 3e-3  # as far as a trial fit can tell
 _SCATTER = np.array([1.0, 0.5, 1.5])  # in widths, taken in turn
 _POOLS = 3  # how many times more starts there are than one fit uses
 _STRIDE = 7

@@ -3,12 +3,13 @@
 A block is a sample in a channel, and a cell is a block in one bin. Cells are in order of bins.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pclimits._likelihood.protocol import Floats, Indices
+from pclimits._likelihood.parameters import Parameters
+from pclimits._likelihood.protocol import Floats, Indices, Simplification
 
 _SCALAR_FACTORS = ("normfactor", "lumi")
 _PER_BIN_FACTORS = ("shapefactor", "shapesys", "staterror")
@@ -16,7 +17,10 @@ _PER_BIN_FACTORS = ("shapefactor", "shapesys", "staterror")
 
 @dataclass(frozen=True)
 class Terms:
-    """Fields with the same first word are the columns of one table."""
+    """The factors of an HS3 likelihood: its channels and its constraints.
+
+    Fields with the same first word are the columns of one table.
+    """
 
     pars: int
     bins: int
@@ -143,3 +147,34 @@ class _Block:
         """Columns of cell, parameter, up and down, given the cell of each bin."""
         position, shape = moved = np.nonzero((self.up != 0) | (self.down != 0))
         return np.array([cells[position], self.shape_par[shape], self.up[moved], self.down[moved]])
+
+
+def simplify(
+    terms: Terms, parameters: Parameters, change: Simplification
+) -> tuple[Terms, Parameters]:
+    up, down, high, low = terms.shape_up, terms.shape_down, terms.norm_high, terms.norm_low
+    if change.linear:
+        up, high = (up - down) / 2, np.sqrt(high / low)
+        down, low = -up, 1 / high
+    terms = replace(
+        terms,
+        cell_nominal=change.scale * terms.cell_nominal,
+        shape_up=change.scale * up,
+        shape_down=change.scale * down,
+        norm_high=high,
+        norm_low=low,
+    )
+    init, lower, upper = np.array([parameters.init, parameters.lower, parameters.upper])
+    fixed = parameters.fixed.copy()
+    for index, value in change.held.items():
+        init[index] = lower[index] = upper[index] = value
+        fixed[index] = True
+    return terms, replace(
+        parameters,
+        init=init,
+        lower=lower,
+        upper=upper,
+        fixed=fixed,
+        tau=change.scale * parameters.tau,
+        normalisations=tuple(i for i in parameters.normalisations if not fixed[i]),
+    )

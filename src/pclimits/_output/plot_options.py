@@ -29,7 +29,10 @@ def _repeatable(texts: tuple[str, ...]) -> tuple[str, ...] | None:
 
 @dataclass(frozen=True, kw_only=True)
 class PlotOptions:
-    """None means that the plot chooses. The functions of `pclimits.plot` have the same names."""
+    """The options of `pclimits plot`.
+
+    None means that the plot chooses. The functions of `pclimits.plot` have the same names.
+    """
 
     region: str | None = _for(
         _OF_GRIDS, "The region of a grid.  [default: the best expected at each point]", "NAME"

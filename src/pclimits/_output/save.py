@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pclimits._errors import InputError
-from pclimits._output.files.inputs import check_not_read
+from pclimits._output.files.reading import check_not_read
 from pclimits._results.base import Result
 from pclimits._results.grid import GridResult
-from pclimits._support.atomic import check_writable, replacing, write_text
+from pclimits._support.files import check_writable, replacing, write_text
 
 if TYPE_CHECKING:
     from pclimits._output.files.contour_file import Contours
@@ -40,21 +40,24 @@ def _default_contours(result: Result) -> Sequence["Contours"]:
     # matplotlib is loaded only for a grid that may hold a plane.
     if not isinstance(result, GridResult) or len(result.labels) < 2:
         return ()
-    from pclimits._output.figures.contours import trace
     from pclimits._output.figures.panels import default_planes
+    from pclimits._output.figures.plane import trace
 
     return [trace(plane) for plane in default_planes(result)]
 
 
 def save(result: Result, path: str | os.PathLike[str], contours: Sequence["Contours"] = ()) -> None:
-    """`contours` go into a grid's ROOT file or submission, in place of its default plot's."""
+    """Save a result in the format that the suffix of `path` names.
+
+    `contours` go into a grid's ROOT file or submission, in place of its default plot's.
+    """
     suffix = check_output(path, result.format)
     if suffix == ".json":
         from pclimits._output.files.json_file import to_json
 
         write_text(path, to_json(result))
     elif suffix == ".csv":
-        from pclimits._output.files.csv_file import to_csv
+        from pclimits._output.files.rows import to_csv
 
         write_text(path, to_csv(result))
     elif suffix == ".root":

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pclimits._errors import InputError
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 if TYPE_CHECKING:
     from pclimits._results.grid import GridPoint, GridResult

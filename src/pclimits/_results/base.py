@@ -62,7 +62,10 @@ class Header(NamedTuple):
     provenance: Provenance
 
     def fields(self, calculator: str | None, warnings: Iterable[Notice]) -> _HeaderFields:
-        """`calculator` is the one that "auto" chose."""
+        """The fields that every result has.
+
+        `calculator` is the one that "auto" chose.
+        """
         return _HeaderFields(
             poi=self.poi,
             settings=self.settings,

@@ -38,7 +38,10 @@ def sigmas(significance: float | None, error: float | None = None) -> str:
 
 
 def evidence_rows(result: "LimitResult") -> list[tuple[str, ...]]:
-    """None when blind, or for a result from before these numbers were kept."""
+    """The rows of the best fit, CL_b and the significance.
+
+    None when blind, or for a result from before these numbers were kept.
+    """
     if result.p0 is None:
         return []
     formula = ", asymptotic" if result.scan.cls_error is not None else ""
@@ -63,7 +66,10 @@ def evidence_cells(result: "LimitResult") -> tuple[str, ...]:
 
 
 def evidence_columns(result: "LimitResult | None") -> dict[str, Any]:
-    """For the flat tables. Errors, and the test of mu = 1, appear only if the result has them."""
+    """The best fit, CL_b and the significance as columns.
+
+    For the flat tables. Errors, and the test of mu = 1, appear only if the result has them.
+    """
     columns = {
         name: getattr(result, name, None) for name in ("clb", "clb_error", "p0", "significance")
     }

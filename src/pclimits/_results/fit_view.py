@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 from pclimits._results.evidence import sigmas
-from pclimits._results.phrases import subject
-from pclimits._results.stand_in import data_phrases, unused_observations
+from pclimits._results.phrases import data_phrases, subject, unused_observations
 from pclimits._results.view import MISSING, Table, View, number, percent
 
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ _WEAK_CORRELATION = 0.1
 
 
 def measured(value: float, error: float | None) -> str:
-    """To the second figure of the error."""
+    """Write a value with its error, to the second figure of the error."""
     if not error or not math.isfinite(error) or not 1e-6 < error < 1e7:
         return number(value, error)
     decimals = max(1 - math.floor(math.log10(float(f"{error:.1e}"))), 0)

@@ -9,13 +9,13 @@ from pclimits._results.axes import heading
 from pclimits._results.base import Provenance, Result
 from pclimits._results.columns import table_rows
 from pclimits._results.evidence import EVIDENCE_HEADER, evidence_cells
+from pclimits._results.grid_summary import has_checks, has_intervals, poi_of, regions_of, verdict
 from pclimits._results.limit import IntervalResult, LimitResult
 from pclimits._results.phrases import method
 from pclimits._results.reach import ExcludedRange, range_table
-from pclimits._results.survey import has_checks, has_intervals, poi_of, regions_of, verdict
 from pclimits._results.view import MISSING, Table, View, number, percent
 from pclimits._settings import Settings
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 _MOST_ROWS = 30
 _HEADER = (

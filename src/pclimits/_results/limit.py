@@ -8,8 +8,7 @@ from pclimits._errors import Notice
 from pclimits._results.base import Provenance, Result
 from pclimits._results.check import AGREEMENT, Check
 from pclimits._results.evidence import NominalTest, evidence_rows
-from pclimits._results.phrases import BAND_HEADER, method, subject
-from pclimits._results.stand_in import unused_observations
+from pclimits._results.phrases import BAND_HEADER, method, subject, unused_observations
 from pclimits._results.view import Table, View, number, percent
 from pclimits._settings import Settings, as_computed
 

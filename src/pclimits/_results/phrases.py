@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 from pclimits._errors import Notice
 from pclimits._results.base import Provenance
-from pclimits._results.stand_in import data_phrases
-from pclimits._settings import Settings
+from pclimits._settings import Blinding, Settings
+from pclimits._support.wording import abbreviate
 
 if TYPE_CHECKING:
     from pclimits._results.limit import Toys
+
 
 BAND_HEADER = ("-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma")
 
@@ -48,3 +49,29 @@ def method(
         power = source if settings.power == "toys" else "the Asimov data"
         words = f"Asymptotic {statistic}, power from {power}"
     return "; ".join([words, *data_phrases(settings)])
+
+
+def data_phrases(settings: Settings) -> list[str]:
+    """What a subtitle or a legend says of blind or injected data."""
+    phrases = ["blind"] if Blinding.of(settings) else []
+    if settings.inject is not None:
+        phrases.append(f"Asimov data, signal of {settings.inject:g} injected")
+    return phrases
+
+
+def data_label(settings: Settings) -> str:
+    """What to call the numbers that come from the data."""
+    return "Observed" if settings.inject is None else "Injected"
+
+
+def unused_observations(settings: Settings) -> str:
+    """A clause, for a result that `is_blind`."""
+    if settings.expected == "apriori" or not settings.blind:
+        return "observations were not used"
+    return f"observations in {abbreviate([repr(name) for name in settings.blind])} were not used"
+
+
+def not_observed(settings: Settings) -> str:
+    """What goes before a headline."""
+    injected = settings.inject
+    return "" if injected is None else f"Not observed (signal of {injected:g} injected): "

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from pclimits._results.axes import heading, line_of, varying_numbers
 from pclimits._results.curves import THEORY_CURVES, curve_limits, curve_title
-from pclimits._results.stand_in import data_label
+from pclimits._results.phrases import data_label
 from pclimits._results.view import Table
 
 if TYPE_CHECKING:
@@ -45,15 +45,18 @@ class ExcludedRange:
     high_is_crossing: bool
 
 
-def judged_points(grid: "GridResult") -> list["GridPoint"]:
+def reported_points(grid: "GridResult") -> list["GridPoint"]:
     """One point a signal: its best. A signal that has none stays as a gap, with no result."""
     best = {point.name: point for point in grid.best}
     return list(({p.name: replace(p, result=None) for p in grid.points} | best).values())
 
 
 def excluded_ranges(grid: "GridResult") -> tuple[ExcludedRange, ...] | None:
-    """None if no coordinate varies, or if shards are missing: their points leave no gaps."""
-    points = judged_points(grid)
+    """The ranges of a coordinate in which mu = 1 is excluded.
+
+    None if no coordinate varies, or if shards are missing: their points leave no gaps.
+    """
+    points = reported_points(grid)
     columns = varying_numbers(points)
     partial = (grid.shard and grid.shard[1] > 1) or any(
         notice.code == "missing-shards" for notice in grid.warnings
@@ -109,7 +112,7 @@ def range_table(grid: "GridResult") -> tuple[Table, str] | None:
     ranges = excluded_ranges(grid)
     if not ranges:
         return None
-    points = judged_points(grid)
+    points = reported_points(grid)
     on_line, limits = line_of(points) is not None, [curve_limits(point) for point in points]
     labels = list(dict.fromkeys(found.label for found in ranges))
 

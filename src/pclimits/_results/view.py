@@ -36,7 +36,10 @@ def printable(text: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """`align` has "<" or ">" for each column. An empty `header` is not shown."""
+    """A table of text.
+
+    `align` has "<" or ">" for each column. An empty `header` is not shown.
+    """
 
     header: tuple[str, ...]
     rows: list[tuple[str, ...]]

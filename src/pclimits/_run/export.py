@@ -10,11 +10,11 @@ from pclimits._output.save import check_output, save
 from pclimits._results.axes import with_units
 from pclimits._results.base import Result
 from pclimits._results.grid import GridResult
-from pclimits._run.grid.amend import relabelled, with_cross_sections
+from pclimits._run.grid.assembly import relabelled, with_cross_sections
 from pclimits._run.option_rules import Request, apply_rules
 from pclimits._settings import Settings
-from pclimits._support.atomic import check_not_input
-from pclimits._support.wording import naming
+from pclimits._support.files import check_not_input
+from pclimits._support.wording import error_prefix
 
 
 def export_result(options: ExportOptions, outputs: Sequence[FileName]) -> Result:
@@ -30,7 +30,7 @@ def export_result(options: ExportOptions, outputs: Sequence[FileName]) -> Result
     for path in outputs:
         check_not_input(path, inputs)
         check_output(path, result.format)
-    with naming(None if isinstance(source, Result) else str(source)):
+    with error_prefix(None if isinstance(source, Result) else str(source)):
         amended = _amended(result, options)
     for path in outputs:
         save(amended, path)

@@ -30,7 +30,10 @@ _SPEC_DIGESTS: "weakref.WeakKeyDictionary[Any, str]" = weakref.WeakKeyDictionary
 
 @dataclass(frozen=True)
 class Identity:
-    """`model` is a digest of the likelihood and its data, with every edit made."""
+    """What the numbers of a run depend on.
+
+    `model` is a digest of the likelihood and its data, with every edit made.
+    """
 
     model: str
     engine: str
@@ -39,7 +42,7 @@ class Identity:
 
     @classmethod
     def of_model(cls, inputs: Inputs, engine: Engine, settings: Settings) -> Self:
-        """For any pyhf model, with the caller's starts and bounds."""
+        """The identity of a run on any pyhf model, with the caller's starts and bounds."""
         parameters, main = inputs.parameters, inputs.model.main_model
         prediction = engine.predict((engine.start + _PROBE * engine.width)[None])[0]
         has_asimov_data = inputs.hidden or inputs.injected is not None
@@ -55,7 +58,7 @@ class Identity:
 
     @classmethod
     def of_workspace(cls, origin: Origin, backend: str, settings: Settings) -> Self:
-        """For a point of a grid, which spares building its model."""
+        """The identity of a point of a grid, which is known without building its model."""
         return cls(digest(origin), settings.engine, backend, settings)
 
     def of_toys(self) -> dict[str, Any]:
@@ -70,12 +73,12 @@ class Identity:
 
 
 def digest(parts: object) -> str:
-    """Of values with a full `repr`, and of the version of pclimits."""
+    """A digest of values that have a full `repr`, and of the version of pclimits."""
     return hashlib.sha256(repr((__version__, parts)).encode()).hexdigest()
 
 
 def data_digest(inputs: Inputs) -> str:
-    """Of the specification and the data."""
+    """A digest of the model's specification and the data."""
     if inputs.model not in _SPEC_DIGESTS:
         _SPEC_DIGESTS[inputs.model] = _json_digest(inputs.model.spec)
     return _json_digest([_SPEC_DIGESTS[inputs.model], inputs.data])

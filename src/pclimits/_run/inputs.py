@@ -15,9 +15,9 @@ from pclimits._likelihood.backend import to_numpy
 from pclimits._likelihood.parameters import Parameters, describe
 from pclimits._likelihood.protocol import Flags, Floats
 from pclimits._settings import Blinding, Settings
-from pclimits._support.constraint_channels import search_channels
+from pclimits._support.conventions import search_channels
 from pclimits._support.patterns import selected
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,10 @@ class Arguments:
 
 @dataclass(frozen=True)
 class Inputs:
-    """`data` has zeros in the `hidden` channels."""
+    """A model with its checked data and parameters.
+
+    `data` has zeros in the `hidden` channels.
+    """
 
     model: Any
     data: Floats

@@ -15,8 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pclimits._errors import InputError
-from pclimits._support.atomic import replacing
-from pclimits._support.reads import same_file
+from pclimits._support.files import replacing, same_file
 
 Record = dict[str, Any]
 

@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 from pclimits._errors import InputError, Notice
 from pclimits._settings import Settings, is_blind
 
+_ADD_TOYS = "Add --calculator toys or auto, or leave it out."
+_NO_POWER = "has no meaning with the calculator chi2, which has no power. Leave one of them out."
+
 
 @dataclass(frozen=True)
 class Request:
@@ -40,7 +43,9 @@ class Request:
 
 
 class Rule(NamedTuple):
-    """If `option` is given and the request is `unsuited`, the message is its name and `reason`.
+    """One case in which an option does not suit a request.
+
+    If `option` is given and the request is `unsuited`, the message is its name and `reason`.
 
     With a `warning` code the run goes on. That is for options that cannot change any number.
     """
@@ -50,9 +55,6 @@ class Rule(NamedTuple):
     reason: str
     warning: str | None = None
 
-
-_ADD_TOYS = "Add --calculator toys or auto, or leave it out."
-_NO_POWER = "has no meaning with the calculator chi2, which has no power. Leave one of them out."
 
 RULES = (
     Rule(

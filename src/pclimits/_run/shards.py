@@ -30,7 +30,10 @@ def parse_shard(text: str) -> Shard:
 
 
 def check_complete(shards: Sequence[tuple[str, Shard]], *, allow_missing: bool) -> None:
-    """`shards` pairs the name of each file with the shard that it holds."""
+    """Refuse shards that are repeated, missing, or of different runs.
+
+    `shards` pairs the name of each file with the shard that it holds.
+    """
     first_name, first = shards[0]
     for name, shard in shards:
         if shard.total != first.total:

@@ -11,8 +11,8 @@ import numpy as np
 from pclimits._errors import InputError, Notice
 from pclimits._likelihood.protocol import Flags, Floats
 from pclimits._options import FileName
+from pclimits._run.autosave import Autosave
 from pclimits._run.journal import Record, open_journal, read_journal, write_journal
-from pclimits._run.keeper import Keeper
 from pclimits._run.shards import Shard, check_complete
 from pclimits._version import __version__
 
@@ -82,8 +82,11 @@ def _header(identity: Record) -> Record:
 
 
 @contextmanager
-def open_toy_file(place: FileName | Keeper, identity: Record) -> Iterator[ToyStore]:
-    """`identity` is all that the toys depend on, beyond their ensemble's key."""
+def open_toy_file(place: FileName | Autosave, identity: Record) -> Iterator[ToyStore]:
+    """Open a file of toys, and refuse one of another run.
+
+    `identity` is all that the toys depend on, beyond their ensemble's key.
+    """
 
     headers = []
 
@@ -92,7 +95,7 @@ def open_toy_file(place: FileName | Keeper, identity: Record) -> Iterator[ToySto
         remedy = "Use the same settings, or another toy file."
         _require_same(header.get("identity", {}), identity, place, "this run", remedy)
 
-    if isinstance(place, Keeper):
+    if isinstance(place, Autosave):
         journal = place.journal(_header(identity), ".toys")
     else:
         journal = open_journal(Path(place), _header(identity), accept)

@@ -12,10 +12,10 @@ from pclimits._likelihood.backend import Backend
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.protocol import Floats
 from pclimits._options import ExecutionOptions
-from pclimits._run.keeper import Keeper
-from pclimits._run.pools import Pool, job_count, open_pool
+from pclimits._run.autosave import Autosave
 from pclimits._run.shards import Shard
 from pclimits._run.toyfile import ToyStore
+from pclimits._run.workers import Pool, job_count, open_pool
 from pclimits._support.declaring import pick
 from pclimits._support.progress import progress_bar
 
@@ -30,9 +30,9 @@ class Execution(ExecutionOptions):
     shard: Shard | None = None
     progress: bool = True
     backend: Backend | None = None  # the caller's, for a point of a grid in a worker
-    keeper: Keeper | None = None  # of the work for which no file is named
+    autosave: Autosave | None = None  # of the work for which no file is named
     # Is given the warnings that are known before any fit, so that nobody waits for them.
-    forewarn: Callable[[Sequence[Notice]], None] | None = None
+    warn_early: Callable[[Sequence[Notice]], None] | None = None
 
     @classmethod
     def of(cls, options: ExecutionOptions, **changes: Any) -> Self:

@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from pclimits._errors import InputError
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 
 def as_names(keyword: str, given: Any) -> tuple[str, ...]:
-    """None, one name or several, as several."""
+    """Turn None, one name or several into a tuple."""
     if given is None:
         return ()
     names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
@@ -31,7 +31,7 @@ def matching_any(patterns: Iterable[str], choices: Collection[str]) -> set[str]:
 
 
 def selected(flag: str, patterns: Collection[str], noun: str, choices: Collection[str]) -> set[str]:
-    """As `matching_any`, but a pattern that matches nothing is taken for a mistake."""
+    """The choices that the patterns match. A pattern that matches nothing is a mistake."""
     for pattern in patterns:
         if not matching(pattern, choices):
             raise InputError(
@@ -40,6 +40,6 @@ def selected(flag: str, patterns: Collection[str], noun: str, choices: Collectio
     return matching_any(patterns, choices)
 
 
-def spelt(flag: str, values: Iterable[str]) -> list[str]:
-    """As on a command line, once for each value."""
+def as_flags(flag: str, values: Iterable[str]) -> list[str]:
+    """Write the values as on a command line, with the flag before each."""
     return [f"{flag} {shlex.quote(value)}" for value in values]

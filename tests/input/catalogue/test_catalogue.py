@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from input.packing import as_bytes, folder, tar, write, zipped
 from input.specs import add_signal, background, patchset, signal, workspace
 
-from pclimits._api.load import load
+from pclimits._api.workspaces import load
 from pclimits._errors import InputError
 from pclimits._input.catalogue.listing import open_catalogue
 from pclimits._input.coordinates import coordinates
@@ -195,20 +195,6 @@ def test_own_patches_on_an_archive(tmp_path):
     rescale = [{"op": "replace", "path": "/channels/0/samples/1/data/0", "value": 5}]
     assert set(contents(source, patch=rescale).values()) == {(1, 5), (2, 5), (3, 5)}
     assert contents(source, patch=patchset(B, {3: [8.0, 8.0]}))["RegionB", "m_3"] == (8, 20)
-
-
-def test_fingerprints_follow_the_content(tmp_path):
-    def fingerprints(source):
-        catalogue = open_catalogue(SourceOptions(source))
-        points = catalogue.select()
-        return [(catalogue.background(p.background).fingerprint, p.fingerprint) for p in points]
-
-    before = fingerprints(folder(tmp_path / "a", REGIONS))
-    assert len(set(before)) == 3
-    assert fingerprints(write(tmp_path / "a.zip", zipped(REGIONS))) == before
-    changes = {"record/RegionB/BkgOnly.json": A, "record/RegionA/patch.stop_900_60.json": []}
-    after = fingerprints(folder(tmp_path / "a", changes))
-    assert [old == new for old, new in zip(before, after, strict=True)] == [False, True, False]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from models import SEEDS, histosys, normsys, sample
 from random_models import random_workspace
 
 import pclimits
-from pclimits._input.catalogue.symmetrise import symmetrised
+from pclimits._input.catalogue.edits import symmetrised
 
 
 def test_the_larger_variation_is_kept():

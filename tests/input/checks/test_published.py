@@ -7,7 +7,7 @@ import pyhf
 import pytest
 from input.specs import check
 
-from pclimits._api.load import load
+from pclimits._api.workspaces import load
 from pclimits._errors import InputError
 from pclimits._input.catalogue.listing import open_catalogue
 from pclimits._options import ModelOptions, SourceOptions

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from input.specs import background, histosys, modifier, normsys, signal, workspace
 
-from pclimits._api.load import load
+from pclimits._api.workspaces import load
 from pclimits._errors import InputError
 from pclimits._input.checks.structure import MODIFIER_TYPES, check_structure
 

@@ -8,7 +8,7 @@ import pyhf
 import uproot
 
 from pclimits._input.convert import check_conversion, recognise
-from pclimits._input.formats.config import build
+from pclimits._input.formats.config import reader
 from pclimits._options import FormatOptions
 
 APPROXIMATED = "approximated-on-import"
@@ -24,7 +24,7 @@ def convert_file(path, **options):
 
 
 def convert_config(content, path, *, strict):
-    conversion = build.convert_config(content, path, strict=strict)
+    conversion = reader.convert_config(content, path, strict=strict)
     check_conversion(conversion, str(path))
     return conversion
 

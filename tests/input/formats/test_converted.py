@@ -6,7 +6,7 @@ import pyhf
 import pyhf.writexml
 import pytest
 
-from pclimits._api.load import load
+from pclimits._api.workspaces import load
 from pclimits._errors import PclimitsWarning
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from input.packing import as_bytes, tar, write, zipped
 from input.specs import add_signal, background, patchset, sample, signal, workspace
 
-from pclimits._api.load import load
+from pclimits._api.workspaces import load
 from pclimits._errors import InputError
 from pclimits._input.catalogue.listing import open_catalogue
 from pclimits._options import SourceOptions

@@ -1,4 +1,4 @@
-"""The method, the curves, the overlays and the dressing of a plot."""
+"""The method, the curves, the overlays and the labels of a plot."""
 
 import sys
 import warnings
@@ -13,7 +13,7 @@ from output.figures import samples
 from output.figures.samples import Z, axes, drawn, grid, legend, limit, point, rising, square
 
 from pclimits import InputError, PclimitsWarning, plot
-from pclimits._output.figures import lettering, style
+from pclimits._output.figures import mathtext, style
 from pclimits._output.figures.files import render
 from pclimits._output.figures.style import CLS
 from pclimits._settings import Settings
@@ -162,7 +162,7 @@ def test_every_character_of_a_name_is_drawn_or_spelt_out(family, caplog):
 
 
 def test_a_character_that_no_font_has_is_spelt_out(monkeypatch):
-    monkeypatch.setattr(lettering, "_family_with", lambda c: None if c == "信" else "DejaVu Sans")
+    monkeypatch.setattr(mathtext, "_family_with", lambda c: None if c == "信" else "DejaVu Sans")
     with mpl.rc_context({"svg.fonttype": "none"}):
         image = render(plot.limits(replace(ONE, labels=("信é",)), ax=axes()).figure, "svg")
     assert "<U+4FE1>é" in [element.text for element in ElementTree.fromstring(image).iter()]

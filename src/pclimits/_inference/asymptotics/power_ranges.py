@@ -12,6 +12,7 @@ from pclimits._likelihood.protocol import Floats, Profiler, Search
 _MOST_CORNERS = 256
 _LINE_POINTS = 9
 _LEAST_TARGET = 0.1  # if mu_min is 0 everywhere, rank by a limit that is not
+_WORTHWHILE = 1e-5  # a smaller relative gain in mu_min is the noise of its search
 
 
 def least_sensitive_truth(
@@ -57,7 +58,7 @@ def _maximise(
         trials[:, axes] = values
         scores = insensitivity(trials)
         winner = int(np.argmax(scores))
-        improved = bool(scores[winner] > most * (1 + 1e-5))
+        improved = bool(scores[winner] > most * (1 + _WORTHWHILE))
         if improved:
             best, most = trials[winner], scores[winner]
         return improved

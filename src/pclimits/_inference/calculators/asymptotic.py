@@ -26,6 +26,12 @@ from pclimits._results.limit import CLsLimit, Scan
 
 _SCAN_POINTS = 30
 _FIRST_INNER_TOYS = 32
+_SAME_LIMIT = 1e-4  # two searches for one limit agree this well
+_MARGIN = 1.15  # a scan goes this far past its last limit, so that a plot shows the crossing
+_FIRST_POINT = 0.05  # of the next: the scan cannot start at 0, where no test is defined
+_SAME_POINT = 1e-3  # relative: an even point this near a limit is left out
+_FAR_BEYOND = (2, 4, 10, 30, 100)  # to show that a curve levels off
+_CLEARLY = 0.01  # in mu and in sqrt(q): a smaller contradiction of a limit is fit noise
 
 
 class AsymptoticCalculator:
@@ -139,7 +145,11 @@ def _toy_mu_min(
     limits = run_until_precise(PlainSampler(read, _FIRST_INNER_TOYS, settings.toys), needs)
     found = float(limit_quantiles(limits, np.array([level]))[0])
     # A toy of counts that repeats has the same limit, whatever the root search rounded.
-    return deciding if toys.profiler.discrete and np.isclose(found, deciding, rtol=1e-4) else found
+    return (
+        deciding
+        if toys.profiler.discrete and np.isclose(found, deciding, rtol=_SAME_LIMIT)
+        else found
+    )
 
 
 def _complete_band(study: Study, name: str, band: Band) -> tuple[Measured, list[Notice]]:
@@ -169,12 +179,12 @@ def scan_points(limits: list[float | None]) -> Floats:
     if not marks.size:
         return marks
     # A band that is far out must not take all the points from the part that matters.
-    top = 1.15 * min(marks.max(), 6 * np.median(marks))
+    top = _MARGIN * min(marks.max(), 6 * np.median(marks))
     even = np.linspace(0, top, _SCAN_POINTS + 1)
-    even[0] = 0.05 * min(even[1], marks.min())
-    apart = np.abs(even[:, None] - marks).min(axis=1) > 1e-3 * even
+    even[0] = _FIRST_POINT * min(even[1], marks.min())
+    apart = np.abs(even[:, None] - marks).min(axis=1) > _SAME_POINT * even
     # Where the test saturates, a p-value can rise again far out.
-    beyond = [1.15, 2, 4, 10, 30, 100] if np.inf in limits else [1.15]
+    beyond = [_MARGIN, *_FAR_BEYOND] if np.inf in limits else [_MARGIN]
     return np.unique(np.concatenate([even[apart], marks, marks.max() * np.array(beyond)]))
 
 
@@ -198,9 +208,9 @@ def observed_limits(study: Study) -> ObservedLimits:
         for index, (test, limit) in enumerate(zip(tests, limits, strict=True)):
             if limit is not None:
                 excess = test.significance(sqrt_q, sqrt_qa) - test.threshold
-                accepted = mu[(mu > 1.01 * limit) & (excess < -0.01)]
+                accepted = mu[(mu > (1 + _CLEARLY) * limit) & (excess < -_CLEARLY)]
                 guesses[index] = accepted[-1] if accepted.size else None
-                if (rejected := mu[(mu < 0.99 * limit) & (excess > 0.01)]).size:
+                if (rejected := mu[(mu < (1 - _CLEARLY) * limit) & (excess > _CLEARLY)]).size:
                     message = (
                         f"The test behind {names[index]} rejects mu near {rejected[-1]:.3g}, but "
                         "accepts larger values. The limit is the largest value that it accepts."

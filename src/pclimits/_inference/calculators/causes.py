@@ -12,13 +12,15 @@ from pclimits._inference.ensembles import runner_here
 from pclimits._inference.study import Study
 from pclimits._likelihood.protocol import Floats, Search, Simplification
 from pclimits._results.check import FACTOR, TOLERANCE, Check
-from pclimits._support.wording import some
+from pclimits._support.wording import abbreviate
 
 _TRIAL_BUDGET = CHECK_BUDGET._replace(work=CHECK_BUDGET.work / 4, toys=CHECK_BUDGET.toys // 4)
 _TRIAL_FITS = 400  # to the data, for the limits of a simpler model
 _MORE_EVENTS = 100.0
 _EXPLAINS = 0.35  # a cause removes at least this part of the logarithm of the ratio
 _REMEDY = "Use --calculator auto, which takes the limits from toys."
+_COMPARABLE = 0.25  # a systematic is named if it has this part of the largest bias
+_LEAST_BIAS = 1e-3  # a smaller one is rounding of the input
 
 
 class _Suspect(NamedTuple):
@@ -50,11 +52,12 @@ def failure_notice(study: Study, check: Check) -> Notice:
 def _suspects(study: Study, same_side: list[str]) -> list[_Suspect]:
     suspects, change = [], Simplification()
     if same_side:
-        cause = f"systematics that move a yield the same way up and down, mainly {some(same_side)}"
+        names = abbreviate(same_side)
+        cause = f"systematics that move a yield the same way up and down, mainly {names}"
         change = replace(change, linear=True)
         suspects.append(_Suspect(cause, "with linear variations", change))
     if stopped := _stopped_backgrounds(study):
-        names = some([repr(study.profiler.names[index]) for index in stopped])
+        names = abbreviate([repr(study.profiler.names[index]) for index in stopped])
         change = replace(change, held=stopped)
         suspects.append(
             _Suspect(
@@ -131,7 +134,7 @@ def _same_side_systematics(study: Study, mu: float) -> list[str]:
     score: Floats = np.divide(fitted - asimov.data, fitted, out=0 * fitted, where=counts)
     bias = np.abs(((up + down) / 2 - middle) @ score)
     order = np.argsort(-bias, kind="stable")
-    named = [i for i in order if bias[i] > max(0.25 * bias[order[0]], 1e-3)]
+    named = [i for i in order if bias[i] > max(_COMPARABLE * bias[order[0]], _LEAST_BIAS)]
     return [repr(profiler.names[systematics[index]]) for index in named]
 
 

@@ -24,6 +24,7 @@ CHECK_BUDGET = Budget(work=2.5, toys=4000)
 _ROUGH, _FINE = 0.04, 0.02
 # To show that the formulae agree, which is worth only so many blocks of toys from a proposal.
 _FINEST, _MOST_BLOCKS = 0.01, 64
+_INTERPOLATION_ERROR = 0.01  # of a limit from toys, beside its Monte Carlo error
 
 
 class Comparison(NamedTuple):
@@ -41,7 +42,10 @@ class Comparison(NamedTuple):
     def may_agree(self) -> bool:
         """Whether the formulae are as close as they would be, were they exact."""
         value, error = self.toys
-        return bool(value == self.formula or abs(self.formula - value) < 2 * error + 0.01 * value)
+        return bool(
+            value == self.formula
+            or abs(self.formula - value) < 2 * error + _INTERPOLATION_ERROR * value
+        )
 
     def agrees(self, tolerance: float) -> bool:
         """Whether the toys show, error and all, that the formulae are within this fraction."""

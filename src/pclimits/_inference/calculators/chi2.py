@@ -4,8 +4,7 @@ import numpy as np
 
 from pclimits._errors import ComputationError, Notice
 from pclimits._inference.asymptotics.formulae import chi2_log_cls
-from pclimits._inference.asymptotics.inversion import solve
-from pclimits._inference.asymptotics.roots import Function
+from pclimits._inference.asymptotics.inversion import Function, solve
 from pclimits._inference.calculators.asymptotic import AsymptoticCalculator, scan_points
 from pclimits._inference.calculators.base import Limits, Test, nominal_test
 from pclimits._inference.experiments import signed_sqrt
@@ -19,6 +18,7 @@ _NOTICE = Notice(
     "The chi-square shortcut is a quick CLs diagnostic: it can be far from the asymptotic result, "
     "and gives no PCL or bands. Do not publish it.",
 )
+_STEP = 1e-6  # in sqrt(q), for the slope of the formula
 
 
 class Chi2Calculator(AsymptoticCalculator):
@@ -50,9 +50,9 @@ def _log_cls(study: Study, mu: Floats, search: Search) -> tuple[Floats, Floats]:
     sqrt_q0 = float(np.sqrt(observed.ratio(observed.rows, observed.null)[0]))
     here, there = (
         chi2_log_cls(value, sqrt_q0, bounded=study.tests.one_sided.bounded)
-        for value in (sqrt_q, sqrt_q + 1e-6)
+        for value in (sqrt_q, sqrt_q + _STEP)
     )
-    return here, (there - here) / 1e-6 * slope
+    return here, (there - here) / _STEP * slope
 
 
 def _limit(study: Study) -> float:

@@ -19,8 +19,8 @@ from pclimits._inference.calculators.base import (
 )
 from pclimits._inference.ensembles import FailedToysError, failure_notices, runner_here
 from pclimits._inference.experiments import Experiments
-from pclimits._inference.observed import Observed
 from pclimits._inference.power_constraint import ABSENT, Measured, as_floats, constrain
+from pclimits._inference.profile import Observed
 from pclimits._inference.study import Study
 from pclimits._inference.toys.discovery import discovery_tails
 from pclimits._inference.toys.distributions import ToyScan, measured
@@ -58,10 +58,11 @@ class ToyRun:
 
 @dataclass(frozen=True)
 class ToyCalculator:
-    """Without a `precision` it draws plain toys, as many as the study's settings say.
+    """The calculator that takes p-values and limits from toys.
 
-    A `budget` makes the precision an aim. It is then also relaxed for a mu_min that does not
-    apply.
+    Without a `precision` it draws plain toys, as many as the study's settings say.
+
+    A `budget` makes the precision an aim. It is then also relaxed for a mu_min that does not apply.
     """
 
     precision: float | None

@@ -3,10 +3,11 @@
 import numpy as np
 
 from pclimits._errors import ComputationError, Notice
-from pclimits._inference.asymptotics.inversion import solve
-from pclimits._inference.asymptotics.roots import Function
+from pclimits._inference.asymptotics.inversion import Function, solve
 from pclimits._inference.calculators.auto import calculator_for
 from pclimits._inference.calculators.base import Discovery
+from pclimits._inference.constraint_terms import ConstraintTerms, constraint_terms
+from pclimits._inference.diagnostics import data_notices
 from pclimits._inference.discovery import (
     engine_of,
     expected_significance,
@@ -17,37 +18,38 @@ from pclimits._inference.experiments import signed_sqrt
 from pclimits._inference.fit.impacts import Impacts, measure_impacts
 from pclimits._inference.fit.yields import channel_yields
 from pclimits._inference.power_constraint import as_floats
-from pclimits._inference.priors import Priors, priors_of
-from pclimits._inference.remarks import remarks
 from pclimits._inference.study import MOST_ROUNDS, UNSTABLE, Study
 from pclimits._likelihood.curvature import Covariance, covariance_at
 from pclimits._likelihood.protocol import IMPOSSIBLE, Flags, Floats, Indices, Search
 from pclimits._results.base import Header
 from pclimits._results.fit import FitResult, FittedParameter, LikelihoodScan
-from pclimits._support.wording import some
+from pclimits._support.wording import abbreviate
 
 _SIDES = np.array([-1.0, 1.0])
 _SCAN = np.linspace(0, 3.2, 21)[1:]  # on each side, in distances to the edge of the interval
 _FROM_BOUND = np.array([4.0, 5.0, 6.5, 8.0, 9.5])  # from a bound, the profile can rise linearly
 _CORRELATION_DIGITS = 6
+_INSIDE = 0.99  # a rise in 2 NLL that is inside the interval, beyond fit noise
+_SAME_EDGE = 1.001  # two searches for one edge agree this well
+_TOUCHING = 1e-6  # in errors of mu: an edge this near the best fit is on it
 
 
 def fit_result(study: Study, header: Header, *, impacts: bool) -> FitResult:
     engine, observed = engine_of(study), study.observed
     interval, scan = _settled_profile(study)
     expected = expected_significance(study)
-    priors = priors_of(engine, observed.data[0])
-    formulae = Discovery(observed_excess(study), goodness_of_fit(study, priors))
+    constraints = constraint_terms(engine, observed.data[0])
+    formulae = Discovery(observed_excess(study), goodness_of_fit(study, constraints))
     found = calculator_for(study.settings).discovery(study, formulae)
     excess, goodness = found.excess, found.goodness
-    notices = [*found.notices, *remarks(study, excess, goodness)]
+    notices = [*found.notices, *data_notices(study, excess, goodness)]
 
     lower = engine.parameters.lower.copy()
     lower[engine.poi] = _floor(study)
     bounds = lower, engine.parameters.upper
     covariance = covariance_at(engine, observed.data[0], observed.best.pars[0], bounds)
     notices += _curvature_notices(study, covariance)
-    moved = measure_impacts(study, priors, covariance.errors) if impacts else None
+    moved = measure_impacts(study, constraints, covariance.errors) if impacts else None
     notices += moved.notices if moved else []
     return FitResult(
         **header.fields(found.chosen, notices),
@@ -60,9 +62,9 @@ def fit_result(study: Study, header: Header, *, impacts: bool) -> FitResult:
         significance_error=excess.significance_error,
         expected_significance=expected,
         goodness_of_fit=goodness if study.sees_data else None,
-        parameters=_parameters(study, priors, covariance.errors, moved),
+        parameters=_parameters(study, constraints, covariance.errors, moved),
         correlations=as_floats(covariance.correlations.round(_CORRELATION_DIGITS)),
-        yields=channel_yields(study, priors, covariance, bounds),
+        yields=channel_yields(study, constraints, covariance, bounds),
         scan=scan,
         expected_limit=as_floats(moved.expected_limit, infinite=None) if moved else None,
         toys=found.toys,
@@ -94,9 +96,9 @@ def _settled_profile(study: Study) -> tuple[Floats, LikelihoodScan]:
             observed.profile.fit(observed.rows, np.ones(1), Search.THOROUGH)
         rise = np.maximum(fits.deviance - observed.best.deviance[0], 0.0)
         # The interval spans every mu within 1, also in a second minimum.
-        beyond = np.where(rise < 0.99, _SIDES[:, None] * (mu - mu_hat), 0.0).max(axis=1)
+        beyond = np.where(rise < _INSIDE, _SIDES[:, None] * (mu - mu_hat), 0.0).max(axis=1)
         guess = np.where(usable, np.maximum(distance, beyond), reach)
-        if (not study.reconcile() or not usable.any()) and (beyond <= 1.001 * distance).all():
+        if (not study.reconcile() or not usable.any()) and (beyond <= _SAME_EDGE * distance).all():
             fitted = fits.deviance < IMPOSSIBLE
             return interval, LikelihoodScan(as_floats(mu[fitted]), as_floats(rise[fitted]))
     raise ComputationError(UNSTABLE)
@@ -113,7 +115,7 @@ def _distances(study: Study, guess: Floats) -> Floats:
             fits = observed.profile.fit(0 * which, mu, effort)
             root, slope = signed_sqrt(np.maximum(fits.deviance - least, 0.0), fits.slope)
             # A best fit can stand right beside values of mu that make a rate negative.
-            touching = (root > 1) & (distance < 1e-6 * study.sigma)
+            touching = (root > 1) & (distance < _TOUCHING * study.sigma)
             return root - 1, _SIDES[which] * slope, touching
 
         return function
@@ -129,7 +131,7 @@ def _curvature_notices(study: Study, covariance: Covariance) -> list[Notice]:
     if not names:
         return []
     message = (
-        f"There is no error for {some(names)}: the likelihood does not curve upwards there. "
+        f"There is no error for {abbreviate(names)}: the likelihood does not curve upwards there. "
         "Either the fit rests on a bound, or the data cannot tell free factors apart. The other "
         "errors leave that freedom out; the interval of mu does not need the curvature."
     )
@@ -137,11 +139,11 @@ def _curvature_notices(study: Study, covariance: Covariance) -> list[Notice]:
 
 
 def _parameters(
-    study: Study, priors: Priors, errors: Floats, moved: Impacts | None
+    study: Study, constraints: ConstraintTerms, errors: Floats, moved: Impacts | None
 ) -> tuple[FittedParameter, ...]:
     parameters, best = engine_of(study).parameters, study.observed.best.pars[0]
-    pulls = priors.pulls(best) if study.sees_data else np.full(errors.size, np.nan)
-    columns = as_floats([best, errors, pulls, priors.width])
+    pulls = constraints.pulls(best) if study.sees_data else np.full(errors.size, np.nan)
+    columns = as_floats([best, errors, pulls, constraints.width])
     absent = np.full((errors.size, 2), np.nan)
     shifts = (
         [None if pair == (None, None) else pair for pair in as_floats(table)]

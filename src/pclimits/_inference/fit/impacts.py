@@ -6,13 +6,13 @@ import numpy as np
 
 from pclimits._errors import Notice
 from pclimits._inference.asymptotics.inversion import asimov_crossings
+from pclimits._inference.constraint_terms import ConstraintTerms
 from pclimits._inference.discovery import engine_of
 from pclimits._inference.experiments import Tracks
-from pclimits._inference.priors import Priors
 from pclimits._inference.study import Study
-from pclimits._likelihood.curvature import Examinable, inside
+from pclimits._likelihood.curvature import Differentiable, inside
 from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
-from pclimits._support.wording import some
+from pclimits._support.wording import abbreviate
 
 _OFF_BOUND = 1e-6  # in widths of the constraint
 
@@ -26,7 +26,7 @@ class Impacts(NamedTuple):
     notices: list[Notice]
 
 
-def measure_impacts(study: Study, priors: Priors, errors: Floats) -> Impacts:
+def measure_impacts(study: Study, constraints: ConstraintTerms, errors: Floats) -> Impacts:
     """A parameter is held one error from its best value, or at its bound if that is nearer.
 
     The searches are thorough, since holding a parameter can make another minimum the lowest.
@@ -41,7 +41,7 @@ def measure_impacts(study: Study, priors: Priors, errors: Floats) -> Impacts:
     places = inside(
         best + np.outer((-1, 1), errors),
         (parameters.lower, parameters.upper),
-        _OFF_BOUND * np.nan_to_num(priors.width),
+        _OFF_BOUND * np.nan_to_num(constraints.width),
     )
     held = np.full((2, best.size, 2), np.nan)  # the best fit and the limit
     for index in np.flatnonzero(movable):
@@ -57,7 +57,7 @@ def measure_impacts(study: Study, priors: Priors, errors: Floats) -> Impacts:
     lost = np.isnan(held[: 1 + np.isfinite(limit)]).any(axis=(0, 2)) & movable
     notices = []
     if lost.any():
-        names = some([repr(engine.names[index]) for index in np.flatnonzero(lost)])
+        names = abbreviate([repr(engine.names[index]) for index in np.flatnonzero(lost)])
         message = (
             f"An impact is missing for {names}. With it held one error from its best value, a fit "
             "fails or the limit is unbounded, so it may matter more than its rank says."
@@ -66,19 +66,19 @@ def measure_impacts(study: Study, priors: Priors, errors: Floats) -> Impacts:
     return Impacts(held[0] - best[engine.poi], held[1] - limit, limit, notices)
 
 
-def _start(engine: Examinable, pars: Floats) -> Floats:
+def _start(engine: Differentiable, pars: Floats) -> Floats:
     parameters = engine.parameters
     return np.where(parameters.fixed, parameters.lower, pars)[None]
 
 
-def _best_fit(study: Study, engine: Examinable) -> float:
+def _best_fit(study: Study, engine: Differentiable) -> float:
     observed = study.observed
     start = _start(engine, observed.best.pars[0])
     fit = engine.fit(observed.data, start, Search.THOROUGH, negative=observed.negative)
     return float(fit.pars[0, engine.poi]) if fit.deviance[0] < IMPOSSIBLE else np.nan
 
 
-def _expected_limit(study: Study, engine: Examinable, target: Floats, usual: float) -> float:
+def _expected_limit(study: Study, engine: Differentiable, target: Floats, usual: float) -> float:
     """The median CLs limit, from the Asimov data of this engine's own fit at mu = 0."""
     observed, truth = study.observed, _start(engine, study.null)
     if study.sees_data:

@@ -5,23 +5,26 @@ from itertools import groupby
 
 import numpy as np
 
+from pclimits._inference.constraint_terms import ConstraintTerms
 from pclimits._inference.discovery import engine_of
 from pclimits._inference.power_constraint import as_floats
-from pclimits._inference.priors import Priors
 from pclimits._inference.study import Study
 from pclimits._likelihood.curvature import Bounds, Covariance, inside
 from pclimits._likelihood.protocol import Floats
 from pclimits._results.fit import ChannelYields, SampleYields, Yields
-from pclimits._support.parts import is_part
+from pclimits._support.conventions import is_part
 
 _STEP = 1e-4  # in errors
 _MOST_NUMBERS = 2_000_000  # in one batch of yields, which bounds the memory
 
 
 def channel_yields(
-    study: Study, priors: Priors, covariance: Covariance, bounds: Bounds
+    study: Study, constraints: ConstraintTerms, covariance: Covariance, bounds: Bounds
 ) -> tuple[ChannelYields, ...]:
-    """Before the fit mu is 1, and the constraints alone give the errors."""
+    """The yields of each channel before and after the fit, with their errors.
+
+    Before the fit mu is 1, and the constraints alone give the errors.
+    """
     engine, data = engine_of(study), study.observed.data[0]
     parameters, bins = engine.parameters, engine.parameters.bins
     names = [name for name, _ in groupby(parameters.bin_channels)]
@@ -38,13 +41,13 @@ def channel_yields(
         cells = np.concatenate([cells, cells.sum(axis=1, keepdims=True)], axis=1)
         return np.concatenate([cells, np.add.reduceat(cells, edges[:-1], axis=2)], axis=2)
 
-    centres = np.where(np.isnan(priors.centre), parameters.init, priors.centre)
+    centres = np.where(np.isnan(constraints.centre), parameters.init, constraints.centre)
     nominal = np.clip(centres, parameters.lower, parameters.upper)
     nominal[engine.poi] = 0.0
     background = table(nominal[None])[0]
     nominal[engine.poi] = 1.0
     stages = (
-        _propagated(table, nominal, priors.variations(), bounds),
+        _propagated(table, nominal, constraints.variations(), bounds),
         _propagated(table, study.observed.best.pars[0], covariance.factor, bounds),
     )
 
@@ -69,7 +72,9 @@ def channel_yields(
         counts = as_floats(data[own]) if study.sees_data and names[number] not in hidden else None
         return ChannelYields(names[number], counts, tuple(present), sample(-1, "total"))
 
-    return tuple(channel(number) for number in range(len(names)) if priors.searched[edges[number]])
+    return tuple(
+        channel(number) for number in range(len(names)) if constraints.searched[edges[number]]
+    )
 
 
 def _whole(sample: str) -> str:

@@ -18,7 +18,7 @@ import numpy as np
 
 from pclimits._inference.ensembles import MOST_NUMBERS, each_toy
 from pclimits._inference.experiments import Experiments
-from pclimits._inference.observed import Observed
+from pclimits._inference.profile import Observed
 from pclimits._likelihood.protocol import Fits, Floats, Profiler, Search, apart
 from pclimits._likelihood.sampling import sample_stratified
 
@@ -29,6 +29,7 @@ _MOST_EXPONENT = 30.0
 _OTHER_MINIMUM = 0.8  # widths by which a parameter moves, between two knots
 # The cost of drawing one datum and weighting it, in units of `Fits.work`.
 _WORK_A_COUNT, _WORK_A_GAUSSIAN = 1e-6, 1.5e-7
+_TILT_TOLERANCE = 2e-3  # weights are exact for any proposal, so it need not be found exactly
 
 
 class Tilting:
@@ -67,7 +68,7 @@ class Tilting:
         furthest = _MOST_TILT * sigmas / self._spread
         if excess(furthest) <= 0:
             return furthest
-        return float(brentq(excess, 0.0, furthest, xtol=2e-3 * abs(furthest)))
+        return float(brentq(excess, 0.0, furthest, xtol=_TILT_TOLERANCE * abs(furthest)))
 
     def proposal(self, sigmas: float) -> tuple[Floats, Floats]:
         """The mean that lies so far towards large statistics, and the direction to stratify."""
@@ -102,11 +103,11 @@ def drawing_work(sigma: Floats) -> float:
 
 @dataclass(frozen=True, eq=False)
 class WeightedToys:
-    """An `Ensemble` from one proposal, in which each toy is fitted at a few `knots` in mu.
+    """The toys of one proposal, each fitted at a few `knots` in mu. It is an `Ensemble`.
 
     A row is the work of a toy's fits, its least deviance and best mu, its deviance at each knot,
-    and the slopes there. `guides` are the fits to the data at the knots, and `start` is what
-    a free fit to the proposal's mean would give, roughly.
+    and the slopes there. `guides` are the fits to the data at the knots, and `start` is what a free
+    fit to the proposal's mean would give, roughly.
     """
 
     mean: Floats
@@ -189,7 +190,7 @@ def observed_row(observed: Observed, knots: Floats) -> Floats:
 
 
 def interpolated_statistic(rows: Floats, knots: Floats, mu: Floats, test_stat: str) -> Floats:
-    """As `ensembles.statistic`, from rows of `WeightedToys`: by `mu`, and by toy.
+    """The test statistic of weighted toys, interpolated between their knots: by `mu` and toy.
 
     Between two knots the profile is the cubic with the right values and slopes at both.
     """

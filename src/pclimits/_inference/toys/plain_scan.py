@@ -190,7 +190,7 @@ class PlainScan:
 
 
 def rounded(mu: float) -> float:
-    """So that a point has the same name in a toy file on any machine."""
+    """Round mu, so that a point has the same name in a toy file on any machine."""
     return float(f"{mu:.4g}")
 
 

@@ -25,6 +25,8 @@ from pclimits._inference.toys.quantiles import (
 from pclimits._likelihood.protocol import Floats, Profiler, Search
 from pclimits._results.limit import Toys
 
+_SAME_LIMIT = 1e-4  # a toy with the counts of the data has their limit, to within its search
+
 
 @dataclass(frozen=True)
 class ToyLimits:
@@ -47,7 +49,10 @@ class ToyLimits:
 
 
 class ToyPower:
-    """With power ranges, a second ensemble at the least sensitive point gives the power."""
+    """The power and mu_min, from the asymptotic limits of background-only toys.
+
+    With power ranges, a second ensemble at the least sensitive point gives the power.
+    """
 
     def __init__(self, study: Study, observed_limit: float | None) -> None:
         settings = self._settings = study.settings
@@ -67,7 +72,9 @@ class ToyPower:
         if study.profiler.discrete and observed_limit is not None:
             # A toy that equals the data has the same limit, whatever the root search rounded.
             for sample in limits:
-                sample[np.isclose(sample, observed_limit, rtol=1e-4, atol=0)] = observed_limit
+                sample[np.isclose(sample, observed_limit, rtol=_SAME_LIMIT, atol=0)] = (
+                    observed_limit
+                )
         self._limits, self._power_limits = limits[0], limits[-1]
         drawn = settings.toys * len(limits)
         failed = drawn - sum(map(len, limits))

@@ -113,7 +113,7 @@ def _need(
 
 
 def test_needs(study: Study, precision: float, scan: ToyScan, *, relaxed: bool) -> list[Need]:
-    """For the test of one mu: CLs to this relative error, or the power when blind."""
+    """The toys that the test of one mu needs: for CLs to this error, or when blind the power."""
     p_mu, clb, cls, power = (measured(curve[:, 0]) for curve in scan.curves[:4])
     needs = []
     if not study.blind and cls.value > 0:
@@ -127,7 +127,7 @@ def test_needs(study: Study, precision: float, scan: ToyScan, *, relaxed: bool) 
 
 
 def verdict_needs(settings: Settings, sampler: ImportanceSampler, scan: ToyScan) -> list[Need]:
-    """For a coverage study: whether each method excludes the scan's one mu must be clear."""
+    """The toys that a coverage study needs, until it is clear whether each method excludes mu."""
     curves, alpha = scan.curves, scan.alpha
     p_mu, clb = curves.p_mu[:, 0], curves.clb[:, 0]
 

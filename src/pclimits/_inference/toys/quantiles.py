@@ -12,6 +12,7 @@ BAND_LEVELS: Floats = special.ndtr(np.array(BAND_SIGMAS, dtype=float))
 
 ENOUGH_IN_TAIL = 10  # toys
 ROUNDING = 1 - 1e-12  # keeps a level that is an exact fraction of the toys from taking one more
+_NEGLIGIBLE = 1e-6  # the chance of an order statistic that adds nothing to the error
 
 
 def exact_alpha(cl: float) -> float:
@@ -35,7 +36,7 @@ def quantile_error(limits: Floats, level: float) -> float:
     count = limits.size
     rank = max(int(np.ceil(level * count * ROUNDING)), 1)
     chances = np.diff(special.betainc(rank, count - rank + 1, np.arange(count + 1) / count))
-    likely = chances > 1e-6
+    likely = chances > _NEGLIGIBLE
     values, chances = np.sort(limits)[likely], chances[likely]
     if not np.isfinite(values).all():
         return np.inf

@@ -19,7 +19,7 @@ from pclimits._inference.ensembles import (
     substream,
     tie_tolerance,
 )
-from pclimits._inference.observed import Observed
+from pclimits._inference.profile import Observed
 from pclimits._inference.toys.distributions import Distributions, PValues, Sample, ToyScan
 from pclimits._inference.toys.importance import (
     Tilting,
@@ -179,8 +179,8 @@ class ImportanceSampler:
         self._update([segment for segment in self._segments if segment.tests is None])
         mu = np.concatenate([segment.mu for segment in self._segments])
         tests = [test for segment in self._segments for test in segment.tests or ()]
-        wall = self._observed.profile.impossible_from
-        ceiling = wall if mu.size > 1 and wall < 1.01 * mu[-1] else np.inf
+        edge = self._observed.profile.impossible_from
+        ceiling = edge if mu.size > 1 and edge < 1.01 * mu[-1] else np.inf
         return ToyScan(mu, tests, self._settings, _LEAST_P, ceiling)
 
     def toy_limits(self, scan: ToyScan) -> Floats:

@@ -31,6 +31,8 @@ _GAP = 0.7  # of the error aimed at: a limit at a jump of p lies between points 
 
 # The limits that a scan must reach, each with its curve of p-values if it must be refined too.
 Wanted = Callable[[ToyScan], Sequence[tuple[Replicas | None, float]]]
+_SAME_MU = 1.001  # how well the edge of the possible mu is found
+_NEW_KNOT = 1.05  # a knot nearer than this to the last adds nothing
 
 
 class WeightedScan:
@@ -149,7 +151,7 @@ def _first_ranges(study: Study, marks: Floats | None) -> list[Floats]:
         gap = low > near[-1] + error
         low = low if gap else near[-1]
         far = np.linspace(low, high, max(int((high - low) / (_FAR_SPACING * error)), 1) + 1)
-        ranges = [*ranges, far] if gap else [np.append(ranges[0], far[far > 1.05 * low])]
+        ranges = [*ranges, far] if gap else [np.append(ranges[0], far[far > _NEW_KNOT * low])]
     if marks is not None and marks.size:
         needed = np.append(marks[marks < ranges[0][-1]], study.expected.mu_min).max()
         ranges[0] = ranges[0][: max(np.searchsorted(ranges[0], _ROOM * needed), 1) + 1]
@@ -169,7 +171,7 @@ def _possible(study: Study, knots: Floats) -> Floats:
     if possible.size in (0, knots.size):
         return possible
     low = possible.max()
-    while profile.impossible_from > 1.001 * low:
+    while profile.impossible_from > _SAME_MU * low:
         middle = np.array([(low + profile.impossible_from) / 2])
         deviance = study.checked(profile.fit(rows, middle, Search.LOCAL).deviance, "mu")
         low = middle[0] if deviance[0] < IMPOSSIBLE else low

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pclimits._errors import InputError, Notice
 from pclimits._input.catalogue import patches
+from pclimits._input.catalogue.blinding import hidden
 from pclimits._input.catalogue.edits import (
     edit,
     edit_checked,
@@ -15,7 +16,6 @@ from pclimits._input.catalogue.edits import (
     no_such_measurement,
     require_poi,
 )
-from pclimits._input.catalogue.hiding import hidden
 from pclimits._input.catalogue.own_signal import OwnSignal
 from pclimits._input.catalogue.patches import Patch
 from pclimits._input.checks.channels import check_sample
@@ -28,7 +28,7 @@ from pclimits._options import ModelOptions
 from pclimits._origin import Download, Origin
 from pclimits._settings import SEEING, Blinding
 from pclimits._support.building import collector_paused
-from pclimits._support.wording import naming
+from pclimits._support.wording import error_prefix
 
 if TYPE_CHECKING:
     import pyhf
@@ -80,7 +80,7 @@ class Background:
         if document.kind == "unusable":
             return cls(document.name, source, problem=document.problem)
         spec = document.spec
-        with naming(document.name):
+        with error_prefix(document.name):
             if isinstance(spec, dict) and spec.keys() <= {"channels", "parameters"}:
                 raise InputError(
                     "this is a model without 'observations' and 'measurements'. Make a workspace "
@@ -140,7 +140,7 @@ class Background:
         if self.problem is not None:
             raise InputError(self.problem)
         if self.variants:
-            with naming(self.name):
+            with error_prefix(self.name):
                 if (wanted := options.measurement) is None or wanted not in self.variants:
                     raise no_such_measurement(wanted, self.variants)
             return self.variants[wanted]._patch(signal, options)
@@ -151,7 +151,7 @@ class Background:
 
         spec = hidden(spec, options.blinding())
         applied = " and ".join(patch.name for patch in signal.patches)
-        with naming(f"{self.name} with {applied}" if applied else self.name):
+        with error_prefix(f"{self.name} with {applied}" if applied else self.name):
             check_structure(spec, self._known)
             edit(spec, options, signal.own)
             parameters = check_contents(spec, self._known)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pclimits._errors import InputError
 from pclimits._input.catalogue.background import Signal
-from pclimits._support.reads import open_input
+from pclimits._support.files import open_input
 from pclimits._support.text import decode
 
 _VALUE = "cross_section"
@@ -27,7 +27,7 @@ class CrossSection(NamedTuple):
 def read_cross_sections(
     table: Any, signals: Sequence[Signal], labels: tuple[str, ...]
 ) -> dict[str, CrossSection]:
-    """By signal name, from a mapping or a CSV file. Nothing is interpolated."""
+    """Read each signal's cross section from a mapping or a CSV file. Nothing is interpolated."""
     if table is None:
         return {}
     if isinstance(table, Mapping):

@@ -1,18 +1,20 @@
-"""What `ModelOptions` do to a workspace, after its patches and before its contents are checked."""
+"""The edits that options make to a workspace, after its patches."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Collection, Iterable, Mapping
+
+import numpy as np
 
 from pclimits._errors import InputError
-from pclimits._input.catalogue.dropping import drop_channels
 from pclimits._input.catalogue.fixing import Groups, fix_parameters
+from pclimits._input.catalogue.measurement import config_of, names_in, remove_channels
 from pclimits._input.catalogue.own_signal import OwnSignal, add_signal
-from pclimits._input.catalogue.symmetrise import symmetrised
 from pclimits._input.checks.channels import Parameter
 from pclimits._input.checks.places import Spec
 from pclimits._options import ModelOptions
-from pclimits._support.parts import is_part
-from pclimits._support.patterns import spelt
-from pclimits._support.suggest import choices_hint
+from pclimits._support.conventions import is_constraint, is_part, search_channels
+from pclimits._support.patterns import as_flags, selected
+from pclimits._support.wording import choices_hint
 
 
 def edit(spec: Spec, options: ModelOptions, own: OwnSignal | None) -> None:
@@ -48,12 +50,12 @@ def edit_checked(
 
 
 def edits_made(options: ModelOptions) -> tuple[str, ...]:
-    """As the command line gives them, for a result's provenance."""
+    """List the edits as the command line gives them, for a result's provenance."""
     switches = [name for name in ("symmetrise", "clip", "stat_only") if getattr(options, name)]
     return (
-        *spelt("--drop-channel", options.dropped()),
+        *as_flags("--drop-channel", options.dropped()),
         *(f"--{name.replace('_', '-')}" for name in switches),
-        *spelt("--fix", options.fixed()),
+        *as_flags("--fix", options.fixed()),
     )
 
 
@@ -81,3 +83,55 @@ def _choose(measurements: list[Spec], wanted: str | None) -> Spec:
 def no_such_measurement(wanted: str | None, names: Iterable[str]) -> InputError:
     fault = "there are several measurements" if wanted is None else f"no measurement is {wanted!r}"
     return InputError(f"{fault}. Choose one with --measurement. {choices_hint(wanted, names)}")
+
+
+def drop_channels(spec: Spec, patterns: Collection[str]) -> None:
+    """The contents are not yet checked, so that a faulty channel can be dropped."""
+    channels, poi = spec["channels"], config_of(spec)["poi"]
+    # A signal's patch may have removed the channel already, and left its observation.
+    gone = {item["name"] for item in spec["observations"]} - {c["name"] for c in channels}
+    dropped = selected("--drop-channel", patterns, "channel", {*search_channels(channels), *gone})
+    kept = [c for c in channels if c["name"] not in dropped and not is_constraint(c)]
+    if not kept:
+        raise InputError("--drop-channel leaves no channel. Keep at least one.")
+    used = names_in(kept)
+    if poi not in used and poi in names_in(channels):
+        raise InputError(
+            f"--drop-channel leaves no channel with the signal, {poi!r}. Keep one, or hide the "
+            "signal regions with --blind."
+        )
+    dropped |= {c["name"] for c in channels if is_constraint(c) and not names_in([c]) & used}
+    remove_channels(spec, dropped)
+
+
+def symmetrised(sample: Spec) -> Spec:
+    """A copy of a sample that has passed the checks."""
+    modifiers = []
+    for modifier in sample["modifiers"]:
+        if modifier["type"] == "normsys":
+            modifier = {**modifier, "data": _normsys(**modifier["data"])}
+        elif modifier["type"] == "histosys":
+            modifier = {**modifier, "data": _histosys(sample["data"], **modifier["data"])}
+        modifiers.append(modifier)
+    return {**sample, "modifiers": modifiers}
+
+
+def _normsys(hi: float, lo: float) -> Spec:
+    """A factor is mirrored as its inverse, which stays positive. 1.1 and 0.9 are left alone."""
+    if math.isclose(hi - 1, 1 - lo, rel_tol=1e-3):
+        return {"hi": hi, "lo": lo}
+    if abs(math.log(hi)) >= abs(math.log(lo)):
+        return {"hi": hi, "lo": 1 / hi}
+    return {"hi": 1 / lo, "lo": lo}
+
+
+def _histosys(nominal: list[float], hi_data: list[float], lo_data: list[float]) -> Spec:
+    """Bin by bin. A mirrored yield stops at zero, if the nominal one is not negative."""
+    centre, high, low = np.array([nominal, hi_data, lo_data], dtype=float)
+    keep_high = np.abs(high - centre) >= np.abs(low - centre)
+    mirrored = 2 * centre - np.where(keep_high, high, low)
+    mirrored = np.where(centre >= 0, np.maximum(mirrored, 0.0), mirrored)
+    return {
+        "hi_data": np.where(keep_high, high, mirrored).tolist(),
+        "lo_data": np.where(keep_high, mirrored, low).tolist(),
+    }

@@ -5,23 +5,22 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from pclimits._errors import InputError
-from pclimits._input.catalogue.dropping import remove_channels
 from pclimits._input.catalogue.measurement import (
     CONSTRAINED,
     PER_BIN,
     config_of,
     modifiers_in,
     names_in,
+    remove_channels,
     setting,
     settings_of,
 )
 from pclimits._input.checks.channels import LARGEST, Parameter
 from pclimits._input.checks.places import Spec
 from pclimits._input.sources.textfile import NUMBER
-from pclimits._support.constraint_channels import FLAT_GROUP, OFFSET, is_constraint
+from pclimits._support.conventions import FLAT_GROUP, OFFSET, is_constraint
 from pclimits._support.patterns import matching
-from pclimits._support.suggest import choices_hint
-from pclimits._support.wording import count, naming
+from pclimits._support.wording import choices_hint, count, error_prefix
 
 Groups = Mapping[str, Sequence[str]]
 _COMPONENT = re.compile(r"(.*)\[([0-9]{1,9})\]", re.DOTALL)
@@ -35,17 +34,20 @@ def fix_parameters(
     *,
     stat_only: bool,
 ) -> None:
-    """`spec` has passed the checks. Of two values for one parameter, the later one counts."""
+    """Hold the parameters that `--fix` and `--stat-only` name.
+
+    `spec` has passed the checks. Of two values for one parameter, the later one counts.
+    """
     holder = _Holder(spec, parameters)
     for text in wanted:
-        with naming(f"--fix {text}"):
+        with error_prefix(f"--fix {text}"):
             pattern, value = (text, None) if text in parameters else _parsed(text)
             for name, index in _targets(pattern, parameters, groups, holder.poi):
                 holder.hold(name, value, index)
     if stat_only:  # last, so that it leaves alone what has been given a value
         names = {name for name, found in parameters.items() if found.types <= CONSTRAINED}
         names |= holder.measured.keys() | (parameters.keys() & set(groups.get(FLAT_GROUP, ())))
-        with naming("--stat-only"):
+        with error_prefix("--stat-only"):
             for name in sorted(names - {holder.poi}):
                 holder.hold(name)
     holder.finish()

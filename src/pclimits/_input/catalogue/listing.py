@@ -4,7 +4,7 @@ import posixpath
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pclimits._errors import InputError
 from pclimits._input.catalogue import names, patches
@@ -23,12 +23,18 @@ from pclimits._origin import Download
 from pclimits._settings import SEEING, Blinding
 from pclimits._support.building import collector_paused
 from pclimits._support.patterns import matching
-from pclimits._support.suggest import choices_hint, natural_key
+from pclimits._support.wording import choices_hint, natural_key
+
+if TYPE_CHECKING:
+    import pyhf
 
 
 @dataclass(frozen=True)
 class Catalogue:
-    """`files` and `regions` are by the key of each background. `extra` is in every signal."""
+    """The signals and backgrounds of one source.
+
+    `files` and `regions` are by the key of each background. `extra` is in every signal.
+    """
 
     name: str
     label: str | None
@@ -285,3 +291,9 @@ def _patched(workspace: PyhfDocument, earlier: list[PyhfDocument]) -> PyhfDocume
     parts = jsonfile.outline(raw, name)
     variants = {key: _patched(variant, earlier) for key, variant in workspace.variants.items()}
     return replace(workspace.unparsed(), name=name, raw=raw, parts=parts, variants=variants)
+
+
+def load_workspace(options: SourceOptions) -> "pyhf.Workspace":
+    catalogue = open_catalogue(options)
+    signal = catalogue.select_one(options.region, options.signal)
+    return catalogue.background(signal.background).workspace(signal, options)

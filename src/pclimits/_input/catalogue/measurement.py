@@ -1,6 +1,6 @@
 """The parameters of a workspace and their settings, as the edits need to see them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from pclimits._input.checks.places import Spec
@@ -21,7 +21,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 
 
 def config_of(spec: Spec) -> Spec:
-    """Of the first measurement, which is the only one once it has been chosen."""
+    """The config of the first measurement, which is the only one once it has been chosen."""
     config: Spec = spec["measurements"][0]["config"]
     return config
 
@@ -41,3 +41,31 @@ def modifiers_in(channels: Iterable[Spec]) -> Iterator[Spec]:
 
 def names_in(channels: Iterable[Spec]) -> set[str]:
     return {modifier["name"] for modifier in modifiers_in(channels)}
+
+
+def remove_channels(spec: Spec, dropped: Collection[str]) -> None:
+    before, config = spec["channels"], config_of(spec)
+    spec["channels"] = [channel for channel in before if channel["name"] not in dropped]
+    spec["observations"] = [item for item in spec["observations"] if item["name"] not in dropped]
+    idle = names_in(before) - names_in(spec["channels"])
+    # A staterror has a component for each bin of its channels, in the order of their names.
+    stays: dict[str, list[bool]] = {}
+    for channel in sorted(before, key=lambda channel: channel["name"]):
+        flags = [channel["name"] not in dropped] * len(channel["samples"][0]["data"])
+        for name in {m["name"] for m in modifiers_in([channel]) if m["type"] == "staterror"}:
+            stays.setdefault(name, []).extend(flags)
+    config["parameters"] = [
+        _sliced(entry, stays.get(entry["name"]))
+        for entry in config["parameters"]
+        if entry["name"] not in idle
+    ]
+
+
+def _sliced(entry: Spec, stays: list[bool] | None) -> Spec:
+    """A list of the wrong length is left for the checks to find."""
+    return {
+        key: [item for item, is_kept in zip(value, stays, strict=True) if is_kept]
+        if stays and isinstance(value, list) and len(value) == len(stays)
+        else value
+        for key, value in entry.items()
+    }

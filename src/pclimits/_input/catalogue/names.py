@@ -39,7 +39,7 @@ def marks(path: str) -> set[str]:
 
 
 def are_siblings(mark: str, other: str) -> bool:
-    """As 'sra' and 'srb' are, or 'sr9' and 'sr10'."""
+    """Whether words differ only in an ending, as 'sra' and 'srb' do, or 'sr9' and 'sr10'."""
     stems = {(re.sub(r"\d+$|.$", "", word), word[-1].isdigit()) for word in (mark, other)}
     return len(stems) == 1 and len(stems.pop()[0]) >= 2
 

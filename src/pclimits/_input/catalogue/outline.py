@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from pclimits._input.catalogue.measurement import FREE, PER_BIN, modifiers_in, settings_of
 from pclimits._input.checks.places import Spec
-from pclimits._support.parts import whole_name
+from pclimits._support.conventions import whole_name
 
 
 class Process(NamedTuple):
@@ -18,7 +18,10 @@ class Process(NamedTuple):
 
 
 def processes(channel: Spec, settings: Mapping[str, Spec], poi: str) -> dict[str, Process]:
-    """With the signal at strength 1, and the other plain factors at their starting values."""
+    """The yields of a channel's processes.
+
+    With the signal at strength 1, and the other plain factors at their starting values.
+    """
     found: dict[str, Process] = {}
     for sample in channel["samples"]:
         events = list(map(_as_float, sample["data"]))

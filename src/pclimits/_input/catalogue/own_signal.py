@@ -15,11 +15,10 @@ from pclimits._input.checks.places import Spec, place
 from pclimits._input.size_limits import CONFIG_BYTES
 from pclimits._input.sources import jsonfile
 from pclimits._input.sources.textfile import NUMBER, missing_file, read_bytes
-from pclimits._support.constraint_channels import search_channels
-from pclimits._support.patterns import spelt
-from pclimits._support.suggest import choices_hint
+from pclimits._support.conventions import search_channels
+from pclimits._support.patterns import as_flags
 from pclimits._support.text import decode
-from pclimits._support.wording import count, naming
+from pclimits._support.wording import choices_hint, count, error_prefix
 
 _Table = dict[str, tuple[float, ...]]
 _Row = tuple[str, list[str]]  # its place, and its cells
@@ -29,7 +28,10 @@ _YIELD_HEADINGS = {"yield", "yields", "signal"}
 
 @dataclass(frozen=True)
 class OwnSignal:
-    """`flags` are as on the command line, with the names of files but not their folders."""
+    """The signal that `--yields` gives.
+
+    `flags` are as on the command line, with the names of files but not their folders.
+    """
 
     name: str
     yields: _Table
@@ -37,7 +39,7 @@ class OwnSignal:
 
 
 def read_yields(given: Any) -> OwnSignal | None:
-    """From a mapping, a text CHANNEL=Y,Y, the name of a file, or a list of these."""
+    """Read `--yields` from a mapping, a text CHANNEL=Y,Y, a file name, or a list of these."""
     is_one = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
     items = [] if given is None else [given] if is_one else list(given)
     yields: _Table = {}
@@ -51,7 +53,7 @@ def read_yields(given: Any) -> OwnSignal | None:
             texts.append(path.name)
             stems.append(path.stem)
         else:
-            with naming("--yields"):
+            with error_prefix("--yields"):
                 table = _from_text(item) if isinstance(item, str) else _from_mapping(item)
             texts += [f"{name}={','.join(f'{y:.15g}' for y in row)}" for name, row in table.items()]
         for name in sorted(table.keys() & yields.keys()):
@@ -59,7 +61,7 @@ def read_yields(given: Any) -> OwnSignal | None:
         yields |= table
     if not items:
         return None
-    return OwnSignal(" + ".join(stems) or "yields", yields, tuple(spelt("--yields", texts)))
+    return OwnSignal(" + ".join(stems) or "yields", yields, tuple(as_flags("--yields", texts)))
 
 
 def add_signal(spec: Spec, signal: OwnSignal) -> None:
@@ -122,7 +124,7 @@ def _read_file(path: Path) -> _Table:
     raw = read_bytes(path, CONFIG_BYTES)
     if jsonfile.opening(raw).startswith(("{", "[")):
         table = jsonfile.parse(raw, str(path))
-        with naming(str(path)):
+        with error_prefix(str(path)):
             return _from_mapping(table)
     rows = list(_rows(decode(raw, str(path)), str(path)))
     heading = [cell.casefold() for cell in rows[0][1]] if rows else []

@@ -34,7 +34,10 @@ class Group:
 
 
 def pair(documents: list[PyhfDocument], *, blind: bool = False) -> list[Group]:
-    """`documents` holds at least one workspace."""
+    """Group each background with its patches and patchsets.
+
+    `documents` holds at least one workspace.
+    """
     workspaces = [document for document in documents if document.kind == "workspace"]
     has_patches = any(document.kind in ("patch", "patchset") for document in documents)
     points: dict[PyhfDocument, list[Point]] = {}

@@ -8,7 +8,7 @@ import pyhf
 
 from pclimits._errors import InputError
 from pclimits._input.checks.channels import check_channels
-from pclimits._input.checks.model import vouch_for
+from pclimits._input.checks.model import mark_checked
 from pclimits._input.checks.places import Spec, describe
 from pclimits._input.checks.settings import check_poi
 from pclimits._input.checks.workspace import check_workspace
@@ -16,10 +16,10 @@ from pclimits._input.digests import digest, snapshot
 from pclimits._input.sources import jsonfile
 from pclimits._origin import Origin, attach_origin, origin_of
 from pclimits._support.building import collector_paused, without_log_of_clipping
-from pclimits._support.wording import naming
+from pclimits._support.wording import error_prefix
 
 
-class _Surrendered(dict[str, Any]):
+class _Unshared(dict[str, Any]):
     """A spec that nothing else refers to, so that pyhf's defensive copy of it can be skipped.
 
     That copy would more than double the cost of loading a point (`benchmarks/run.py loading`).
@@ -67,8 +67,8 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
             self.get_measurement(measurement_name, measurement_index)  # raises for a wrong one
         config = spec["measurements"][0]["config"]
         options = {"poi_name": config["poi"], "validate": False, **config_kwargs}
-        model_spec = _Surrendered(channels=spec["channels"], parameters=config["parameters"])
-        with naming(name):
+        model_spec = _Unshared(channels=spec["channels"], parameters=config["parameters"])
+        with error_prefix(name):
             try:
                 model = pyhf.Model(model_spec, **options)
             except (pyhf.exceptions.InvalidModel, ArithmeticError) as error:
@@ -79,7 +79,7 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
                     f"pyhf cannot build the model ({error}). Look for yields or uncertainties "
                     "of an extreme size."
                 ) from error
-        vouch_for(model)
+        mark_checked(model)
         attach_origin(model, origin)
         return model
 
@@ -99,7 +99,7 @@ class LoadedWorkspace(pyhf.Workspace):  # type: ignore[misc]
 
 def adopt(spec: Spec, origin: Origin) -> LoadedWorkspace:
     """Take over `spec`, which has passed the checks and has `origin.digest` as its digest."""
-    workspace = LoadedWorkspace(_Surrendered(spec), validate=False)
+    workspace = LoadedWorkspace(_Unshared(spec), validate=False)
     attach_origin(workspace, origin)
     workspace._checked = snapshot(dict(workspace))
     return workspace

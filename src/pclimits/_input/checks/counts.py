@@ -55,7 +55,10 @@ def sparse_bins(
     factors: Sequence[FreeFactor],
     counts: Array | None,
 ) -> SparseBins | None:
-    """`counts` are NaN in blinded bins. If they are None, the file's normalisations are used."""
+    """Find the bins with few events on which the limit rests.
+
+    `counts` are NaN in blinded bins. If they are None, the file's normalisations are used.
+    """
     rates = by_sample if counts is None else _normalised(by_sample, factors, counts)
     before = by_sample.sum(axis=0)
     ratio = np.divide(rates.sum(axis=0), before, out=np.ones_like(before), where=before > 0)

@@ -1,6 +1,7 @@
 """The checks that run before every limit, on any `pyhf.Model`."""
 
 import weakref
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,16 +10,23 @@ import pyhf
 from numpy.typing import ArrayLike, NDArray
 
 from pclimits._errors import InputError, Notice
-from pclimits._input.checks import signal, uncertainties
+from pclimits._input.checks import uncertainties
 from pclimits._input.checks.channels import check_channels
 from pclimits._input.checks.counts import FreeFactor, SparseBins, sparse_bins
-from pclimits._input.checks.places import describe
-from pclimits._input.checks.samples import Channel, sort_modifiers
+from pclimits._input.checks.places import describe, place
+from pclimits._input.checks.samples import (
+    Channel,
+    sort_modifiers,
+    tensor_free_channels,
+    tensor_free_settings,
+)
 from pclimits._input.checks.settings import check_poi, check_settings, unused_settings
-from pclimits._input.checks.tensor_free import tensor_free_channels, tensor_free_settings
 from pclimits._input.checks.yields import Array, Yields, check_counts, check_yields, yield_notices
 from pclimits._origin import origin_of
-from pclimits._support.wording import naming
+from pclimits._support.wording import abbreviate, error_prefix
+
+_FINDINGS: "weakref.WeakKeyDictionary[Any, _Findings]" = weakref.WeakKeyDictionary()
+_CHECKED: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 
 @dataclass
@@ -48,13 +56,9 @@ class _Findings:
     latest: _Start | None = None
 
 
-_FINDINGS: "weakref.WeakKeyDictionary[Any, _Findings]" = weakref.WeakKeyDictionary()
-_VOUCHED: "weakref.WeakSet[Any]" = weakref.WeakSet()
-
-
-def vouch_for(model: pyhf.Model) -> None:
+def mark_checked(model: pyhf.Model) -> None:
     """Record that `model` was built from plain JSON which has passed `check_workspace`."""
-    _VOUCHED.add(model)
+    _CHECKED.add(model)
 
 
 def check_model(
@@ -72,10 +76,10 @@ def check_model(
     interest play no part, nor do the observations that are `blind`: all, none, or bin by bin.
     """
     origin = origin_of(model)
-    with naming(describe(origin.source, origin.region, origin.signal) if origin else None):
+    with error_prefix(describe(origin.source, origin.region, origin.signal) if origin else None):
         findings = _FINDINGS.get(model)
         if findings is None or findings.poi != model.config.poi_name:
-            findings = _FINDINGS[model] = _examine_spec(model)
+            findings = _FINDINGS[model] = _check_spec(model)
 
         start = np.array(init_pars, dtype=float)
         bounds = np.asarray(par_bounds, dtype=float)
@@ -89,7 +93,7 @@ def check_model(
         key = start.tobytes() + fixed.tobytes()
         latest = findings.latest
         if latest is None or latest.key != key:
-            latest = findings.latest = _examine_start(model, findings, start, fixed, key)
+            latest = findings.latest = _check_at_start(model, findings, start, fixed, key)
 
         counts, auxiliary = np.split(np.asarray(data, dtype=float), [model.config.nmaindata])
         hidden = np.broadcast_to(np.asarray(blind, dtype=bool), counts.shape)
@@ -111,13 +115,13 @@ def check_model(
     return list(latest.notices), scarcity[1]
 
 
-def _examine_spec(model: pyhf.Model) -> _Findings:
+def _check_spec(model: pyhf.Model) -> _Findings:
     config = model.config
     if model.batch_size is not None:
         raise InputError("the model is batched. Build it again without batch_size.")
     settings, poi = tensor_free_settings(model.spec), config.poi_name
     specs = model.spec["channels"]
-    if model not in _VOUCHED or poi is None:
+    if model not in _CHECKED or poi is None:
         specs = tensor_free_channels(model.spec)
         parameters = check_channels(specs)
         check_settings(settings, parameters)
@@ -145,11 +149,11 @@ def _examine_spec(model: pyhf.Model) -> _Findings:
         poi=poi,
         notices=[
             *unused_settings(settings, config.par_map, factors - {poi}),
-            *signal.unscaled_signal(channels, poi),
+            *unscaled_signal(channels, poi),
             *([] if clipped else uncertainties.negative_variations(channels)),
         ],
         gammas=uncertainties.widthless_gammas(channels, settings, config),
-        signal_factors=signal.signal_only_factors(channels, poi),
+        signal_factors=signal_only_factors(channels, poi),
         spread=uncertainties.background_spread(channels),
         is_factor=is_factor,
         masks=_normfactor_masks(channels, config),
@@ -172,7 +176,7 @@ def _normfactor_masks(channels: list[Channel], config: Any) -> dict[int, NDArray
     return masks
 
 
-def _examine_start(
+def _check_at_start(
     model: pyhf.Model, findings: _Findings, start: Array, fixed: NDArray[np.bool_], key: bytes
 ) -> _Start:
     config = model.config
@@ -187,7 +191,7 @@ def _examine_start(
         notices = [
             *yield_notices(yields, findings.poi),
             *uncertainties.gamma_notices(findings.gammas, fixed, yields),
-            *signal.free_factor_notices(findings.signal_factors, config, fixed),
+            *free_factor_notices(findings.signal_factors, config, fixed),
             *findings.notices,
         ]
     return _Start(key, yields, by_sample, notices)
@@ -233,4 +237,48 @@ def _check_auxiliary(config: Any, values: Array, is_poisson: NDArray[np.bool_]) 
         raise InputError(
             f"the auxiliary measurement of {names[index]!r} is {values[index]:g}. Give a finite "
             "number, and for a shapesys one that is not negative."
+        )
+
+
+def unscaled_signal(channels: list[Channel], poi: str) -> list[Notice]:
+    """A sample that has the POI in one channel and lacks it in another."""
+    signals = {s.name for channel in channels for s in channel.samples if s.is_signal}
+    missed = [
+        place(channel.name, sample.name)
+        for channel in channels
+        for sample in channel.backgrounds
+        if sample.name in signals and any(sample.yields)
+    ]
+    if not missed:
+        return []
+    message = (
+        f"A sample that {poi!r} scales in other channels is counted as background in "
+        f"{abbreviate(missed)}. Add the normfactor there, or rename the sample if this is meant."
+    )
+    return [Notice("unscaled-signal", message)]
+
+
+def signal_only_factors(channels: list[Channel], poi: str) -> list[str]:
+    """The unconstrained factors, other than the POI, that act on nothing but signal."""
+    on_signal: set[str] = set()
+    on_background: set[str] = set()
+    for channel in channels:
+        for sample in channel.samples:
+            if any(sample.yields):
+                (on_signal if sample.is_signal else on_background).update(
+                    modifier["name"] for modifier in sample.modifiers("normfactor", "shapefactor")
+                )
+    return sorted(on_signal - on_background - {poi})
+
+
+def free_factor_notices(
+    factors: list[str], config: Any, fixed: NDArray[np.bool_]
+) -> Iterator[Notice]:
+    if free := [repr(name) for name in factors if not fixed[config.par_slice(name)].all()]:
+        yield Notice(
+            "free-signal-factor",
+            "The signal is also scaled by a free factor that no background shares: "
+            f"{abbreviate(free)}. The data cannot tell it from {config.poi_name!r}, so its bounds "
+            "may decide the "
+            'limit. Set "fixed": true for it in the measurement, or make it a normsys.',
         )

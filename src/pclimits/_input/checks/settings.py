@@ -9,8 +9,7 @@ from collections.abc import Collection, Mapping
 from pclimits._errors import InputError, Notice
 from pclimits._input.checks.channels import Parameter, first_unusable
 from pclimits._input.checks.places import Spec
-from pclimits._support.suggest import choices_hint
-from pclimits._support.wording import count, naming, repeated, some
+from pclimits._support.wording import abbreviate, choices_hint, count, error_prefix, repeated
 
 # Every type also takes inits, bounds and fixed.
 _CONSTRAINT_SETTINGS = {
@@ -42,7 +41,7 @@ def check_settings(settings: list[Spec], parameters: Mapping[str, Parameter]) ->
             )
         # A custom modifier decides for itself what its settings are.
         if entry and parameter.types <= _CONSTRAINT_SETTINGS.keys():
-            with naming(f"parameter {name!r}"):
+            with error_prefix(f"parameter {name!r}"):
                 _check_entry(entry, parameter)
 
 
@@ -106,7 +105,9 @@ def check_poi(
 def unused_settings(
     settings: list[Spec], parameters: Collection[str], factors: Collection[str]
 ) -> list[Notice]:
-    """Only those that may be meant for another parameter: published models have leftovers.
+    """Warn of settings that name no parameter.
+
+    Only those that may be meant for another parameter: published models have leftovers.
 
     That is one of a similar name, or any of the free `factors`, if it has no settings of its own.
     """
@@ -125,8 +126,8 @@ def unused_settings(
         return []
     message = (
         "The measurement has settings for parameters that the model does not have, and they are "
-        f"ignored: {some([repr(name) for name in unknown])}. Correct the names, or remove the "
-        f"entries. {choices_hint(unknown[0], parameters)}"
+        f"ignored: {abbreviate([repr(name) for name in unknown])}. Correct the names, or remove "
+        f"the entries. {choices_hint(unknown[0], parameters)}"
     )
     return [Notice("unused-setting", message)]
 

@@ -6,8 +6,7 @@ from typing import Any, NoReturn
 
 from pclimits._errors import InputError
 from pclimits._input.checks.places import Spec
-from pclimits._support.suggest import choices_hint
-from pclimits._support.wording import naming
+from pclimits._support.wording import choices_hint, error_prefix
 
 MODIFIER_TYPES = (
     "histosys",
@@ -120,7 +119,7 @@ def _each(
             check(item)
         except InputError:
             name = item.get("name") if type(item) is dict else None
-            with naming(f"{noun} {name!r}" if type(name) is str else f"{key}[{index}]"):
+            with error_prefix(f"{noun} {name!r}" if type(name) is str else f"{key}[{index}]"):
                 raise
 
 

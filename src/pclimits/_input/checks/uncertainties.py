@@ -14,7 +14,7 @@ from pclimits._errors import InputError, Notice
 from pclimits._input.checks.places import Spec, place
 from pclimits._input.checks.samples import Channel, Sample
 from pclimits._input.checks.yields import Yields
-from pclimits._support.wording import some
+from pclimits._support.wording import abbreviate
 
 # An error that adds less than this to its bin's Poisson variance moves no limit by 0.5%.
 _NEGLIGIBLE = 0.01
@@ -33,7 +33,10 @@ class Gamma:
 
 
 def widthless_gammas(channels: list[Channel], settings: list[Spec], config: Any) -> list[Gamma]:
-    """`channels` must be in pyhf's order, which is that of a shared staterror's parameters."""
+    """Find the per-bin parameters whose uncertainty is zero.
+
+    `channels` must be in pyhf's order, which is that of a shared staterror's parameters.
+    """
     own_width = {entry["name"] for entry in settings if "sigmas" in entry or "factors" in entry}
     offsets: defaultdict[str, int] = defaultdict(int)
     gammas = []
@@ -84,14 +87,14 @@ def gamma_notices(
         yield Notice(
             "dropped-uncertainty",
             "pyhf ignores a per-bin uncertainty where the yield is not positive, and a negative "
-            f"shapesys, so the limit may be too strong: {some(dropped)}. Merge bins or samples "
-            "until the yield is positive, or give the uncertainty as a histosys.",
+            f"shapesys, so the limit may be too strong: {abbreviate(dropped)}. Merge bins or "
+            "samples until the yield is positive, or give the uncertainty as a histosys.",
         )
     if freed := [gamma.where for gamma in gammas if gamma.has_yield and not fixed[gamma.index]]:
         yield Notice(
             "invented-uncertainty",
             "pyhf gives a per-bin parameter with no usable uncertainty a placeholder of 100% and "
-            f"fixes it, but here it has been set free: {some(freed)}. Remove its "
+            f"fixes it, but here it has been set free: {abbreviate(freed)}. Remove its "
             '"fixed": false from the measurement, or start fixed_params from '
             "model.config.suggested_fixed().",
         )
@@ -154,7 +157,7 @@ def negative_variations(channels: list[Channel]) -> list[Notice]:
         return []
     message = (
         "A variation of one sigma makes the total background of a bin negative, where the "
-        f"likelihood has no meaning: {some(found)}. Merge bins, or limit the variation."
+        f"likelihood has no meaning: {abbreviate(found)}. Merge bins, or limit the variation."
     )
     return [Notice("negative-variation", message)]
 

@@ -9,8 +9,7 @@ from pclimits._input.checks.places import Spec, place
 from pclimits._input.checks.settings import check_settings
 from pclimits._input.checks.structure import check_structure
 from pclimits._input.size_limits import BINS, CELLS, PARAMETERS
-from pclimits._support.suggest import choices_hint
-from pclimits._support.wording import count, naming
+from pclimits._support.wording import choices_hint, count, error_prefix
 
 _PER_BIN = ("shapefactor", "shapesys", "staterror")
 
@@ -20,7 +19,7 @@ def check_workspace(spec: Spec, name: str) -> None:
 
     A workspace with no signal passes: it is of use, though not for a limit.
     """
-    with naming(name):
+    with error_prefix(name):
         check_structure(spec)
         check_contents(spec)
 
@@ -31,7 +30,7 @@ def check_contents(spec: Spec, checked: Container[Spec] = ()) -> dict[str, Param
     parameters = check_channels(spec["channels"], checked)
     _check_observations(spec)
     for measurement in spec["measurements"]:
-        with naming(f"measurement {measurement['name']!r}"):
+        with error_prefix(f"measurement {measurement['name']!r}"):
             check_settings(measurement["config"]["parameters"], parameters)
     return parameters
 

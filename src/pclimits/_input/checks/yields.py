@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pclimits._errors import InputError, Notice
 from pclimits._input.checks.places import place
-from pclimits._support.wording import some
+from pclimits._support.wording import abbreviate
 
 Array = NDArray[np.float64]
 
@@ -109,8 +109,9 @@ def yield_notices(yields: Yields, poi: str) -> Iterator[Notice]:
         )
         yield Notice(
             "signal-only-bin",
-            f"Signal but no background is expected in {some([yields.where(i) for i in bare])}. "
-            f"One event there rules out the background alone, and weakens the limit. {remedy}",
+            "Signal but no background is expected in "
+            f"{abbreviate([yields.where(i) for i in bare])}. One event there rules out the "
+            f"background alone, and weakens the limit. {remedy}",
         )
     if (negative := np.flatnonzero(signal < 0)).size:
         ends = background[negative] / -signal[negative]

@@ -1,4 +1,4 @@
-"""From the sources to one checked workspace, with the edits made on it."""
+"""From several workspaces or datacards to one checked workspace, with the edits made on it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,23 +8,30 @@ from pclimits._errors import InputError
 from pclimits._input.catalogue.background import Background, Signal
 from pclimits._input.catalogue.own_signal import read_yields
 from pclimits._input.checks.places import Spec
-from pclimits._input.combine.cards import join_datacards
-from pclimits._input.combine.members import open_members
-from pclimits._input.combine.same_data import same_data_notices
-from pclimits._input.combine.sharing import Ledger
+from pclimits._input.combine.members import Member, open_members
+from pclimits._input.combine.sharing import (
+    Home,
+    JoinRecord,
+    in_several,
+    same_data_notices,
+    separated,
+)
 from pclimits._input.combine.workspaces import join_workspaces
+from pclimits._input.common.notes import Notes
+from pclimits._input.formats.conversion import Conversion
+from pclimits._input.formats.datacard import reader
+from pclimits._input.formats.datacard.join import join_cards, parameters_of, rename_parameters
 from pclimits._input.formats.pyhf_json import converted
-from pclimits._input.toolkit.notes import Notes
 from pclimits._options import CombineOptions, ModelOptions
 from pclimits._origin import Origin
 from pclimits._support.declaring import pick
-from pclimits._support.patterns import as_names, spelt
+from pclimits._support.patterns import as_flags, as_names
 
 
 class Combination(NamedTuple):
     spec: Spec
     origin: Origin
-    ledger: Ledger
+    ledger: JoinRecord
     sources: list[str]
 
 
@@ -42,7 +49,7 @@ def join(sources: Sequence[Any], options: CombineOptions) -> Combination:
     label = " + ".join(member.source.label or member.tag for member in members)
     flags = (
         *(f"--mass {mass:.15g}" for mass in options.masses()),
-        *spelt("--separate", as_names("separate", options.separate)),
+        *as_flags("--separate", as_names("separate", options.separate)),
         *(own.flags if own else ()),
     )
     edits = pick(ModelOptions, {**vars(options), "measurement": None, "poi": None})
@@ -52,3 +59,31 @@ def join(sources: Sequence[Any], options: CombineOptions) -> Combination:
     if repeats and options.strict:
         raise InputError(f"{repeats[0].message} If they are not, leave out --strict.")
     return Combination(spec, replace(origin, notices=(*origin.notices, *repeats)), ledger, names)
+
+
+def join_datacards(
+    members: Sequence[Member], options: CombineOptions
+) -> tuple[Conversion, JoinRecord]:
+    for key in ("region", "signal", "measurement", "poi", "patch"):
+        if any(getattr(member.options, key) for member in members):
+            raise InputError(
+                f"datacards are joined whole, so --{key} has nothing to act on. Leave it out, or "
+                "give it with the joined workspace."
+            )
+    cards, ledger = (
+        [reader.open_card(member.source.documents[0]) for member in members],
+        JoinRecord(),
+    )
+    renames = separated(
+        members, list(map(parameters_of, cards)), as_names("separate", options.separate)
+    )
+    for index, (card, names) in enumerate(zip(cards, renames, strict=True)):
+        rename_parameters(card, names)
+        ledger.renamed += [(index, old, new) for old, new in names.items()]
+    kinds = list(map(parameters_of, cards))
+    ledger.shared = {name: kinds[owners[0]][name] for name, owners in in_several(kinds).items()}
+
+    joined = join_cards(cards, [member.label for member in members])
+    homes = (Home(i, channel.name) for i, card in enumerate(cards) for channel in card.channels)
+    ledger.channels = dict(zip((channel.name for channel in joined.channels), homes, strict=True))
+    return reader.convert(joined, next(iter(options.masses()), None), options), ledger

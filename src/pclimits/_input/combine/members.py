@@ -26,7 +26,10 @@ _CHOICES = ("region", "signal", "measurement", "poi", "patch")
 
 @dataclass(frozen=True)
 class Member:
-    """`label` is the caller's. `tag` is always there, for the names that must be told apart."""
+    """One of the sources that are to be joined.
+
+    `label` is the caller's. `tag` is always there, for the names that must be told apart.
+    """
 
     source: Source
     label: str | None

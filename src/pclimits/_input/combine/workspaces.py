@@ -14,14 +14,21 @@ from pclimits._input.catalogue.measurement import (
 from pclimits._input.checks.channels import Parameter, check_channels
 from pclimits._input.checks.places import Spec
 from pclimits._input.combine.members import KEEP_NAMES, Member, load_members
-from pclimits._input.combine.settings import lumi_as_normsys, merged_settings
-from pclimits._input.combine.sharing import Home, Ledger, in_several, separated, unused
+from pclimits._input.combine.sharing import (
+    Home,
+    JoinRecord,
+    in_several,
+    lumi_as_normsys,
+    merged_settings,
+    separated,
+    unused,
+)
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.conversion import Conversion
-from pclimits._input.toolkit.notes import Notes
 from pclimits._options import CombineOptions
-from pclimits._support.constraint_channels import is_constraint, search_channels
+from pclimits._support.conventions import is_constraint, search_channels
 from pclimits._support.patterns import as_names
-from pclimits._support.wording import naming
+from pclimits._support.wording import error_prefix
 
 # They are the statistical errors of particular bins, so an equal name is an accident.
 _NEVER_SHARED = {"shapesys", "staterror"}
@@ -29,13 +36,13 @@ _NEVER_SHARED = {"shapesys", "staterror"}
 
 def join_workspaces(
     members: Sequence[Member], options: CombineOptions, notes: Notes
-) -> tuple[Conversion, Ledger]:
+) -> tuple[Conversion, JoinRecord]:
     specs, origins, groups = zip(*load_members(members), strict=True)
-    ledger = Ledger()
+    ledger = JoinRecord()
     renames, poi = _new_names(members, specs, as_names("separate", options.separate), notes)
     members_of: dict[str, tuple[str, ...]] = {}
     for index, (spec, names, own) in enumerate(zip(specs, renames, groups, strict=True)):
-        with naming(members[index].name):
+        with error_prefix(members[index].name):
             _rename(spec, names, notes)
         ledger.renamed += [(index, old, new) for old, new in names.items()]
         for key, group in own.items():
@@ -150,7 +157,7 @@ def _rename(spec: Spec, names: Mapping[str, str], notes: Notes) -> None:
 
 
 def _channels(
-    members: Sequence[Member], specs: Sequence[Spec], ledger: Ledger
+    members: Sequence[Member], specs: Sequence[Spec], ledger: JoinRecord
 ) -> tuple[list[Spec], list[Spec]]:
     """A name gets its source's label, or its tag if another source has that name too."""
     wanted = [

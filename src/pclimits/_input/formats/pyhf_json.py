@@ -13,14 +13,14 @@ from pclimits._input.digests import digest
 from pclimits._input.formats.conversion import Conversion
 from pclimits._input.sources import jsonfile, unpack
 from pclimits._input.sources.documents import Document
-from pclimits._input.sources.failed_downloads import refuse_failed_download
+from pclimits._input.sources.jsonfile import refuse_failed_download
 
 Kind = Literal["workspace", "patch", "patchset", "unusable"]
 
 
 @dataclass(eq=False)
 class PyhfDocument:
-    """As read, or as converted. `name` is for messages; `path` is its place within the source."""
+    """A workspace or patch in pyhf's JSON. `name` is for messages; `path` is within the source."""
 
     kind: Kind
     name: str

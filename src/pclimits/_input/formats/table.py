@@ -2,11 +2,13 @@
 
 import importlib
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, cast
 
 from pclimits._errors import InputError
+from pclimits._input.formats import recognition
 from pclimits._input.formats.conversion import Conversion
 from pclimits._input.formats.pyhf_json import PyhfDocument, converted, identify
 from pclimits._input.sources.documents import Document, Source
@@ -14,47 +16,42 @@ from pclimits._input.sources.unpack import is_json_name
 from pclimits._options import FormatOptions
 
 if TYPE_CHECKING:
-    from pclimits._input.formats.datacard.points import CardPoint
-
-
-class Doors(Protocol):
-    """The module `doors` of a format's folder. Heavy imports wait until `read` is called."""
-
-    def recognises(self, document: Document) -> bool: ...
-
-    def read(self, document: Document, options: FormatOptions) -> Conversion: ...
+    from pclimits._input.formats.datacard.reader import CardPoint
 
 
 @dataclass(frozen=True)
 class Format:
-    """A format with `suffixes` is offered only the documents that have a `file`, unless it
-    `unpacks` them itself.
+    """A format that needs converting. Its folder has a module `reader` with a function `read`.
+
+    One with `suffixes` is offered only the documents that have a `file`, unless it `unpacks` them
+    itself.
     """
 
     folder: str
+    recognises: Callable[[Document], bool]
     suffixes: tuple[str, ...] = ()
     unpacks: bool = False
 
-    @property
-    def doors(self) -> Doors:
-        return cast(Doors, importlib.import_module(f"{__package__}.{self.folder}.doors"))
+    def read(self, document: Document, options: FormatOptions) -> Conversion:
+        reader = importlib.import_module(f"{__package__}.{self.folder}.reader")
+        return cast(Conversion, reader.read(document, options))
 
 
-DATACARD = Format("datacard", (".txt", ".dc", ".card"), unpacks=True)
+DATACARD = Format("datacard", recognition.is_datacard, (".txt", ".dc", ".card"), unpacks=True)
 # They are asked in this order. What none of them takes is pyhf's own JSON, or is unusable.
 FORMATS = (
-    Format("rooworkspace", (".root",)),
-    Format("histfactory_xml", (".xml",)),
-    Format("config", (".yaml", ".yml", ".toml")),
-    Format("hs3"),
-    Format("simplified"),
+    Format("rooworkspace", recognition.is_root_file, (".root",)),
+    Format("histfactory_xml", recognition.is_histfactory_xml, (".xml",)),
+    Format("config", recognition.is_config, (".yaml", ".yml", ".toml")),
+    Format("hs3", recognition.is_hs3),
+    Format("simplified", recognition.is_simplified),
     DATACARD,
 )
 
 
 def format_of(document: Document) -> Format | None:
     offered = [entry for entry in FORMATS if document.file or entry.unpacks or not entry.suffixes]
-    found = next((entry for entry in offered if entry.doors.recognises(document)), None)
+    found = next((entry for entry in offered if entry.recognises(document)), None)
     if found or document.is_json:
         return found
     # A damaged file goes to the format of its suffix, which can best say what is wrong.
@@ -69,7 +66,7 @@ def read_documents(source: Source, options: FormatOptions) -> list[PyhfDocument]
         if options.mass is not None:
             check_mass_applies(format_of(document), source.name, options)
         if len(options.masses()) > 1:
-            from pclimits._input.formats.datacard.points import at_masses
+            from pclimits._input.formats.datacard.reader import at_masses
 
             return [_of_card(point) for point in at_masses(document, options)]
         found = _read(document, options)
@@ -84,7 +81,7 @@ def read_documents(source: Source, options: FormatOptions) -> list[PyhfDocument]
     ]
     folder = Path(os.path.expanduser(source.name))  # noqa: PTH111 (Path's raises for an unknown user)
     if all(found.kind == "unusable" for found in usable) and folder.is_dir():
-        from pclimits._input.formats.datacard.points import in_folder
+        from pclimits._input.formats.datacard.reader import in_folder
 
         if cards := [_of_card(point) for point in in_folder(folder, options)]:
             return cards
@@ -114,7 +111,7 @@ def _read(document: Document, options: FormatOptions) -> list[PyhfDocument]:
     try:
         if (entry := format_of(document)) is None:
             return [identify(document)]
-        conversion = entry.doors.read(document, options)
+        conversion = entry.read(document, options)
         return converted(conversion, name, PurePosixPath(path).stem if entry.suffixes else path)
     except InputError as error:
         return [PyhfDocument("unusable", name, path, document.raw, problem=str(error))]

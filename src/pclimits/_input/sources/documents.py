@@ -10,11 +10,13 @@ from pclimits._origin import Download
 
 @dataclass(eq=False)
 class Document:
-    """`name` is for messages, and `path` is the place within the source.
+    """One file of a source, whose format is not yet known.
+
+    `name` is for messages, and `path` is the place within the source.
 
     `raw` is the whole of what looks like JSON, and the beginning of anything else. A format that
-    needs more, or that refers to other files, opens `file`. That is None unless the document is
-    a source by itself, uncompressed and on disk.
+    needs more, or that refers to other files, opens `file`. That is None unless the document is a
+    source by itself, uncompressed and on disk.
     """
 
     name: str
@@ -44,7 +46,10 @@ class Document:
 
 @dataclass(frozen=True)
 class Source:
-    """`label` is the name without folders. A collection is an archive or a folder."""
+    """What the user gave as a source, as a list of documents.
+
+    `label` is the name without folders. A collection is an archive or a folder.
+    """
 
     name: str
     label: str | None

@@ -7,10 +7,12 @@ whose `format=json` lists the DOIs of its files.
 
 import json
 import os
+import re
 import ssl
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from email.message import Message
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,7 +25,6 @@ from urllib3.util import Retry
 from pclimits._errors import InputError
 from pclimits._input.size_limits import UNPACKED_BYTES
 from pclimits._input.sources import jsonfile, unpack
-from pclimits._input.sources.records import likelihoods_of
 from pclimits._support.progress import progress_bar
 from pclimits._version import __version__
 
@@ -36,6 +37,14 @@ _FIRST_PAUSE = 0.5
 _LONGEST_PAUSE = 30.0
 _METADATA_BYTES = 50_000_000
 _BUNDLE_VARIABLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE")
+
+FILE_DOI = re.compile(r"10\.17182/hepdata\.\d+\.v\d+/r\d+", re.ASCII)
+_MODEL_FILE = re.compile(r"\.(tar|tgz|zip|json)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_MODEL_WORDS = re.compile(
+    r"histfactory|likelihood|pyhf|workspace|hs3|hs³|bkgonly|patchset|llh"
+    r"|(statistical|probability|fit|full)[\s_-]*model",
+    re.IGNORECASE,
+)
 
 
 class _WebPage(Exception):
@@ -62,7 +71,7 @@ class Client:
         self._timeout, self._retries, self._progress = timeout, retries, progress
 
     def resolve(self) -> tuple[str, str]:
-        """For a record's DOI: the DOI and the name of its one file of likelihoods."""
+        """Find the DOI and the name of a record's one file of likelihoods."""
         with self._explaining():
             page = self._request(f"{self._resolver}/{self._doi}", "text/html", lambda r: r.url)
             url = _with_query(page, format="json")
@@ -234,3 +243,46 @@ def _json_object(response: requests.Response) -> dict[str, Any]:
     except (ValueError, RecursionError):
         return {}
     return document if isinstance(document, dict) else {}
+
+
+@dataclass(frozen=True)
+class _File:
+    doi: str
+    name: str
+    description: str
+
+    def __str__(self) -> str:
+        about = " ".join(self.description.split())
+        return f"{self.doi} ({self.name!r})" + (f": {about[:100]!r}" if about else "")
+
+
+def likelihoods_of(record: dict[str, Any], doi: str, page: str) -> tuple[str, str]:
+    """The DOI and the name of the one file that can be meant. `record` is the JSON of `page`."""
+    files = [
+        _File(entry["doi"], entry["filename"], str(entry.get("description") or ""))
+        for entry in _objects(record.get("resources_with_doi"))
+        if FILE_DOI.fullmatch(str(entry.get("doi")))
+        and _MODEL_FILE.search(str(entry.get("filename")))
+    ]
+    about = record.get("record")
+    analyses = _objects(about.get("analyses")) if isinstance(about, dict) else []
+    tagged = [
+        item.get("filename") for item in analyses if item.get("type") in ("HistFactory", "HS3")
+    ]
+    likely = [
+        f for f in files if f.name in tagged or _MODEL_WORDS.search(f"{f.name} {f.description}")
+    ]
+    if len(likely) == 1 and "simplif" in f"{likely[0].name} {likely[0].description}".lower():
+        likely = files  # the full one may be any of the others
+    if len(likely) == 1:
+        return likely[0].doi, likely[0].name
+    listed = "".join(f"\n  {file}" for file in likely or files)
+    raise InputError(
+        f"{doi}: this DOI names a whole record, not an archive, and the record lists "
+        f"{'several files that may be' if likely else 'no file of'} likelihoods. Give the DOI of "
+        f"one file, which ends in /r and a number:{listed or f' see the Resources at {page}.'}"
+    )
+
+
+def _objects(value: Any) -> list[dict[str, Any]]:
+    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from pclimits._errors import InputError
 from pclimits._origin import Download
-from pclimits._support.atomic import replacing
+from pclimits._support.files import replacing
 
 CACHE_VARIABLE = "PCLIMITS_CACHE_DIR"
 RESOLVER_VARIABLE = "PCLIMITS_DOI_URL"

@@ -17,6 +17,10 @@ _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 _OUTLINE = msgspec.json.Decoder(dict[str, Raw])
 _ITEMS = msgspec.json.Decoder(list[Raw])
 
+_HTML = re.compile(
+    r"(?>(<\?xml.*?>|<!--.*?-->)\s*)*<(!doctype\s+html|html|head|body)\b", re.IGNORECASE | re.DOTALL
+)
+
 
 def opening(raw: bytes) -> str:
     """The first characters that are not blank, whatever the encoding."""
@@ -128,3 +132,17 @@ def items(raw: Raw, name: str) -> list[bytes]:
     if not isinstance(document, list):
         raise InputError(f"{name}: expected a JSON list, in square brackets.")
     return [serialise(item, name) for item in document]
+
+
+def refuse_failed_download(start: str, name: str) -> None:
+    """Refuse a web page or a Git LFS pointer that stands where a file should be.
+
+    `start` is the beginning of the file, as `jsonfile.opening` gives it.
+    """
+    if _HTML.match(start):
+        raise InputError(
+            f"{name}: this is an HTML page, most likely a web page that a failed download "
+            "saved. Download the file itself; for HEPData, give its DOI to pclimits fetch."
+        )
+    if start.startswith("version https://git"):
+        raise InputError(f"{name}: this is a Git LFS pointer, not the file. Run git lfs pull.")

@@ -5,10 +5,9 @@ from pathlib import Path
 
 from pclimits._errors import InputError
 from pclimits._input.size_limits import Limit
-from pclimits._input.sources.failed_downloads import refuse_failed_download
-from pclimits._input.sources.jsonfile import opening
-from pclimits._support.reads import open_input
-from pclimits._support.suggest import choices_hint
+from pclimits._input.sources.jsonfile import opening, refuse_failed_download
+from pclimits._support.files import open_input
+from pclimits._support.wording import choices_hint
 
 # Stricter than `float`, which also takes "nan", "1_000" and other scripts' digits.
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -33,7 +32,10 @@ def read_bytes(path: Path, limit: Limit) -> bytes:
 
 
 def missing_file(name: str, path: Path) -> InputError:
-    """`name` is `path` as the user spelt it."""
+    """The error for a file that does not exist, with the names that are near it.
+
+    `name` is `path` as the user spelt it.
+    """
     try:
         siblings = [entry.name for entry in path.parent.iterdir() if entry.name[0] != "."]
     except (OSError, ValueError):

@@ -24,7 +24,7 @@ from typing import IO, Any
 from pclimits._errors import InputError
 from pclimits._input.size_limits import EXPANSION, MEMBERS, UNPACKED_BYTES
 from pclimits._input.sources.jsonfile import opening
-from pclimits._support import reads
+from pclimits._support.files import open_input, record
 
 _HEAD = 4096
 _DEEPEST = 8
@@ -67,11 +67,11 @@ def read_stream(stream: IO[bytes], name: str) -> list[Member]:
 
 
 def read_path(path: Path) -> list[Member]:
-    """As `read_stream`, for a file or a folder."""
+    """Read the members of a file or a folder, as `read_stream` does."""
     with _reading(str(path)):
         if path.is_dir():
             return list(_Reader(str(path)).folder(path))
-        with reads.open_input(path) as stream:
+        with open_input(path) as stream:
             if not path.is_file():  # a pipe can be read only once
                 return read_stream(stream, str(path))
             head = stream.read(_HEAD)
@@ -207,7 +207,7 @@ class _Reader:
                             # An archive here is most often the one that was unpacked here.
                             found = list(self.members(stream, path, 0, archives=False))
                         if found:
-                            reads.record(file)
+                            record(file)
                         yield from found
 
     def _tar(self, head: bytes, rest: IO[bytes], folder: str, depth: int) -> Iterator[Member]:

@@ -8,13 +8,13 @@ import math
 
 from pclimits._likelihood.kernels.arrays import Layout, Point, System
 from pclimits._likelihood.kernels.jit import kernel
-from pclimits._likelihood.kernels.packs import LANES, lane_sum, load, spread, store
+from pclimits._likelihood.kernels.simd import LANES, lane_sum, load, spread, store
 from pclimits._likelihood.protocol import Floats
 
 
 @kernel
 def dot(a: Floats, b: Floats, length: int) -> float:
-    """Of the packs that hold the first `length` numbers."""
+    """The scalar product over the packs that hold the first `length` numbers."""
     total = spread(0.0)
     for i in range(0, length, LANES):
         total += load(a, i) * load(b, i)
@@ -100,7 +100,7 @@ def factorise(layout: Layout, point: Point, system: System) -> None:
             for p in range(0, shared, LANES):
                 store(scaled[b], p, scale * load(jacobian[b], p) * load(root, p))
     else:
-        scales = system.by_bin
+        scales = system.bin_root
         for b in range(bins):
             scales[b] = math.sqrt(system.bin_weight[b])
         for first in range(0, shared, LANES):  # a few rows at a time, which the cache can hold

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pclimits._likelihood.kernels.packs import padded
+from pclimits._likelihood.kernels.simd import LANES, padded
 from pclimits._likelihood.protocol import Flags, Floats, Indices
 
 Unsigned = NDArray[np.uint32]
@@ -51,7 +51,7 @@ class Layout(NamedTuple):
     clip_bin: float
 
 
-class Priors(NamedTuple):
+class ConstraintTerms(NamedTuple):
     """What the kernels need of `Parameters`, and a typical rate for each bin."""
 
     datum: Indices
@@ -77,14 +77,16 @@ class Point(NamedTuple):
     cell_factor: Floats
     cell_share: Floats  # d clipped yield / d yield
     shared_jacobian: Floats  # d rate / d parameter, bins by shared parameters
-    local_jacobian: Floats  # by parameter; the places of shared ones are scratch space
+    local_jacobian: Floats  # by parameter; a row of `shared_jacobian` is summed in the other places
     gradient: Floats
     curvature: Floats  # the Hessian's diagonal, less the part that the Jacobian gives
     shape_bend: Floats  # d NLL / d even
     residual: Floats  # d NLL / d rate
     weight: Floats  # d2 NLL / d rate2
-    wall_force: Floats  # multiplier and penalty that hold the rate of an empty bin at zero
-    wall_stiffness: Floats
+    positivity_multiplier: (
+        Floats  # multiplier and penalty that hold the rate of an empty bin at zero
+    )
+    positivity_penalty: Floats
     kink_share: Floats  # multiplier and width that round off the kink of a clipped yield
     kink_width: Floats
     softness: Floats  # one number: below this fraction of its count, a rate's NLL is a parabola
@@ -101,12 +103,14 @@ class System(NamedTuple):
     cholesky: Floats  # below the diagonal, and zero elsewhere
     pivot: Floats  # 1 / its diagonal
     short: Floats
-    by_bin: Floats
-    from_locals: Floats
+    bin_root: Floats  # of `bin_weight`
+    by_bin: Floats  # the vector, with a number for each row, that J or J' is applied to or gives
+    from_locals: Floats  # what each bin's own parameters add to that
+    poi_slope: Floats  # d rate / d mu
 
 
-class Walk(NamedTuple):
-    """The state of one fit."""
+class MinimiserState(NamedTuple):
+    """The state of one local minimisation."""
 
     x: Floats
     best: Floats
@@ -114,8 +118,13 @@ class Walk(NamedTuple):
     trial: Floats
     first_rate: Floats
     aim: Floats  # the rates that the step would give, were they linear in it
-    force: Floats
-    pinned: Floats
+    force: Floats  # the right-hand side of a solve
+    pinned: Floats  # the steps of the parameters that are pinned to a bound
+    reach: Floats  # the part of the step that each parameter can take within its bounds
+    stiffness: Floats  # the Newton matrix's diagonal, at least 1 / width^2
+    correction: Floats  # back into the valley
+    poi_direction: Floats
+    last_move: Floats
     held: Flags
     last_gradient: Floats
     moves: Floats  # recent steps, and the change in the gradient over each
@@ -124,7 +133,7 @@ class Walk(NamedTuple):
     shares: Floats
 
 
-class Terrain(NamedTuple):
+class SystematicsTable(NamedTuple):
     """How far the systematics can move each sample, from their up and down values."""
 
     systematics: Unsigned  # the interpolated parameters
@@ -144,7 +153,7 @@ class Terrain(NamedTuple):
     shape_down: Floats
 
 
-class Outlook(NamedTuple):
+class SearchState(NamedTuple):
     """The state of one search: its next trial, and the view from the best minimum so far."""
 
     x: Floats
@@ -160,12 +169,19 @@ class Outlook(NamedTuple):
     cell_factor: Floats
     tangents: Floats  # by knot and parameter: residuals times the rates' change on moving there
     moves: Floats  # those still to try, one a row
-    gains: Floats  # scratch space: two numbers a parameter
+    margin: Floats  # negative if any knot of that parameter is promising
+    up_gain: Floats  # what one block's histosys gain at +1
+    down_gain: Floats
+    shape_step: Floats  # the best step of those histosys
+    odd_force: Floats  # on the odd part of each histosys, in one block
+    even_force: Floats
+    total_odd_force: Floats  # in all blocks
+    norm_factors: Floats  # of one pack
 
 
-def allocate_outlook(terrain: Terrain, pars: int, bins: int, knots: int) -> Outlook:
-    cells = terrain.cell_bin.size
-    return Outlook(
+def allocate_search(systematics: SystematicsTable, pars: int, bins: int, knots: int) -> SearchState:
+    cells = systematics.cell_bin.size
+    return SearchState(
         x=zeros(pars),
         trial_lower=zeros(pars),
         trial_upper=zeros(pars),
@@ -178,8 +194,15 @@ def allocate_outlook(terrain: Terrain, pars: int, bins: int, knots: int) -> Outl
         cell_base=zeros(cells),
         cell_factor=zeros(cells),
         tangents=zeros(knots, pars),
-        moves=zeros(knots * terrain.systematics.size + terrain.block_growth.size, 5),
-        gains=zeros(2, pars),
+        moves=zeros(knots * systematics.systematics.size + systematics.block_growth.size, 5),
+        margin=zeros(pars),
+        up_gain=zeros(pars),
+        down_gain=zeros(pars),
+        shape_step=zeros(pars),
+        odd_force=zeros(pars),
+        even_force=zeros(pars),
+        total_odd_force=zeros(pars),
+        norm_factors=zeros(LANES),
     )
 
 
@@ -191,9 +214,9 @@ def zeros(*shape: int) -> Floats:
     return memory[first : first + size].reshape(shape)
 
 
-def allocate(layout: Layout, outlook: Outlook) -> tuple[Point, System, Walk]:
+def allocate(layout: Layout, search_state: SearchState) -> tuple[Point, System, MinimiserState]:
     """Scratch space for the minimiser, in one thread."""
-    pars, rows = outlook.x.size, layout.bin_locals.size - 1
+    pars, rows = search_state.x.size, layout.bin_locals.size - 1
     bins, cells = layout.bin_offset.size, layout.cell_nominal.size
     blocks, shared = layout.block_norms.size - 1, int(layout.bin_locals[0])
     short, long = sorted((rows, shared))
@@ -217,8 +240,8 @@ def allocate(layout: Layout, outlook: Outlook) -> tuple[Point, System, Walk]:
         shape_bend=zeros(pars),
         residual=zeros(bins),
         weight=zeros(rows),
-        wall_force=zeros(bins),
-        wall_stiffness=zeros(bins),
+        positivity_multiplier=zeros(bins),
+        positivity_penalty=zeros(bins),
         kink_share=zeros(cells),
         kink_width=zeros(cells),
         softness=zeros(1),
@@ -232,11 +255,13 @@ def allocate(layout: Layout, outlook: Outlook) -> tuple[Point, System, Walk]:
         cholesky=zeros(padded(short), padded(short)),
         pivot=zeros(short),
         short=zeros(padded(short)),
+        bin_root=zeros(rows),
         by_bin=zeros(rows),
+        poi_slope=zeros(rows),
         from_locals=zeros(rows),
     )
-    walk = Walk(
-        x=outlook.x,
+    minimiser = MinimiserState(
+        x=search_state.x,
         best=zeros(pars),
         step=zeros(pars),
         trial=zeros(pars),
@@ -244,6 +269,11 @@ def allocate(layout: Layout, outlook: Outlook) -> tuple[Point, System, Walk]:
         aim=zeros(bins),
         force=zeros(pars),
         pinned=zeros(pars),
+        reach=zeros(pars),
+        stiffness=zeros(pars),
+        correction=zeros(pars),
+        poi_direction=zeros(pars),
+        last_move=zeros(pars),
         held=np.zeros(pars, dtype=bool),
         last_gradient=zeros(pars),
         moves=zeros(SECANT_PAIRS, pars),
@@ -251,4 +281,4 @@ def allocate(layout: Layout, outlook: Outlook) -> tuple[Point, System, Walk]:
         products=zeros(SECANT_PAIRS),
         shares=zeros(SECANT_PAIRS),
     )
-    return point, system, walk
+    return point, system, minimiser

@@ -1,6 +1,6 @@
 """Minima that lie on the kink of a clipped yield.
 
-The kink is rounded off, and then sharpened as the fit settles, just as the walls are tightened. A
+The kink is rounded off, and then sharpened as the fit settles, just as in `positivity.py`. A
 yield on the rounded part takes one of the spare rows of the Newton matrix.
 """
 
@@ -8,10 +8,11 @@ import math
 
 from pclimits._likelihood.kernels.arrays import Layout, Point
 from pclimits._likelihood.kernels.jit import kernel
-from pclimits._likelihood.kernels.packs import LANES, load, spread, store
+from pclimits._likelihood.kernels.simd import LANES, load, spread, store
 from pclimits._likelihood.kernels.yields import EVEN_SLOPE, SHAPE_TERMS
 
 _FIRST_WIDTH = 0.3  # of the yield and its variations
+_LEAST_FORCE = 1e-3  # so that a kink is sharpened in a bin that fits exactly, too
 
 
 @kernel
@@ -22,7 +23,7 @@ def keep_kinks_sharp(point: Point) -> None:
 
 @kernel
 def round_off_kinks(layout: Layout, point: Point) -> None:
-    """This leaves the rates at the present point as they are."""
+    """Give each kink its first width. This leaves the rates at the present point as they are."""
     for cell in range(point.kink_width.size if layout.clip_sample > -math.inf else 0):
         size = abs(layout.cell_nominal[cell]) + layout.cell_spread[cell]
         point.kink_width[cell] = _FIRST_WIDTH * size * (abs(point.cell_factor[cell]) or 1.0)
@@ -38,7 +39,7 @@ def sharpen_kinks(layout: Layout, point: Point, allowed: float) -> bool:
     for b in range(point.rate.size):
         for cell in range(layout.bin_cells[b], layout.bin_cells[b + 1]):
             change = point.cell_share[cell] - point.kink_share[cell]
-            error += max(abs(point.residual[b]), 1e-3) * point.kink_width[cell] * change**2
+            error += max(abs(point.residual[b]), _LEAST_FORCE) * point.kink_width[cell] * change**2
     if error < allowed:
         return False
     for cell in range(point.kink_width.size):

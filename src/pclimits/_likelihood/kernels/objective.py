@@ -3,10 +3,10 @@
 import math
 
 from pclimits._likelihood.kernels.algebra import add_from_bins
-from pclimits._likelihood.kernels.arrays import Layout, Point, Priors
+from pclimits._likelihood.kernels.arrays import ConstraintTerms, Layout, Point
 from pclimits._likelihood.kernels.jit import kernel
 from pclimits._likelihood.kernels.kinks import add_kinks
-from pclimits._likelihood.kernels.walls import wall_push, walled_poisson
+from pclimits._likelihood.kernels.positivity import effective_ratio, penalised_poisson
 from pclimits._likelihood.kernels.yields import add_derivatives, predict
 from pclimits._likelihood.protocol import Floats
 
@@ -30,38 +30,42 @@ def _softened(count: float, rate: float, floor: float) -> float:
 
 
 @kernel
-def evaluate(layout: Layout, priors: Priors, x: Floats, point: Point) -> float:
+def evaluate(layout: Layout, constraints: ConstraintTerms, x: Floats, point: Point) -> float:
     """The NLL above the saturated model's.
 
     A bin with events makes it infinite unless its rate is positive. A bin without would reward
-    a negative rate, so during a fit it has a wall at zero.
+    a negative rate, so during a fit a penalty holds it at zero or above.
     """
     point.passes[0] += 1
     predict(layout, x, point)
     total = 0.0
     for b in range(point.rate.size):
         count, rate, floor = point.events[b], point.rate[b], point.softness[0] * point.events[b]
-        if point.wall_stiffness[b] > 0:
-            total += walled_poisson(count, point.wall_force[b], point.wall_stiffness[b], rate)
+        if point.positivity_penalty[b] > 0:
+            total += penalised_poisson(
+                count, point.positivity_multiplier[b], point.positivity_penalty[b], rate
+            )
         else:
             total += _softened(count, rate, floor) if rate < floor > 0 else _poisson(count, rate)
     for p in range(x.size):
-        if priors.tau[p] > 0:
-            total += _poisson(point.auxiliary[p], priors.tau[p] * x[p])
+        if constraints.tau[p] > 0:
+            total += _poisson(point.auxiliary[p], constraints.tau[p] * x[p])
         else:
-            total += 0.5 * priors.precision[p] * (x[p] - point.auxiliary[p]) ** 2
+            total += 0.5 * constraints.precision[p] * (x[p] - point.auxiliary[p]) ** 2
     return total
 
 
 @kernel
-def differentiate(layout: Layout, priors: Priors, x: Floats, point: Point) -> None:
+def differentiate(layout: Layout, constraints: ConstraintTerms, x: Floats, point: Point) -> None:
     """Fill in the derivatives at `x`, which `evaluate` must have seen last."""
     point.passes[0] += 1
     gradient, curvature = point.gradient, point.curvature
     for b in range(point.rate.size):
-        count, rate, stiffness = point.events[b], point.rate[b], point.wall_stiffness[b]
+        count, rate, stiffness = point.events[b], point.rate[b], point.positivity_penalty[b]
         if stiffness > 0 or count == 0:
-            ratio, point.weight[b] = wall_push(count, point.wall_force[b], stiffness, rate)
+            ratio, point.weight[b] = effective_ratio(
+                count, point.positivity_multiplier[b], stiffness, rate
+            )
         else:
             anchor = max(rate, point.softness[0] * count)
             point.weight[b] = count / anchor**2
@@ -72,9 +76,9 @@ def differentiate(layout: Layout, priors: Priors, x: Floats, point: Point) -> No
         add_kinks(layout, point)
 
     for p in range(x.size):
-        gradient[p] = (x[p] - point.auxiliary[p]) * priors.precision[p] + priors.tau[p]
-        curvature[p] += priors.precision[p]
-        if priors.tau[p] > 0 and point.auxiliary[p] > 0:
+        gradient[p] = (x[p] - point.auxiliary[p]) * constraints.precision[p] + constraints.tau[p]
+        curvature[p] += constraints.precision[p]
+        if constraints.tau[p] > 0 and point.auxiliary[p] > 0:
             ratio = point.auxiliary[p] / x[p]
             gradient[p] -= ratio
             curvature[p] += ratio / x[p]

@@ -4,7 +4,7 @@ import math
 
 from pclimits._likelihood.kernels.arrays import Layout, Point, Unsigned
 from pclimits._likelihood.kernels.jit import kernel
-from pclimits._likelihood.kernels.packs import LANES, lane_product, lane_sum, load, spread, store
+from pclimits._likelihood.kernels.simd import LANES, lane_product, lane_sum, load, spread, store
 from pclimits._likelihood.protocol import Floats
 
 # The rows of `Point.basis`. The last three are 1 or 0, by where alpha lies against +-1.

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 from pclimits._errors import InputError
 from pclimits._output.figures import style
 from pclimits._output.figures.style import Bands, Look
-from pclimits._results.stand_in import data_label
+from pclimits._results.phrases import data_label
 from pclimits._settings import Settings, is_blind
 
 Method = Literal["pcl", "cls", "both"]
@@ -64,7 +64,10 @@ def choose(
     known: Sequence[str] = PARTS,
     on_request: Collection[str] = (),
 ) -> Content:
-    """`known` are the parts that this plot has, of which it usually omits those `on_request`."""
+    """Decide which curves and bands a plot shows.
+
+    `known` are the parts that this plot has, of which it usually omits those `on_request`.
+    """
     style.check_choice("bands", bands, get_args(Bands))
     style.check_choice("method", "both" if method is None else method, get_args(Method))
     if method == "pcl" and bands == "cls":

@@ -13,10 +13,9 @@ import numpy as np
 
 from pclimits._errors import InputError
 from pclimits._output.figures import style
-from pclimits._output.figures.conditions import Quantity, spelt
-from pclimits._output.figures.selection import Selection, listed
+from pclimits._output.figures.selection import Quantity, Selection, as_flags, listed
 from pclimits._output.figures.style import Floats
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 _MOST_SLICES = 4
 _TOLERANCE = 1e-6
@@ -51,7 +50,7 @@ def rank(selection: Selection, axes: Sequence[int]) -> int:
 
 
 def placed(selection: Selection) -> Selection:
-    """Without the signals that lack a coordinate which the others vary in."""
+    """Leave out the signals that lack a coordinate in which the others vary."""
     needed = max(varying(selection), default=-1)
     short = [len(point.values) <= needed for point in selection.points]
     if not any(short):
@@ -150,7 +149,7 @@ def slices(selection: Selection, count: int) -> list[Selection]:
     for fixing in fixings:
         for index, point in enumerate(selection.points):
             found = [(quantity, quantity.at(point)) for quantity in fixing]
-            where = tuple(f"{q.name(labels)}={spelt(at)}" for q, at in found if at is not None)
+            where = tuple(f"{q.name(labels)}={as_flags(at)}" for q, at in found if at is not None)
             if len(where) == len(fixing):
                 groups[where].add(index)
 

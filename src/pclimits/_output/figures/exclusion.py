@@ -15,7 +15,7 @@ from pclimits._output.figures.frame import Drawing
 from pclimits._output.figures.overlay import Overlay, named
 from pclimits._output.figures.plane import Plane, joined
 from pclimits._output.figures.style import Bands, Entries, Floats, Look
-from pclimits._results.stand_in import data_label
+from pclimits._results.phrases import data_label
 
 _MARGIN = 0.03
 # From the back: the bands, then the excluded area, which shows them through.

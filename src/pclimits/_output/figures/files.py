@@ -12,7 +12,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from pclimits._output.figures.panels import Panel, panels
 from pclimits._results.base import Result
-from pclimits._support.atomic import replacing
+from pclimits._support.files import replacing
 
 SUFFIXES = (".png", ".pdf", ".svg")
 

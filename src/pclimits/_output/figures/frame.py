@@ -17,8 +17,8 @@ from matplotlib.legend import Legend
 from matplotlib.ticker import FixedLocator, LogFormatterSciNotation
 
 from pclimits._errors import InputError
-from pclimits._output.figures.dressing import Dressing, label_experiment
-from pclimits._output.figures.lettering import literal, typeset, without_tex
+from pclimits._output.figures.mathtext import literal, typeset, without_tex
+from pclimits._output.figures.plot_labels import PlotLabels, label_experiment
 from pclimits._output.figures.style import Entries
 from pclimits._output.plot_options import Place
 
@@ -54,14 +54,17 @@ class Drawing:
     below: Axes | None = None
 
 
-def finish(ax: Axes, drawing: Drawing, dressing: Dressing, names: Sequence[str] = ()) -> Axes:
-    """`names` are those of the region and the slice, for which a title stands in."""
+def finish(ax: Axes, drawing: Drawing, labels: PlotLabels, names: Sequence[str] = ()) -> Axes:
+    """Give a drawn plot its labels, ranges and legend.
+
+    `names` are those of the region and the slice, for which a title stands in.
+    """
     without_tex(ax.set_xlabel(drawing.labels[0]), ax.set_ylabel(drawing.labels[1]))
-    if (xlabel := dressing.get("xlabel")) is not None:
+    if (xlabel := labels.get("xlabel")) is not None:
         without_tex((drawing.below or ax).set_xlabel(typeset(xlabel)))
-    if (ylabel := dressing.get("ylabel")) is not None:
+    if (ylabel := labels.get("ylabel")) is not None:
         without_tex(ax.set_ylabel(typeset(ylabel)))
-    span = _set_ranges(ax, drawing, dressing)
+    span = _set_ranges(ax, drawing, labels)
     for axis, ends in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, span)):
         if axis.get_scale() == "log" and _PLAIN[0] <= ends[0] and ends[1] <= _PLAIN[1]:
             axis.set_major_formatter(_PlainLog())
@@ -74,10 +77,10 @@ def finish(ax: Axes, drawing: Drawing, dressing: Dressing, names: Sequence[str] 
         _fix_ticks(ax, span[0], min(drawing.ticks_up_to, span[1]))
     _lay_out(ax)
     _fit_labels(ax)
-    if label_experiment(ax, dressing):
+    if label_experiment(ax, labels):
         _lay_out(ax)
 
-    place, title = dressing.get("legend") or "top", dressing.get("title")
+    place, title = labels.get("legend") or "top", labels.get("title")
     for handle, label in drawing.entries:
         handle.set_label(label)  # so that a later ax.legend() finds it
     if not drawing.entries and title:
@@ -89,13 +92,13 @@ def finish(ax: Axes, drawing: Drawing, dressing: Dressing, names: Sequence[str] 
     heading = _wrapped([phrase for phrase in drawing.phrases if phrase not in replaced], columns)
     heading = f"{typeset(title)}\n{heading}".strip() if title else heading
     legend = _fitted_legend(ax, drawing.entries, heading, place)
-    if place == "top" and "ylim" not in dressing:
+    if place == "top" and "ylim" not in labels:
         _make_room(ax, legend, span)
     return ax
 
 
-def _set_ranges(ax: Axes, drawing: Drawing, dressing: Dressing) -> tuple[float, float]:
-    xlim, ylim = dressing.get("xlim"), dressing.get("ylim")
+def _set_ranges(ax: Axes, drawing: Drawing, labels: PlotLabels) -> tuple[float, float]:
+    xlim, ylim = labels.get("xlim"), labels.get("ylim")
     for name, ends, scale in (("xlim", xlim, ax.get_xscale()), ("ylim", ylim, ax.get_yscale())):
         if ends and scale == "log" and ends[0] <= 0:
             raise InputError(

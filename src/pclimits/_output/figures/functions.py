@@ -1,4 +1,4 @@
-"""The functions of `pclimits.plot` that draw limits, and what all of them share."""
+"""The functions of `pclimits.plot`."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -7,13 +7,13 @@ from typing import Any, Literal, Unpack
 from matplotlib.axes import Axes
 
 from pclimits._errors import Notice, PclimitsWarning
-from pclimits._output.figures.contours import Contours, trace
-from pclimits._output.figures.dressing import Dressing
 from pclimits._output.figures.panels import check_kind, panel
-from pclimits._output.figures.plane import make_plane
+from pclimits._output.figures.plane import Contours, make_plane, trace
+from pclimits._output.figures.plot_labels import PlotLabels
 from pclimits._output.figures.selection import select
 from pclimits._results.axes import with_units
 from pclimits._results.coverage import CoverageResult
+from pclimits._results.fit import FitResult
 from pclimits._results.grid import GridResult
 from pclimits._results.limit import LimitResult
 
@@ -28,7 +28,7 @@ def scan(
     yscale: Literal["linear", "log"] = "log",
     name: str | None = None,
     overlay: Mapping[str, LimitResult] | None = None,
-    **dressing: Unpack[Dressing],
+    **labels: Unpack[PlotLabels],
 ) -> Axes:
     """Draw p_mu and CLs against mu, with the limits marked and the region below mu_min hatched.
 
@@ -55,28 +55,28 @@ def scan(
         yscale=yscale,
         name=name,
         overlay=overlay,
-        **dressing,
+        **labels,
     )
 
 
-def power(result: LimitResult, *, ax: Axes | None = None, **dressing: Unpack[Dressing]) -> Axes:
+def power(result: LimitResult, *, ax: Axes | None = None, **labels: Unpack[PlotLabels]) -> Axes:
     """Draw the power against mu, with the minimum power and mu_min.
 
     Raises:
         InputError: The result is from the chi-square shortcut, which has no power.
     """
-    return draw(result, "power", ax, **dressing)
+    return draw(result, "power", ax, **labels)
 
 
 def toy_limits(
-    result: LimitResult, *, ax: Axes | None = None, **dressing: Unpack[Dressing]
+    result: LimitResult, *, ax: Axes | None = None, **labels: Unpack[PlotLabels]
 ) -> Axes:
     """Draw the unconstrained limits of the background-only toys, of which mu_min is a quantile.
 
     Raises:
         InputError: The result was computed without toys.
     """
-    return draw(result, "toy_limits", ax, **dressing)
+    return draw(result, "toy_limits", ax, **labels)
 
 
 def coverage(
@@ -84,7 +84,7 @@ def coverage(
     *,
     ax: Axes | None = None,
     rate: Literal["coverage", "background_exclusion"] = "coverage",
-    **dressing: Unpack[Dressing],
+    **labels: Unpack[PlotLabels],
 ) -> Axes:
     """Draw the measured coverage of the three methods against the true mu, with its errors.
 
@@ -93,7 +93,7 @@ def coverage(
         ax: The axes to draw on.
         rate: "background_exclusion" draws how often each mu is excluded when there is no signal.
     """
-    return draw(result, "coverage", ax, rate=rate, **dressing)
+    return draw(result, "coverage", ax, rate=rate, **labels)
 
 
 def limits(
@@ -113,7 +113,7 @@ def limits(
     markers: bool = True,
     name: str | None = None,
     overlay: Mapping[str, GridResult] | None = None,
-    **dressing: Unpack[Dressing],
+    **labels: Unpack[PlotLabels],
 ) -> Axes:
     """Draw the limits along one coordinate of a grid, as in figure 4 of arXiv:1105.3166.
 
@@ -147,7 +147,7 @@ def limits(
     return draw(
         result, "limits", ax, x=x, where=where, region=region, bands=bands,
         cross_section=cross_section, xscale=xscale, yscale=yscale, method=method, curves=curves,
-        units=units, markers=markers, name=name, overlay=overlay, **dressing,
+        units=units, markers=markers, name=name, overlay=overlay, **labels,
     )  # fmt: skip
 
 
@@ -161,7 +161,7 @@ def p0(
     xscale: Literal["linear", "log"] = "linear",
     units: str | Sequence[str] | Mapping[str, str] | None = None,
     markers: bool = True,
-    **dressing: Unpack[Dressing],
+    **labels: Unpack[PlotLabels],
 ) -> Axes:
     """Draw the local p-value of the background alone along one coordinate of a grid.
 
@@ -172,7 +172,7 @@ def p0(
     """
     return draw(
         result, "p0", ax, x=x, where=where, region=region, xscale=xscale, units=units,
-        markers=markers, **dressing,
+        markers=markers, **labels,
     )  # fmt: skip
 
 
@@ -195,7 +195,7 @@ def exclusion(
     edge: bool = True,
     name: str | None = None,
     overlay: Mapping[str, GridResult] | None = None,
-    **dressing: Unpack[Dressing],
+    **labels: Unpack[PlotLabels],
 ) -> Axes:
     """Draw where mu = 1 is excluded in a plane of two coordinates, by PCL and by CLs.
 
@@ -231,7 +231,7 @@ def exclusion(
     return draw(
         result, "exclusion", ax, x=x, y=y, where=where, region=region, bands=bands,
         xscale=xscale, yscale=yscale, method=method, curves=curves, units=units, smooth=smooth,
-        markers=markers, edge=edge, name=name, overlay=overlay, **dressing,
+        markers=markers, edge=edge, name=name, overlay=overlay, **labels,
     )  # fmt: skip
 
 
@@ -277,3 +277,67 @@ def draw(result: object, kind: str, ax: Axes | None, **options: Any) -> Axes:
 def _announce(notices: Sequence[Notice], depth: int) -> None:
     for notice in notices:
         warnings.warn(str(notice), PclimitsWarning, stacklevel=depth)
+
+
+def pulls(
+    result: FitResult, *, ax: Axes | None = None, top: int = 20, **labels: Unpack[PlotLabels]
+) -> Axes:
+    """Draw the pull and the error of the `top` parameters that the data move or narrow most.
+
+    Raises:
+        InputError: No parameter has a constraint.
+    """
+    return draw(result, "pulls", ax, top=top, **labels)
+
+
+def ranking(
+    result: FitResult,
+    *,
+    ax: Axes | None = None,
+    top: int = 20,
+    by: Literal["best_fit", "limit"] | None = None,
+    **labels: Unpack[PlotLabels],
+) -> Axes:
+    """Draw the `top` impacts as bars, with each parameter's pull.
+
+    Args:
+        result: From `fit` with `impacts=True`.
+        ax: The axes to draw on.
+        top: How many parameters to show.
+        by: Rank by the impact on the "best_fit" or on the expected "limit". The default is
+            "best_fit", unless the best fit is 0 or the fit is blind.
+    """
+    return draw(result, "ranking", ax, top=top, by=by, **labels)
+
+
+def correlations(
+    result: FitResult, *, ax: Axes | None = None, top: int = 15, **labels: Unpack[PlotLabels]
+) -> Axes:
+    """Draw the correlation matrix of `top` parameters: mu, and the most strongly correlated."""
+    return draw(result, "correlations", ax, top=top, **labels)
+
+
+def yields(
+    result: FitResult,
+    *,
+    ax: Axes | None = None,
+    stage: Literal["postfit", "prefit"] = "postfit",
+    channel: str | None = None,
+    yscale: Literal["linear", "log"] | None = None,
+    **labels: Unpack[PlotLabels],
+) -> Axes:
+    """Draw the data on the stacked prediction. Their ratio hangs below, as `ax.child_axes[0]`.
+
+    Args:
+        result: From `fit`.
+        ax: The axes to draw on. The figure needs a layout that makes room, as "constrained" does.
+        stage: "postfit" draws the prediction after the fit. "prefit" draws it before, with mu = 1.
+        channel: The channel to draw. By default, all are drawn side by side.
+        yscale: By default "log" if the yields span a wide range.
+    """
+    return draw(result, "yields", ax, stage=stage, channel=channel, yscale=yscale, **labels)
+
+
+def likelihood(result: FitResult, *, ax: Axes | None = None, **labels: Unpack[PlotLabels]) -> Axes:
+    """Draw the profile of 2 NLL against mu, with the interval and the Hessian's parabola."""
+    return draw(result, "likelihood", ax, **labels)

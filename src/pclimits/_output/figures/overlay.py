@@ -5,23 +5,26 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from pclimits._errors import InputError, Notice
-from pclimits._output.figures import conditions, style
+from pclimits._output.figures import selection, style
 from pclimits._output.figures.content import Content
-from pclimits._output.figures.lettering import typeset
+from pclimits._output.figures.mathtext import typeset
 from pclimits._output.figures.selection import Selection, select
 from pclimits._output.figures.style import Entries, Look
 from pclimits._results.axes import unit_of
 from pclimits._results.grid import GridResult
-from pclimits._results.survey import has_intervals, regions_of
+from pclimits._results.grid_summary import has_intervals, regions_of
 from pclimits._settings import Settings
-from pclimits._support.wording import naming
+from pclimits._support.wording import error_prefix
 
 Shown = TypeVar("Shown")
 
 
 @dataclass(frozen=True)
 class Overlay(Generic[Shown]):
-    """`shown` is the other result, laid out as the first is."""
+    """Another result on the same plot.
+
+    `shown` is the other result, laid out as the first is.
+    """
 
     name: str
     colour: str
@@ -89,13 +92,13 @@ def grid_overlays(
     """The first grid's region and slice hold for another wherever that has the same choice."""
     found = []
     for name, colour, grid in others(given, GridResult):
-        with naming(f"The overlay {name!r}"):
+        with error_prefix(f"The overlay {name!r}"):
             for label in axes:
                 ours, theirs = unit_of(first.grid, label), unit_of(grid, label)
                 if ours and theirs and ours != theirs:
                     raise InputError(f"{label} is in {theirs}, and not in {ours}. Leave it out.")
             region = first.region if len(regions_of(grid)) > 1 else None
-            where = [text for text in first.where if conditions.applies(text, grid.labels)]
+            where = [text for text in first.where if selection.applies(text, grid.labels)]
             shown = lay_out(select(grid, region, where))
         notices = (*grid.warnings, *shown.selection.notices)
         notices = tuple(Notice(n.code, f"In the overlay {name!r}: {n.message}") for n in notices)

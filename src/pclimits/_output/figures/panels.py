@@ -8,15 +8,18 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from pclimits._errors import InputError, Notice
-from pclimits._output.figures import coordinates, dressing
+from pclimits._output.figures import coordinates, plot_labels
 from pclimits._output.figures.coverage import draw_coverage
-from pclimits._output.figures.discovery import draw_p0
 from pclimits._output.figures.exclusion import draw_exclusion
+from pclimits._output.figures.fit import (
+    draw_correlations,
+    draw_likelihood,
+    draw_pulls,
+    draw_ranking,
+)
 from pclimits._output.figures.frame import Drawing, finish
-from pclimits._output.figures.likelihood import draw_likelihood
-from pclimits._output.figures.limits import draw_limits
+from pclimits._output.figures.limits import draw_limits, draw_p0
 from pclimits._output.figures.overlay import Overlay, grid_overlays
-from pclimits._output.figures.parameters import draw_correlations, draw_pulls, draw_ranking
 from pclimits._output.figures.plane import Plane, make_plane
 from pclimits._output.figures.power import draw_power, draw_toy_limits
 from pclimits._output.figures.row import Row, arrange, by_name, with_gaps_noted
@@ -29,8 +32,8 @@ from pclimits._results.coverage import CoverageResult
 from pclimits._results.fit import FitResult
 from pclimits._results.fit_view import by_pull, natural_ranking, ranked
 from pclimits._results.grid import GridResult
+from pclimits._results.grid_summary import regions_of
 from pclimits._results.limit import LimitResult
-from pclimits._results.survey import regions_of
 
 # The result that each kind of plot draws.
 KINDS: dict[str, type] = {
@@ -84,7 +87,7 @@ def panel(result: Any, kind: str, options: Mapping[str, Any]) -> Panel:
     check_kind(result, kind)
     if kind in _SIMPLE:
         check_options(kind, options)
-        own = {name: value for name, value in options.items() if name not in dressing.NAMES}
+        own = {name: value for name, value in options.items() if name not in plot_labels.NAMES}
         return _framed(kind, lambda ax: _SIMPLE[kind](ax, result, **own), options)
     result = with_units(result, options.get("units"))
     selection = select(result, options.get("region"), options.get("where", ()))
@@ -94,7 +97,10 @@ def panel(result: Any, kind: str, options: Mapping[str, Any]) -> Panel:
 def panels(
     result: Any, kind: str | None = None, options: Mapping[str, Any] | None = None
 ) -> list[Panel]:
-    """With no `kind`, the default: all plots of a fit, or the largest slices of a grid."""
+    """The plots of a result.
+
+    With no `kind`, the default: all plots of a fit, or the largest slices of a grid.
+    """
     options = options or {}
     first = check_kind(result, kind)
     if not kind and isinstance(result, FitResult):
@@ -180,7 +186,7 @@ def _limits_panel(row: Row, options: Mapping[str, Any]) -> Panel:
 
     overlays = grid_overlays(options.get("overlay"), row.selection, (row.label,), beside)
     looks = _only(options, "method", "bands", "curves", "markers", "name", "cross_section")
-    axes = _only(options, "xscale", "yscale") | _only(dressing.checked(options), "xlim", "ylim")
+    axes = _only(options, "xscale", "yscale") | _only(plot_labels.checked(options), "xlim", "ylim")
     draw = partial(draw_limits, row=row, overlays=overlays, **looks, **axes)
     return _framed("limits", draw, options, row.selection, overlays)
 
@@ -192,13 +198,13 @@ def _framed(
     selection: Selection | None = None,
     overlays: Sequence[Overlay[Any]] = (),
 ) -> Panel:
-    dress, names = dressing.checked(options), tuple(selection.names if selection else ())
+    labels, names = plot_labels.checked(options), tuple(selection.names if selection else ())
     notices = (
         *(selection.notices if selection else ()),
         *(notice for other in overlays for notice in other.notices),
-        *dressing.label_notices(options),
+        *plot_labels.label_notices(options),
     )
-    return Panel(kind, lambda ax: finish(ax, draw(ax), dress, names), notices, names)
+    return Panel(kind, lambda ax: finish(ax, draw(ax), labels, names), notices, names)
 
 
 def _only(options: Mapping[str, Any], *names: str) -> dict[str, Any]:

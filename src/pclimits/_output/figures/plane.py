@@ -20,6 +20,8 @@ from pclimits._errors import InputError
 from pclimits._output.figures import coordinates, style
 from pclimits._output.figures.selection import Selection, listed, noting_theory_gaps
 from pclimits._output.figures.style import Floats, Scale
+from pclimits._output.files.contour_file import Contours as Contours
+from pclimits._results.axes import unit_of
 from pclimits._results.curves import CURVES, THEORY_CURVES
 
 Flags = NDArray[np.bool_]
@@ -30,8 +32,11 @@ _FLAT_ANGLE = np.radians(145)
 
 @dataclass(frozen=True)
 class Plane:
-    """`mesh` is in coordinates that are logarithmic where `logarithmic` says, and NaN in
-    `limits` is a point without that limit."""
+    """The limits of a grid on a mesh of triangles.
+
+    `mesh` is in coordinates that are logarithmic where `logarithmic` says, and NaN in `limits` is a
+    point without that limit.
+    """
 
     selection: Selection
     labels: tuple[str, str]
@@ -163,3 +168,33 @@ def _triangles(places: Floats) -> NDArray[np.int32]:
         if not slivers.any() or (slivers | dropped).all():
             return np.asarray(triangles[~dropped], dtype=np.int32)
         dropped |= slivers
+
+
+def trace(plane: Plane) -> Contours:
+    selection = plane.selection
+    units = (unit_of(selection.grid, plane.labels[0]), unit_of(selection.grid, plane.labels[1]))
+    return Contours(
+        *plane.labels,
+        lines={curve: tuple(plane.lines(curve)) for curve in plane.limits},
+        cl=selection.grid.settings.cl,
+        region=selection.region,
+        where=selection.where,
+        warnings=selection.notices,
+        units=units if any(units) else None,
+        smooth=plane.smooth,
+    )
+
+
+def reach(plane: Plane, curve: str) -> list[tuple[float, bool]] | None:
+    """The largest excluded value of each coordinate, and whether the limit crosses 1 there.
+
+    If it does not, the grid ends there, or a point has failed. None if nothing is excluded.
+    """
+    if not (outlines := plane.outlines(curve)):
+        return None
+    furthest = np.vstack(outlines).max(axis=0)
+    inside = plane.places[plane.limits[curve] < 1].max(axis=0, initial=-np.inf)
+    beyond = furthest - inside > 1e-9 * np.abs(furthest)
+    return [
+        (float(value), bool(crossing)) for value, crossing in zip(furthest, beyond, strict=True)
+    ]

@@ -9,7 +9,7 @@ from pclimits._output.figures.frame import Drawing
 from pclimits._output.figures.scan import caption, mu_range, poi_label
 from pclimits._output.figures.style import Entries
 from pclimits._results.limit import IntervalResult, LimitResult
-from pclimits._results.stand_in import data_label
+from pclimits._results.phrases import data_label
 
 _BINS = 40
 _SHOWN_QUANTILE = 0.999

@@ -9,9 +9,8 @@ from matplotlib.transforms import ScaledTranslation
 
 from pclimits._errors import InputError
 from pclimits._output.figures import coordinates, style
-from pclimits._output.figures.conditions import spelt
-from pclimits._output.figures.lettering import without_tex
-from pclimits._output.figures.selection import Selection, listed
+from pclimits._output.figures.mathtext import without_tex
+from pclimits._output.figures.selection import Selection, as_flags, listed
 from pclimits._output.figures.style import Floats, Look, Scale
 
 _MOST_NAMES = 25
@@ -48,7 +47,7 @@ def arrange(selection: Selection, x: str | None) -> Row:
     selection, (axis,) = coordinates.choose_axes(selection, [x])
     label = selection.grid.labels[axis]
     if not coordinates.is_numeric(selection, axis):
-        ticks = [spelt("" if at is None else at) for at in coordinates.values(selection, axis)]
+        ticks = [as_flags("" if at is None else at) for at in coordinates.values(selection, axis)]
         return replace(by_name(selection), label=label, ticks=ticks)
     places = coordinates.positions(selection, [axis])[:, 0]
     order = np.argsort(places)
@@ -81,7 +80,10 @@ def with_gaps_noted(row: Row, cross_section: bool | None) -> Row:
 def draw_curve(
     ax: Axes, row: Row, y: Floats, look: Look, shape: str = "o", *, markers: bool = False
 ) -> object:
-    """`markers` marks every simulated point. Otherwise only those are that no line would show."""
+    """Draw one limit along the points of a row.
+
+    `markers` marks every simulated point. Otherwise only those are that no line would show.
+    """
     points = {"D": 4.5, "_": 9}.get(shape, 4) * (1.4 if row.ticks and shape == "D" else 1)
     head = style.marker(shape, look["color"], points, filled=shape != "o")
     known = np.pad(~np.isnan(y), 1)

@@ -14,7 +14,7 @@ from pclimits._output.figures.frame import Drawing
 from pclimits._output.figures.overlay import Overlay, named, others
 from pclimits._output.figures.style import Bands, Entries, Floats, Scale
 from pclimits._results.limit import Curve, IntervalResult, LimitResult
-from pclimits._results.stand_in import data_label
+from pclimits._results.phrases import data_label
 
 _PARTS = tuple(part for part in PARTS if part != "theory")
 

@@ -1,25 +1,100 @@
-"""Which points of a grid a plot shows: one for each signal, from one region or the best."""
+"""Which points of a grid a plot shows: one for each signal, from one region and one slice."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from pclimits._errors import InputError, Notice
-from pclimits._output.figures import conditions, style
+from pclimits._output.figures import style
 from pclimits._output.figures.style import Floats
-from pclimits._results.axes import unit_of, with_unit
+from pclimits._results.axes import numeric, unit_of, with_unit
 from pclimits._results.columns import limit_columns
 from pclimits._results.curves import curve_limits
 from pclimits._results.grid import GridPoint, GridResult
-from pclimits._results.survey import has_intervals, missing_shards, regions_of
-from pclimits._support.suggest import choices_hint
+from pclimits._results.grid_summary import has_intervals, missing_shards, regions_of
+from pclimits._support.wording import choices_hint
 
 Where = str | Sequence[str]
 
 
+def as_flags(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value + 0.0:.12g}"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The coordinate at index `first`, less the one at `second` if that is given."""
+
+    first: int
+    second: int | None = None
+
+    def name(self, labels: Sequence[str]) -> str:
+        return "-".join(labels[i] for i in (self.first, self.second) if i is not None)
+
+    def at(self, point: GridPoint) -> float | str | None:
+        """Rounded, so that equal values are equal whatever a subtraction left behind."""
+        if max(self.first, self.second or 0) >= len(point.values):
+            return None
+        first = numeric(point.values[self.first])
+        if self.second is None:
+            return str(point.values[self.first]) if first is None else float(as_flags(first))
+        second = numeric(point.values[self.second])
+        if first is None or second is None:
+            return None
+        digits = 11 - math.floor(math.log10(max(abs(first), abs(second)) or 1))
+        return round(first - second, digits)
+
+
+def keep(text: str, points: Sequence[GridPoint], labels: Sequence[str]) -> list[GridPoint]:
+    """The points that meet one condition."""
+    quantity, wanted = _parse(text, labels)
+    found = [quantity.at(point) for point in points]
+    if wanted not in found:
+        hint = choices_hint(
+            as_flags(wanted), (as_flags(value) for value in found if value is not None)
+        )
+        raise InputError(f"No point has {text}. {hint}")
+    return [point for point, value in zip(points, found, strict=True) if value == wanted]
+
+
+def applies(text: str, labels: Sequence[str]) -> bool:
+    """Whether the condition speaks of these labels."""
+    try:
+        _parse(text, labels)
+    except InputError:
+        return False
+    return True
+
+
+def _parse(text: str, labels: Sequence[str]) -> tuple[Quantity, float | str]:
+    # A label may itself hold "=" or "-", so every place is tried.
+    for left, right in _splits(text, "="):
+        number = numeric(right)
+        wanted = right if number is None else float(as_flags(number))
+        if left in labels:
+            return Quantity(labels.index(left)), wanted
+        for first, second in _splits(left, "-"):
+            if first in labels and second in labels:
+                return Quantity(labels.index(first), labels.index(second)), wanted
+    known = (
+        f"the labels are {', '.join(map(repr, labels))}" if labels else "this grid has no labels"
+    )
+    raise InputError(
+        f"The condition {text!r} is not understood. Give LABEL=VALUE or LABEL-LABEL=VALUE; {known}."
+    )
+
+
+def _splits(text: str, sign: str) -> list[tuple[str, str]]:
+    return [(text[:i].strip(), text[i + 1 :].strip()) for i, c in enumerate(text) if c == sign]
+
+
 @dataclass(frozen=True)
 class Selection:
-    """`region` is None for the best expected. `cautions` are the notices in a few words."""
+    """The points of a grid that a plot shows.
+
+    `region` is None for the best expected. `cautions` are the notices in a few words.
+    """
 
     grid: GridResult
     points: tuple[GridPoint, ...]
@@ -55,7 +130,7 @@ class Selection:
             raise InputError(f"where is {where!r}. Give text such as 'm_n1=60', or a list of it.")
         points = list(self.points)
         for text in texts:
-            points = conditions.keep(text, points, self.grid.labels)
+            points = keep(text, points, self.grid.labels)
         return replace(self, points=tuple(points), where=(*self.where, *texts))
 
     def noting(self, code: str, message: str, caution: str | None = None) -> "Selection":
@@ -64,7 +139,7 @@ class Selection:
 
 
 def noting_theory_gaps(selection: Selection) -> Selection:
-    """For uncertainties of the cross section that only some points have."""
+    """Add a warning if only some points have an uncertainty on their cross section."""
     lacking = [point.cross_section_uncertainty is None for point in selection.points]
     if all(lacking) or not any(lacking):
         return selection

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from pclimits._errors import InputError
-from pclimits._output.figures.lettering import literal as literal
-from pclimits._results.stand_in import data_phrases
+from pclimits._output.figures.mathtext import literal as literal
+from pclimits._results.phrases import data_phrases
 from pclimits._results.view import number, percent
 from pclimits._settings import Settings
 
@@ -99,7 +99,7 @@ def caption(settings: Settings, *names: str | None, power: bool = True) -> list[
 
 
 def floats(values: Any) -> Floats:
-    """None becomes NaN, which leaves a gap in a line."""
+    """Convert to an array, with NaN for None, which leaves a gap in a line."""
     return np.array(values, dtype=float)
 
 
@@ -114,7 +114,10 @@ def check_choice(name: str, given: object, choices: Sequence[str]) -> None:
 
 
 def draw_bands(ax: Axes, x: Floats, band: Floats, name: str, sigmas: Sequence[int]) -> Entries:
-    """`band` has five rows, from -2 to +2 sigma."""
+    """Draw the bands of an expected limit.
+
+    `band` has five rows, from -2 to +2 sigma.
+    """
     areas = {
         n: ax.fill_between(x, band[2 - n], band[2 + n], color=BANDS[n], linewidth=0)
         for n in sorted(sigmas, reverse=True)

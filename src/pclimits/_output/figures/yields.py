@@ -10,12 +10,12 @@ from scipy import special
 
 from pclimits._errors import InputError
 from pclimits._output.figures import style
+from pclimits._output.figures.fit import fit_caption
 from pclimits._output.figures.frame import Drawing
-from pclimits._output.figures.lettering import without_tex
-from pclimits._output.figures.likelihood import fit_caption
+from pclimits._output.figures.mathtext import without_tex
 from pclimits._output.figures.style import Entries, Floats, Scale
 from pclimits._results.fit import ChannelYields, FitResult
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 Stage = Literal["postfit", "prefit"]
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pclimits._errors import InputError, Notice
-from pclimits._output.files.csv_file import csv_cell
-from pclimits._support.atomic import write_text
+from pclimits._output.files.rows import csv_cell
+from pclimits._support.files import write_text
 from pclimits._support.text import decode
 
 SUFFIXES = (".csv", ".json")

@@ -1,4 +1,4 @@
-"""`pclimits.read`."""
+"""Reading a saved result, and telling one from an input that no output may replace."""
 
 import json
 import os
@@ -8,6 +8,7 @@ from typing import Any
 
 from pclimits._errors import InputError
 from pclimits._output.files.json_file import KINDS, from_json
+from pclimits._support.files import also_an_input, was_read
 from pclimits._support.text import decode
 
 
@@ -45,3 +46,13 @@ def _json_text(file: Path) -> str:
     from pclimits._output.files.root_file import read_json_text
 
     return read_json_text(file)
+
+
+def check_not_read(path: str | os.PathLike[str]) -> None:
+    """Refuse an output that the command has read, unless it is an earlier result.
+
+    In a folder of models, results are read but never used. The commands that do use results name
+    them to `check_not_input`.
+    """
+    if was_read(path) and not is_result(Path(path)):
+        raise also_an_input(path)

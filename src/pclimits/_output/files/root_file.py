@@ -11,11 +11,14 @@ import uproot
 
 from pclimits._errors import InputError
 from pclimits._output.files.contour_file import Contours
-from pclimits._output.files.fit_rows import summary_row, yield_rows
 from pclimits._output.files.json_file import to_json
-from pclimits._output.files.limit_tree import limit_tree
-from pclimits._output.files.root_graphs import write_contours, write_graph, write_limit_graphs
-from pclimits._output.files.rows import result_rows
+from pclimits._output.files.root_objects import (
+    limit_tree,
+    write_contours,
+    write_graph,
+    write_limit_graphs,
+)
+from pclimits._output.files.rows import result_rows, summary_row, yield_rows
 from pclimits._results.base import BAND_NAMES, Result
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.fit import FitResult
@@ -31,7 +34,10 @@ _TOY_BINS = 50
 
 
 def write_root(result: Result, path: Path, name: str, contours: Sequence[Contours] = ()) -> None:
-    """`name` is the one that the file will have."""
+    """Write a result as a ROOT file.
+
+    `name` is the one that the file will have.
+    """
     trees = {CoverageResult: "coverage", HypotestResult: "hypotest", FitResult: "parameters"}
     tree = trees.get(type(result), "limits")
     # An open file, since uproot reads a colon in a name as the start of a key.

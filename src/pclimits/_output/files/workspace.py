@@ -6,8 +6,8 @@ from typing import Any
 
 from pclimits._errors import InputError
 from pclimits._input.formats.conversion import Conversion
-from pclimits._output.files.inputs import check_not_read
-from pclimits._support.atomic import check_writable, replacing, write_text
+from pclimits._output.files.reading import check_not_read
+from pclimits._support.files import check_writable, replacing, write_text
 
 
 def check_output(path: Path) -> None:

@@ -5,7 +5,7 @@ from pclimits._results import fit_view
 from pclimits._results.evidence import sigmas
 from pclimits._results.fit import FitResult
 from pclimits._results.fit_view import events, measured
-from pclimits._results.stand_in import not_observed
+from pclimits._results.phrases import not_observed
 from pclimits._results.view import MISSING, Table, number
 
 _MOST_PAIRS = 100

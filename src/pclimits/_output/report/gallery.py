@@ -4,8 +4,8 @@ import base64
 from dataclasses import replace
 
 from pclimits._output.figures.coordinates import dimensions
-from pclimits._output.figures.discovery import has_p0
 from pclimits._output.figures.files import compose, render
+from pclimits._output.figures.limits import has_p0
 from pclimits._output.figures.panels import Panel, panel, panels
 from pclimits._output.figures.selection import has_best, select
 from pclimits._output.report import markup

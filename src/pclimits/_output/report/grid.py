@@ -3,18 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pclimits._output.figures.conditions import spelt
-from pclimits._output.figures.contours import reach
 from pclimits._output.figures.panels import default_planes
-from pclimits._output.figures.plane import Plane
-from pclimits._output.figures.selection import has_best
+from pclimits._output.figures.plane import Plane, reach
+from pclimits._output.figures.selection import as_flags, has_best
 from pclimits._output.report import markup
 from pclimits._results.axes import heading
 from pclimits._results.columns import has_cross_sections, limit_columns
 from pclimits._results.curves import curve_title
 from pclimits._results.grid import GridPoint, GridResult
+from pclimits._results.phrases import data_label
 from pclimits._results.reach import QUOTED, coordinate, range_table
-from pclimits._results.stand_in import data_label
 from pclimits._results.view import MISSING, Table, number
 
 _LIMITS = {
@@ -80,7 +78,10 @@ def _reach(plane: Plane) -> tuple[Table, str] | None:
 
 
 def titled(grid: GridResult, *, brief: bool = False) -> list[tuple[str, Table]]:
-    """`brief` keeps what a printed page can hold: the limits, in the best region if any."""
+    """The tables of a grid, with their titles.
+
+    `brief` keeps what a printed page can hold: the limits, in the best region if any.
+    """
     regions = list(dict.fromkeys(point.region for point in grid.points))
     groups = [
         (f"in {region}" if region else "", [p for p in grid.points if p.region == region])
@@ -104,7 +105,7 @@ def _table(grid: GridResult, points: Sequence[GridPoint], *, scaled: bool, brief
     if len({point.region for point in points}) > 1:
         columns.append(("Region", "<", [point.region or MISSING for point in points]))
     for index, label in enumerate(grid.labels):
-        cells = [spelt(p.values[index]) if index < len(p.values) else MISSING for p in points]
+        cells = [as_flags(p.values[index]) if index < len(p.values) else MISSING for p in points]
         columns.append((heading(grid, label), ">", cells))
     factors = [point.cross_section if scaled else 1.0 for point in points]
     if scaled:

@@ -7,8 +7,8 @@ from pclimits._output.report import fit, grid
 from pclimits._results.base import Result
 from pclimits._results.fit import FitResult
 from pclimits._results.grid import GridResult
+from pclimits._results.grid_summary import verdict
 from pclimits._results.reach import range_table
-from pclimits._results.survey import verdict
 from pclimits._results.view import MISSING, Table, printable
 
 _ROWS_A_PAGE = 40

@@ -1,4 +1,4 @@
-"""From finished points to a `GridResult`."""
+"""Making a `GridResult`: from points, from shards, or with new labels and cross sections."""
 
 import hashlib
 from collections import Counter
@@ -8,11 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from pclimits._errors import InputError, Notice
 from pclimits._frozen import FrozenDict
+from pclimits._input.catalogue.background import Signal
+from pclimits._input.catalogue.cross_sections import read_cross_sections
 from pclimits._input.coordinates import default_labels
+from pclimits._options import GridOptions
 from pclimits._results.base import Provenance
 from pclimits._results.grid import GridPoint, GridResult
 from pclimits._results.limit import Band
 from pclimits._results.reach import excluded_ranges
+from pclimits._run.shards import Shard, check_complete
 from pclimits._settings import Settings
 from pclimits._version import __version__
 
@@ -136,3 +140,82 @@ def _summary(code: str, count: int, total: int, place: str, message: str) -> Not
     )
     which = "It is" if count == 1 else "The first is"
     return Notice(code, f"{count} of {total} points {verb}. {which} {place}. {message}")
+
+
+def merge_grids(named: Sequence[tuple[str, Any]], *, allow_missing: bool) -> GridResult:
+    """Join the shards of a grid.
+
+    `named` pairs the name of each file with its result.
+    """
+    first_name, first = named[0]
+    for name, part in named:
+        if not isinstance(part, GridResult) or part.shard is None:
+            raise InputError(f"{name}: this is not the result of `grid --shard`. Leave it out.")
+        if difference := _difference(part, first):
+            raise InputError(
+                f"{name} differs from {first_name} in {difference}. "
+                "Run every shard with the same files and options."
+            )
+    check_complete(
+        [(name, Shard(*part.shard)) for name, part in named], allow_missing=allow_missing
+    )
+    parts = sorted((part for _, part in named), key=lambda part: part.shard)
+    points = [point for part in parts for point in part.points]
+    grid = assemble(points, first.labels, first.settings, first.cross_section_unit, first.units)
+    if len(parts) == first.shard[1]:
+        return grid
+    message = (
+        f"Only {len(parts)} of {first.shard[1]} shards were merged. Points are missing, so the "
+        "best regions and any contour may be wrong."
+    )
+    warnings = (*grid.warnings, Notice("missing-shards", message))
+    return with_ranges(replace(grid, warnings=warnings))
+
+
+def _difference(one: GridResult, other: GridResult) -> str:
+    ours, theirs = (
+        {**vars(g.settings), "labels": g.labels, "cross_section_unit": g.cross_section_unit}
+        | {"units": g.units}
+        for g in (one, other)
+    )
+    if differing := [key for key in ours if ours[key] != theirs[key]]:
+        return ", ".join(differing)
+    if one.shard_digest != other.shard_digest:
+        return (
+            "its models (the input files, or an option that chooses or edits them), --interval, "
+            "--cross-sections, pyhf's backend, or the version of pclimits"
+        )
+    return ""
+
+
+def relabelled(grid: GridResult, labels: object) -> GridResult:
+    return with_ranges(replace(grid, labels=coordinate_labels(_signals(grid), labels)))
+
+
+def with_cross_sections(grid: GridResult, table: object, unit: str | None) -> GridResult:
+    """Give a grid the cross sections of `table`, in place of any that it has."""
+    if grid.shard:
+        raise InputError(
+            "This is one shard of a grid. Merge the shards, and then give the cross sections."
+        )
+    usual = GridOptions.cross_section_unit
+    if unit is None and grid.cross_section_unit not in (None, usual):
+        raise InputError(
+            f"The grid's cross sections are in {grid.cross_section_unit}. Give the unit of the "
+            "new ones with --cross-section-unit."
+        )
+    values = read_cross_sections(table, _signals(grid), grid.labels)
+    points = tuple(with_theory(point, values) for point in grid.points)
+    amended = replace(grid, points=points, cross_section_unit=usual if unit is None else unit)
+    # The warnings that sum up the points are made again. Others, as of missing shards, stay.
+    before, after = (
+        assemble(g.points, g.labels, g.settings, g.cross_section_unit).warnings
+        for g in (grid, amended)
+    )
+    summed = {notice.code for notice in before}
+    others = (notice for notice in grid.warnings if notice.code not in summed)
+    return with_ranges(replace(amended, warnings=(*after, *others)))
+
+
+def _signals(grid: GridResult) -> list[Signal]:
+    return [Signal(point.name, point.region, "", point.values) for point in grid.points]

@@ -20,15 +20,15 @@ from pclimits._origin import Origin
 from pclimits._results.axes import units_from
 from pclimits._results.document import decode, encode
 from pclimits._results.grid import GridPoint, GridResult
-from pclimits._run.driver import compute
+from pclimits._run.autosave import Autosave
+from pclimits._run.compute import compute
 from pclimits._run.grid.assembly import assemble, coordinate_labels, with_ranges, with_theory
 from pclimits._run.identity import Identity, digest
 from pclimits._run.inputs import Arguments
 from pclimits._run.journal import Record, open_journal
-from pclimits._run.keeper import Keeper
-from pclimits._run.pools import job_count, open_pool
 from pclimits._run.procedures import Procedure, procedure_for
 from pclimits._run.toys import Execution
+from pclimits._run.workers import job_count, open_pool
 from pclimits._support.declaring import pick
 from pclimits._support.failures import OUT_OF_MEMORY, is_interrupt, is_out_of_memory
 from pclimits._support.progress import progress_bar
@@ -46,7 +46,7 @@ class _Job:
     backend: Backend
     backend_name: str
     toy_folder: Path | None
-    keeper: Keeper | None
+    autosave: Autosave | None
 
     def assemble(self, signal: Signal) -> tuple[Spec, Origin]:
         background = self.backgrounds[signal.background]
@@ -75,7 +75,10 @@ class _Outcome(NamedTuple):
 def run_grid(
     options: GridOptions, execution: Execution, after_reading: Callable[[], None] = lambda: None
 ) -> GridResult:
-    """Every input is read in this process, before `after_reading`. Workers get the contents."""
+    """Set the limits of every point of a grid.
+
+    Every input is read in this process, before `after_reading`. Workers get the contents.
+    """
     procedure = procedure_for("interval" if options.interval else "limit", options)
     catalogue = open_catalogue(options)
     signals = catalogue.select(options.region, options.signal)
@@ -96,9 +99,9 @@ def run_grid(
     after_reading()
     edits, toy_folder = pick(ModelOptions, vars(options)), _folder(execution.toy_file)
     # The folders of this machine mean nothing on a cluster.
-    keeper = execution.keeper if execution.executor is None else None
+    autosave = execution.autosave if execution.executor is None else None
     job = _Job(
-        backgrounds, edits, procedure, describe_backend(), backend_name(), toy_folder, keeper
+        backgrounds, edits, procedure, describe_backend(), backend_name(), toy_folder, autosave
     )
     share = [signals[index] for index in shard.share(len(signals))] if shard else signals
     outcomes = _run_points(job, share, options.checkpoint, execution)
@@ -121,8 +124,8 @@ def _run_points(
         append = None
         if checkpoint:
             records, append = stack.enter_context(open_journal(Path(checkpoint), _CHECKPOINT))
-        elif keeper := execution.keeper:
-            records, append = stack.enter_context(keeper.journal(_CHECKPOINT, ".checkpoint"))
+        elif autosave := execution.autosave:
+            records, append = stack.enter_context(autosave.journal(_CHECKPOINT, ".checkpoint"))
         saved = {record["key"]: record["point"] for record in records}
         places = {(point.get("region"), point["name"]) for point in saved.values()}
         done = {
@@ -181,7 +184,7 @@ def _run_point(job: _Job, item: tuple[int, Signal]) -> _Outcome:
         place = _place(signal)
         tag = hashlib.sha256(place.encode()).hexdigest()[:8]
         toy_file = job.toy_folder / f"{re.sub(r'[^A-Za-z0-9_-]', '_', place)[:100]}-{tag}.toys"
-    keeper = job.keeper.apart() if job.keeper else None
+    autosave = job.autosave.apart() if job.autosave else None
     try:
         spec, origin = job.assemble(signal)
         workspace = adopt(spec, origin)
@@ -190,7 +193,7 @@ def _run_point(job: _Job, item: tuple[int, Signal]) -> _Outcome:
             job.procedure,
             Arguments(workspace.data(model), model),
             Execution(
-                jobs=1, toy_file=toy_file, progress=False, keeper=keeper, backend=job.backend
+                jobs=1, toy_file=toy_file, progress=False, autosave=autosave, backend=job.backend
             ),
         )
         outcome = _Outcome(replace(point, result=result), job.key(signal, origin))
@@ -198,8 +201,8 @@ def _run_point(job: _Job, item: tuple[int, Signal]) -> _Outcome:
         if is_interrupt(error):
             raise
         outcome = _failed(point, error)
-    if keeper:
-        keeper.discard()
+    if autosave:
+        autosave.discard()
     return outcome
 
 

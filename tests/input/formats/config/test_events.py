@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from input.formats.support import NOTED, convert_config, messages, modifiers_of, sample_of
 
 from pclimits._errors import InputError
+from pclimits._input.common.expression.columns import Chunk
+from pclimits._input.common.expression.syntax import parse
 from pclimits._input.formats.config import events
-from pclimits._input.toolkit.expression.columns import Chunk
-from pclimits._input.toolkit.expression.syntax import parse
 
 EDGES = [0, 20, 50, 100]
 SIZE = 600

@@ -11,7 +11,7 @@ from input.formats.support import APPROXIMATED, convert_file, expected, messages
 
 from pclimits._errors import InputError
 from pclimits._input.convert import check_conversion
-from pclimits._input.formats.hs3 import doors
+from pclimits._input.formats.hs3 import reader
 from pclimits._input.sources.documents import Document
 from pclimits._options import FormatOptions
 
@@ -94,11 +94,11 @@ def as_document(content):
 
 
 def is_hs3(content):
-    return doors.recognises(as_document(content))
+    return reader.recognises(as_document(content))
 
 
 def convert(content, strict=False):
-    conversion = doors.read(as_document(content), FormatOptions(strict=strict))
+    conversion = reader.read(as_document(content), FormatOptions(strict=strict))
     check_conversion(conversion, "model.json")
     return conversion
 

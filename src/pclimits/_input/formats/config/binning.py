@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pclimits._errors import InputError
+from pclimits._input.common.binned import Axis, Binned, Floats, require_modest
 from pclimits._input.formats.config.table import Table, as_list, is_list
-from pclimits._input.toolkit.binned import Axis, Binned, Floats, require_modest
 
 BINNING_KEYS = ("bins", "range", "rebin", "flow")
 _FLOW_RULES = {
@@ -22,7 +22,10 @@ Edges = tuple[float, ...]
 
 @dataclass(frozen=True)
 class Binning:
-    """`bins`, `ranges` and `rebin` have one entry an axis. `flow` is None if no rule is given."""
+    """The bins that a config asks for.
+
+    `bins`, `ranges` and `rebin` have one entry an axis. `flow` is None if no rule is given.
+    """
 
     place: str
     bins: tuple[Edges, ...] = ()

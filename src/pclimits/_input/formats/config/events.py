@@ -10,13 +10,9 @@ import boost_histogram as bh
 import numpy as np
 
 from pclimits._errors import InputError
-from pclimits._input.formats.config.binning import Edges
-from pclimits._input.formats.config.overlap import Mask, Overlaps
-from pclimits._input.formats.config.schema import ChannelSpec
-from pclimits._input.formats.config.source import Source
-from pclimits._input.toolkit.binned import Binned, Floats, from_uhi
-from pclimits._input.toolkit.expression.columns import Chunk, as_doubles, unequal_lists
-from pclimits._input.toolkit.expression.syntax import (
+from pclimits._input.common.binned import Binned, Floats, from_uhi
+from pclimits._input.common.expression.columns import Chunk, as_doubles, unequal_lists
+from pclimits._input.common.expression.syntax import (
     COUNTERS,
     WORDS,
     FormulaError,
@@ -25,9 +21,13 @@ from pclimits._input.toolkit.expression.syntax import (
     parse,
     renamed,
 )
-from pclimits._input.toolkit.root_files import reading
+from pclimits._input.common.root_files import reading
+from pclimits._input.formats.config.binning import Edges
+from pclimits._input.formats.config.gather import Mask, Overlaps
+from pclimits._input.formats.config.schema import ChannelSpec
+from pclimits._input.formats.config.source import Source
 from pclimits._support.progress import progress_bar
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 CHUNK_EVENTS = 100_000
 
@@ -177,7 +177,7 @@ class _Branches:
                 self._known.setdefault(branch.name, branch)
 
     def find(self, fillings: list[Filling], origin: str) -> dict[str, tuple[Any, list[str]]]:
-        """For each name in the formulas: its branch, and the members to take from that."""
+        """Find the branch of each name in the formulas, and the members to take from it."""
         found = {}
         for place, formula in ((item.place, f) for item in fillings for f in item.formulas):
             for name in sorted(names_in(formula.node)):

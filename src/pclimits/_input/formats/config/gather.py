@@ -1,25 +1,79 @@
-"""Reading or filling every histogram of a plan."""
+"""Reading or filling every histogram of a plan, and noticing events that two channels share."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from functools import reduce
+from itertools import combinations
 from typing import TYPE_CHECKING
 
-from pclimits._input.formats.config.lookup import Location, locate
-from pclimits._input.formats.config.overlap import Overlaps
+import numpy as np
+from numpy.typing import NDArray
+
+from pclimits._input.common.binned import Binned, Floats, require_same_bins
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.config.planned import PlannedChannel
 from pclimits._input.formats.config.source import Source
-from pclimits._input.formats.config.store import Store
+from pclimits._input.formats.config.store import Location, Store, locate
 from pclimits._input.size_limits import ALL_HISTOGRAM_BINS
-from pclimits._input.toolkit.binned import Binned, require_same_bins
-from pclimits._input.toolkit.notes import Notes
-from pclimits._support.wording import naming
+from pclimits._support.wording import error_prefix
 
 if TYPE_CHECKING:
     from pclimits._input.formats.config.events import Filling
 
+
+Mask = NDArray[np.bool_]
+# Equal counts are taken for a copy if independent ones would agree less often than this.
+_COINCIDENCE = 1e-6
+
 # By the name of the channel, and the source.
 Gathered = dict[tuple[str, Source], Binned]
+
+
+class Overlaps:
+    """The number of shared events, for each pair of channels."""
+
+    def __init__(self) -> None:
+        self._shared: Counter[tuple[str, str]] = Counter()
+
+    def add(self, used: dict[str, Mask], events: Floats | None = None) -> None:
+        """Count the events that channels share.
+
+        `used` says by channel which of some events it counts, or of cells that hold `events`.
+        """
+        for (first, ours), (second, theirs) in combinations(used.items(), 2):
+            both = ours & theirs
+            self._shared[first, second] += round(
+                both.sum() if events is None else events[both].sum()
+            )
+
+    def add_histograms(self, channels: list[PlannedChannel], store: Store) -> None:
+        groups: dict[object, tuple[Floats, dict[str, Mask]]] = {}
+        for channel in channels:
+            if channel.data is None or not channel.data.source.histograms:
+                continue
+            for file, name in locate(channel.data.source, store):
+                histogram = store.histogram(file, name)
+                counts = np.nan_to_num(histogram.values, posinf=0.0, neginf=0.0)
+                chance = -0.5 * np.log1p(4 * np.pi * abs(counts)).sum()
+                is_unique = chance < np.log(_COINCIDENCE)
+                key = (
+                    (counts.shape, counts.tobytes()) if is_unique else (store.identity(file), name)
+                )
+                _, used = groups.setdefault(key, (counts, {}))
+                used[channel.spec.name] = channel.spec.binning.cells_used(histogram)
+        for counts, used in groups.values():
+            self.add(used, counts)
+
+    def note(self, notes: Notes) -> None:
+        for (first, second), events in self._shared.most_common():
+            if events > 0:
+                notes.noted(
+                    "Channels count the same observed events, so the limit is too strong. Give "
+                    "each its own histogram, as with `histogram: '{channel}/{sample}'`, or cuts "
+                    "that exclude each other.",
+                    f"{events:,} in both {first!r} and {second!r}",
+                )
 
 
 def gather(channels: list[PlannedChannel], store: Store, notes: Notes) -> Gathered:
@@ -31,7 +85,7 @@ def gather(channels: list[PlannedChannel], store: Store, notes: Notes) -> Gather
         name, binning = channel.spec.name, channel.spec.binning
         first = None
         for source, place in _wanted(channel):
-            with naming(place):
+            with error_prefix(place):
                 found = raw[name, source]
                 if binning.drops_unasked(found):
                     notes.noted(
@@ -64,7 +118,7 @@ def _read_histograms(channels: list[PlannedChannel], store: Store) -> Gathered:
     for channel in channels:
         for source, place in _wanted(channel):
             if source.histograms:
-                with naming(place):
+                with error_prefix(place):
                     wanted.append(((channel.spec.name, source), place, locate(source, store)))
     places: dict[Location, str] = {}
     for _, place, locations in wanted:
@@ -72,11 +126,11 @@ def _read_histograms(channels: list[PlannedChannel], store: Store) -> Gathered:
             places.setdefault(location, place)
     read = {}
     for location in sorted(places, key=lambda location: location[0]):
-        with naming(places[location]):
+        with error_prefix(places[location]):
             read[location] = store.histogram(*location)
     sums = {}
     for key, place, locations in wanted:
-        with naming(place):
+        with error_prefix(place):
             sums[key] = reduce(Binned.plus, (read[location] for location in locations))
     return sums
 
@@ -99,7 +153,7 @@ def _fill_from_trees(channels: list[PlannedChannel], store: Store, overlaps: Ove
     cells = 0
     for key, (bins, place) in wanted.items():
         ALL_HISTOGRAM_BINS.check(cells := cells + math.prod(map(len, bins)), place)
-        with naming(place):
+        with error_prefix(place):
             fillings[key] = events.Filling(key[1], bins, place)
             if key in observed and len(observed) > 1:
                 fillings[key].watch(observed[key])
@@ -107,7 +161,7 @@ def _fill_from_trees(channels: list[PlannedChannel], store: Store, overlaps: Ove
                 file = spellings.setdefault(store.identity(file), file)
                 by_tree.setdefault((file, name), []).append(fillings[key])
     for (file, name), group in by_tree.items():
-        with naming(group[0].place):
+        with error_prefix(group[0].place):
             tree = store.tree(file, name)
         events.fill_all(tree, f"{name!r} in {store.path(file)}", group, overlaps)
     return {

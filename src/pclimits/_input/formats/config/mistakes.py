@@ -4,20 +4,21 @@ import re
 from collections.abc import Iterable
 
 from pclimits._errors import InputError
-from pclimits._input.formats.config.lookup import existing, locate, selects
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.config.planned import Planned, PlannedChannel
 from pclimits._input.formats.config.schema import ModifierSpec
 from pclimits._input.formats.config.source import ALREADY_FILLED, Source
-from pclimits._input.formats.config.store import Store, has_wildcard
-from pclimits._input.toolkit.notes import Notes
-from pclimits._support.suggest import choices_hint
-from pclimits._support.wording import naming
+from pclimits._input.formats.config.store import Store, existing, has_wildcard, locate, selects
+from pclimits._support.wording import choices_hint, error_prefix
 
 _VARIATION = re.compile(r"(.+?)[_.-]*(?:1?up|1?down|dn)", re.IGNORECASE)
 
 
 def check_not_variations(names: Iterable[str]) -> None:
-    """`names` are what one pattern fits. Taken for samples, variations would add to the yield."""
+    """Refuse a pattern for samples that also fits their variations.
+
+    `names` are what one pattern fits. Taken for samples, variations would add to the yield.
+    """
     known = set(names)
     for name in sorted(known):
         if (match := _VARIATION.fullmatch(name)) and (base := _base(name, match.end(1), known)):
@@ -62,7 +63,7 @@ def check_distinct(samples: list[Planned], channel: str, store: Store, notes: No
                 "narrower, or rename one."
             )
         names.add(sample.name)
-        with naming(f"{sample.spec.place} in channel {channel!r}"):
+        with error_prefix(f"{sample.spec.place} in channel {channel!r}"):
             for file, name in locate(sample.source, store):
                 # Signal points may share an input, such as one histogram at several scales.
                 selection = (
@@ -96,7 +97,7 @@ def check_renames(modifier: ModifierSpec, channels: list[PlannedChannel]) -> Non
     wanted = {old for s in modifier.sides if isinstance(s, Source) for old, _ in s.renames}
     if not wanted:
         return
-    from pclimits._input.toolkit.expression.syntax import names_in, parse
+    from pclimits._input.common.expression.syntax import names_in, parse
 
     used = {
         name

@@ -1,10 +1,10 @@
-"""Expanding a config into the list of every histogram that the model needs. Nothing is read yet."""
+"""The samples of each channel, once the patterns of a config are expanded."""
 
 from dataclasses import replace
 
 from pclimits._errors import InputError
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.config import mistakes
-from pclimits._input.formats.config.lookup import Location, discover, existing, locate, selects
 from pclimits._input.formats.config.planned import Applied, Planned, PlannedChannel
 from pclimits._input.formats.config.schema import (
     ChannelSpec,
@@ -14,18 +14,25 @@ from pclimits._input.formats.config.schema import (
     Side,
 )
 from pclimits._input.formats.config.source import Source
-from pclimits._input.formats.config.store import Store, fits, has_wildcard
+from pclimits._input.formats.config.store import (
+    Location,
+    Store,
+    discover,
+    existing,
+    fits,
+    has_wildcard,
+    locate,
+    selects,
+)
 from pclimits._input.size_limits import VARIATIONS
-from pclimits._input.toolkit.notes import Notes
-from pclimits._support.suggest import choices_hint, natural_key
-from pclimits._support.wording import naming
+from pclimits._support.wording import choices_hint, error_prefix, natural_key
 
 
 def plan(config: Config, store: Store, notes: Notes) -> list[PlannedChannel]:
     channels = [_channel(spec, config, store, notes) for spec in config.channels]
     count = 0
     for modifier in config.modifiers:
-        with naming(modifier.place):
+        with error_prefix(modifier.place):
             _check_patterns(modifier.channels, [c.spec.name for c in channels], "channel")
             names = {name for c in channels for s in c.samples for name in _titles(s)}
             _check_patterns(modifier.samples + modifier.excluded, sorted(names), "sample")
@@ -37,11 +44,11 @@ def plan(config: Config, store: Store, notes: Notes) -> list[PlannedChannel]:
             mistakes.note_scaled_signal(modifier, channels, notes)
             VARIATIONS.check(count := count + uses)
     for sample in config.backgrounds + config.signals:
-        with naming(sample.place):
+        with error_prefix(sample.place):
             _check_patterns(sample.channels, [c.spec.name for c in channels], "channel")
     for channel in channels:
         for planned in channel.inputs:
-            with naming(f"{planned.spec.place} in channel {channel.spec.name!r}"):
+            with error_prefix(f"{planned.spec.place} in channel {channel.spec.name!r}"):
                 mistakes.check_sum(planned, store)
     mistakes.check_event_keys(channels, notes)
     mistakes.note_gaps(channels, notes)
@@ -82,7 +89,7 @@ def _channel(spec: ChannelSpec, config: Config, store: Store, notes: Notes) -> P
     for is_signal, group in ((False, config.backgrounds), (True, config.signals)):
         for sample in group:
             if selects(sample.channels, spec.name):
-                with naming(f"{sample.place} in channel {spec.name!r}"):
+                with error_prefix(f"{sample.place} in channel {spec.name!r}"):
                     samples += _expand(sample, is_signal, spec, config, store)
     if all(sample.is_signal for sample in samples):
         raise notes.refusal(f"channel {spec.name!r} has no background. Give it one, or remove it.")

@@ -5,19 +5,22 @@ from typing import Any
 import numpy as np
 
 from pclimits._errors import InputError
+from pclimits._input.common.binned import Binned, Floats
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.config.gather import Gathered
 from pclimits._input.formats.config.planned import Applied, Planned
 from pclimits._input.formats.config.schema import Side
 from pclimits._input.formats.config.source import Source
-from pclimits._input.toolkit.binned import Binned, Floats
-from pclimits._input.toolkit.notes import Notes
-from pclimits._support.wording import naming
+from pclimits._support.wording import error_prefix
 
 Json = dict[str, Any]
 
 
 class SampleWriter:
-    """`parameters` collects the settings of the modifiers that are written."""
+    """Writes the samples of a config as pyhf JSON.
+
+    `parameters` collects the settings of the modifiers that are written.
+    """
 
     def __init__(self, gathered: Gathered, poi: str, notes: Notes) -> None:
         self.parameters: dict[str, Json] = {}
@@ -28,10 +31,10 @@ class SampleWriter:
         histogram = self._gathered[channel, sample.source]
         nominal = histogram.contents()
         modifiers = [_modifier(self._poi, "normfactor")] if sample.is_signal else []
-        with naming(f"{sample.spec.place} in channel {channel!r}"):
+        with error_prefix(f"{sample.spec.place} in channel {channel!r}"):
             modifiers += self._stat(sample, channel, histogram)
         for applied in sample.modifiers:
-            with naming(f"{applied.spec.place} on {sample.name!r} in channel {channel!r}"):
+            with error_prefix(f"{applied.spec.place} on {sample.name!r} in channel {channel!r}"):
                 written = self._modifiers(applied, sample, channel, nominal)
                 for modifier in written:
                     self._register(modifier, applied, len(nominal))

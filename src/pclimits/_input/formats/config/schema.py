@@ -40,7 +40,10 @@ class SampleSpec:
 
 @dataclass(frozen=True)
 class ModifierSpec:
-    """`sides` is (up, down), or the one histogram of a shapesys. `settings` are pyhf's."""
+    """One modifier, as a config describes it.
+
+    `sides` is (up, down), or the one histogram of a shapesys. `settings` are pyhf's.
+    """
 
     place: str
     name: str

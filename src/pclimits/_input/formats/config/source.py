@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 from pclimits._input.formats.config.table import Table
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 SOURCE_KEYS = ("file", "histogram", "tree", "variable", "cut", "weight", "scale")
 ALREADY_FILLED = (
@@ -47,7 +47,7 @@ class Source:
         return replace(self, weights=(), scale=1.0)
 
     def filled(self, **values: str) -> "Source":
-        """With the given placeholders replaced. Not `str.format`, which would follow attributes."""
+        """Replace the given placeholders. Not by `str.format`, which would follow attributes."""
 
         def fill(names: tuple[str, ...]) -> tuple[str, ...]:
             return tuple(_PLACEHOLDER.sub(lambda m: values.get(m[1], m[0]), name) for name in names)

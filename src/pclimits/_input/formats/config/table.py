@@ -8,7 +8,7 @@ from typing import Any
 
 from pclimits._errors import InputError
 from pclimits._input.sources.textfile import NUMBER
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 
 def is_number(value: Any) -> bool:

@@ -7,6 +7,7 @@ Two samples with no nominal yield add it, and remove about three quarters of the
 
 import numpy as np
 
+from pclimits._input.common.binned import Floats
 from pclimits._input.formats.datacard.interpolation import (
     INNER_PULLS,
     Mismatches,
@@ -15,8 +16,7 @@ from pclimits._input.formats.datacard.interpolation import (
     vertical_shift,
 )
 from pclimits._input.formats.datacard.sample import Region, Sample
-from pclimits._input.toolkit.binned import Floats
-from pclimits._support.parts import part_name
+from pclimits._support.conventions import part_name
 
 # Two more samples are spent where a bin's signal or background would be off by this share.
 _WORTH_MENDING = 0.01

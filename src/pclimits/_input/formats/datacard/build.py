@@ -4,6 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from pclimits._input.common.notes import Notes
+from pclimits._input.common.root_files import RootFiles
 from pclimits._input.formats.conversion import Conversion
 from pclimits._input.formats.datacard.bends import bends
 from pclimits._input.formats.datacard.card import POI, SHAPES, Card, Channel, Column
@@ -15,10 +17,8 @@ from pclimits._input.formats.datacard.rate_params import RateParams, Scaling
 from pclimits._input.formats.datacard.sample import Json, Region, Sample, setting
 from pclimits._input.formats.datacard.templates import Acting, Template, observed_counts
 from pclimits._input.size_limits import ALL_HISTOGRAM_BINS, BINS
-from pclimits._input.toolkit.notes import Notes
-from pclimits._input.toolkit.root_files import RootFiles
 from pclimits._options import ModelOptions
-from pclimits._support.constraint_channels import FLAT_GROUP
+from pclimits._support.conventions import FLAT_GROUP
 
 _FLOOR = 1e-9
 _GAMMA_TOLERANCE = 0.05

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pclimits._input.formats.datacard.card import SHAPES, Card, Column, Effect, Formula, Nuisance
 from pclimits._input.formats.datacard.effects import effect_of, kind_of
 from pclimits._input.formats.datacard.words import Line, Word, require
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 # Past this, or with a repeated group, a match can take longer than anyone waits.
 _MOST_REPEATS = 5

@@ -2,7 +2,7 @@
 
 from pclimits._input.formats.datacard.card import PER_COLUMN, Effect
 from pclimits._input.formats.datacard.words import Word
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 _NOT_READ = {
     "gmM": "Use gmN if it comes from a count of events, and lnN otherwise.",

@@ -10,10 +10,10 @@ from pclimits._errors import InputError
 from pclimits._input.formats.datacard.card import POI, Card, Formula, Variable
 from pclimits._input.formats.datacard.words import Word
 from pclimits._input.size_limits import NESTING
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 if TYPE_CHECKING:
-    from pclimits._input.toolkit.expression.syntax import Node
+    from pclimits._input.common.expression.syntax import Node
 
 NO_PRODUCT = (
     "pyhf can only multiply parameters, and no change of variables turns this formula into a "
@@ -97,7 +97,7 @@ class Products:
         return found
 
     def _read(self, formula: Formula, within: tuple[str, ...]) -> Product:
-        from pclimits._input.toolkit.expression.syntax import parse
+        from pclimits._input.common.expression.syntax import parse
 
         word = formula.where
         arguments = {

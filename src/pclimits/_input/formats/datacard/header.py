@@ -9,8 +9,7 @@ from pclimits._errors import InputError
 from pclimits._input.formats.datacard.card import PER_COLUMN, Card, Channel, Column, Shapes
 from pclimits._input.formats.datacard.words import Line, Word, require
 from pclimits._input.size_limits import BINS
-from pclimits._support.suggest import choices_hint
-from pclimits._support.wording import count
+from pclimits._support.wording import choices_hint, count
 
 _MOST = {"imax": 1, "jmax": 1, "kmax": 1, "observation": 1, "bin": 2, "process": 2, "rate": 1}
 _BELOW_RATE = (*PER_COLUMN, "rateParam", "param", "extArg", "autoMCStats")

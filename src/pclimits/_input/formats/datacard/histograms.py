@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pclimits._errors import InputError
+from pclimits._input.common.binned import Floats
+from pclimits._input.common.root_files import RootFiles, normal_name
 from pclimits._input.formats.datacard.card import Shapes
 from pclimits._input.formats.datacard.words import CARD_BYTES, Word
 from pclimits._input.sources.textfile import missing_file, read_bytes
-from pclimits._input.toolkit.binned import Floats
-from pclimits._input.toolkit.root_files import RootFiles, normal_name
-from pclimits._support.suggest import choices_hint
 from pclimits._support.text import decode
+from pclimits._support.wording import choices_hint
 
 
 class Histogram(NamedTuple):

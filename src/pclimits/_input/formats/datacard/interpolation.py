@@ -4,13 +4,15 @@ from collections import defaultdict
 
 import numpy as np
 
-from pclimits._input.toolkit.binned import Floats
-from pclimits._input.toolkit.notes import Notes
+from pclimits._input.common.binned import Floats
+from pclimits._input.common.notes import Notes
 
 # The pulls at which the two are compared.
 PULLS = np.linspace(-2, 2, 41)
 # A share of a yield below which they count as the same.
 _EXACT = 1e-4
+
+INNER_PULLS = PULLS[np.abs(PULLS) < 1]
 
 
 def smooth_sign(x: Floats) -> Floats:
@@ -38,7 +40,6 @@ def _code4_basis() -> Floats:
     return basis
 
 
-INNER_PULLS = PULLS[np.abs(PULLS) < 1]
 _CODE4 = _code4_basis()
 
 

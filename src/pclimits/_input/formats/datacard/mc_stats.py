@@ -13,11 +13,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pclimits._input.common.binned import Floats
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.datacard.card import McStats
 from pclimits._input.formats.datacard.sample import Json, Region, Sample, modifier
-from pclimits._input.toolkit.binned import Floats
-from pclimits._input.toolkit.notes import Notes
-from pclimits._support.parts import part_name
+from pclimits._support.conventions import part_name
 
 _REACH = 7.0
 _SPLIT = (

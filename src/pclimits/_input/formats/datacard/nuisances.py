@@ -5,10 +5,10 @@ from collections import defaultdict
 
 import numpy as np
 
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.datacard.card import POI, Card, Effect, Nuisance
 from pclimits._input.formats.datacard.interpolation import combine_factor
 from pclimits._input.formats.datacard.sample import Json, Region, Sample, constraint_region, setting
-from pclimits._input.toolkit.notes import Notes
 
 _REACH = 7.0
 _SHAPE_REACH = 4.0

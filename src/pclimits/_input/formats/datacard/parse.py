@@ -21,8 +21,7 @@ from pclimits._input.formats.datacard.header import check_count, read_header
 from pclimits._input.formats.datacard.words import Line, Word, read_lines, require
 from pclimits._input.size_limits import PARAMETERS
 from pclimits._input.sources.textfile import NUMBER
-from pclimits._support.suggest import choices_hint
-from pclimits._support.wording import count
+from pclimits._support.wording import choices_hint, count
 
 _RANGE = re.compile(r"\[([^,\]]*),([^,\]]*)\]")
 _PARAM_REACH = 4

@@ -7,14 +7,14 @@ from functools import reduce
 
 import numpy as np
 
+from pclimits._input.common.binned import Floats
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.datacard.card import Card, Column, Formula, Gaussian
 from pclimits._input.formats.datacard.formulae import NO_PRODUCT, Base, Product, Products
 from pclimits._input.formats.datacard.sample import Json, Region, constraint_region, setting
 from pclimits._input.formats.datacard.substitution import NoSubstitutionError, substitute
 from pclimits._input.formats.datacard.words import Word
 from pclimits._input.size_limits import CELLS
-from pclimits._input.toolkit.binned import Floats
-from pclimits._input.toolkit.notes import Notes
 
 # JSON has no infinity. A free factor may go this many times its start, or 1, either way.
 _FAR = 1e6

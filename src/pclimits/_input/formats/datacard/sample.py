@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pclimits._input.toolkit.binned import Floats
-from pclimits._support.constraint_channels import OFFSET, SAMPLE
+from pclimits._input.common.binned import Floats
+from pclimits._support.conventions import OFFSET, SAMPLE
 
 Json = dict[str, Any]
 Bounds = tuple[float, float]

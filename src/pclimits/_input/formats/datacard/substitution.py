@@ -7,7 +7,7 @@ every entry is 0 or 1.
 
 import numpy as np
 
-from pclimits._input.toolkit.binned import Floats
+from pclimits._input.common.binned import Floats
 
 _LARGEST_POWER = 16.0
 _SECONDS = 20.0

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pclimits._input.common.binned import Floats
 from pclimits._input.formats.datacard.card import Channel, Column, Effect, Nuisance
 from pclimits._input.formats.datacard.histograms import Histogram, Histograms
 from pclimits._input.formats.datacard.interpolation import PULLS, Mismatches, vertical_shift
 from pclimits._input.formats.datacard.sample import Sample
-from pclimits._input.toolkit.binned import Floats
 
 _RATE_TOLERANCE = 0.01
 _COUNT_TOLERANCE = 0.005

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pclimits._errors import InputError
 from pclimits._input.size_limits import Limit
 from pclimits._input.sources.textfile import NUMBER, read_bytes
-from pclimits._support.reads import open_input
+from pclimits._support.files import open_input
 from pclimits._support.text import decode, encoding_of
 
 CARD_BYTES = Limit(100_000_000, "bytes of datacard")

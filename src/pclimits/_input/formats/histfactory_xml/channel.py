@@ -8,15 +8,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from pclimits._errors import InputError
+from pclimits._input.common.binned import Binned, Floats, require_same_bins, require_same_shape
+from pclimits._input.common.notes import Notes
+from pclimits._input.common.roofit import model as roofit
+from pclimits._input.common.roofit.model import (
+    ConstraintKind,
+    Model,
+    PerBin,
+    Term,
+    Variable,
+    gamma_names,
+    relative_error,
+)
+from pclimits._input.common.root_files import RootFiles
 from pclimits._input.formats.histfactory_xml.elements import Element
 from pclimits._input.formats.histfactory_xml.measurement import Response
 from pclimits._input.formats.histfactory_xml.paths import Paths
-from pclimits._input.toolkit.binned import Binned, Floats, require_same_bins, require_same_shape
-from pclimits._input.toolkit.notes import Notes
-from pclimits._input.toolkit.roofit import model as roofit
-from pclimits._input.toolkit.roofit.bins import gamma_names, relative_error
-from pclimits._input.toolkit.roofit.model import ConstraintKind, Model, PerBin, Term, Variable
-from pclimits._input.toolkit.root_files import RootFiles
 
 _KINDS: dict[str, ConstraintKind] = {
     "Gaussian": "gaussian", "Gauss": "gaussian", "Poisson": "poisson", "Pois": "poisson",

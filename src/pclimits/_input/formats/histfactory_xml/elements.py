@@ -15,8 +15,8 @@ from defusedxml.expatreader import DefusedExpatParser
 from pclimits._errors import InputError
 from pclimits._input.size_limits import XML_BYTES
 from pclimits._input.sources.textfile import NUMBER, read_bytes
-from pclimits._support.suggest import choices_hint
 from pclimits._support.text import decode
+from pclimits._support.wording import choices_hint
 
 _LOCATION = "InputFile HistoPath HistoName"
 # For each tag: its attributes, and its children.

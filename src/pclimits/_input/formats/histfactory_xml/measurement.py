@@ -4,9 +4,9 @@ import math
 import re
 from dataclasses import dataclass, replace
 
+from pclimits._input.common.notes import Notes
+from pclimits._input.common.roofit.model import Constraint, Model, Overall, Variable, alpha
 from pclimits._input.formats.histfactory_xml.elements import Element
-from pclimits._input.toolkit.notes import Notes
-from pclimits._input.toolkit.roofit.model import Constraint, Model, Overall, Variable, alpha
 
 # ROOT's parser reads "NoConstraint", and PrintXML writes "NoSyst".
 _TYPES = ("Gamma", "LogNormal", "Uniform", "NoConstraint", "NoSyst")

@@ -5,8 +5,8 @@ import os
 import re
 from pathlib import Path
 
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.histfactory_xml.elements import Element
-from pclimits._input.toolkit.notes import Notes
 
 
 class Paths:

@@ -1,19 +1,26 @@
-"""The top-level file, with one model for each <Measurement>."""
+"""Reading HistFactory XML from its top-level file, with one model for each <Measurement>."""
 
 from pathlib import Path
 
+from pclimits._input.common.notes import Notes
+from pclimits._input.common.roofit.differences import note_truncation
+from pclimits._input.common.roofit.model import Model
+from pclimits._input.common.roofit.translate import translate
+from pclimits._input.common.root_files import RootFiles
 from pclimits._input.formats.conversion import Conversion, merge_measurements
 from pclimits._input.formats.histfactory_xml import measurement as settings
 from pclimits._input.formats.histfactory_xml.channel import ChannelReader, Context
 from pclimits._input.formats.histfactory_xml.elements import Element, read_xml
 from pclimits._input.formats.histfactory_xml.paths import Paths
 from pclimits._input.size_limits import MEASUREMENTS
-from pclimits._input.toolkit.notes import Notes
-from pclimits._input.toolkit.roofit.model import Model
-from pclimits._input.toolkit.roofit.translate import translate
-from pclimits._input.toolkit.roofit.truncation import note_truncation
-from pclimits._input.toolkit.root_files import RootFiles
+from pclimits._input.sources.documents import Document
 from pclimits._options import FormatOptions
+
+
+def read(document: Document, options: FormatOptions) -> Conversion:
+
+    assert document.file
+    return convert_xml(document.file, options)
 
 
 def convert_xml(path: Path, options: FormatOptions) -> Conversion:

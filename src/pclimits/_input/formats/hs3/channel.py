@@ -2,24 +2,27 @@
 
 import math
 
-from pclimits._input.formats.hs3.modifier import (
+from pclimits._input.common.binned import Floats
+from pclimits._input.common.roofit import model as roofit
+from pclimits._input.common.roofit.differences import note_interpolation
+from pclimits._input.common.roofit.model import Constraint, Term, Variable
+from pclimits._input.formats.hs3.modifiers import (
     CONSTRAINT_KEYS,
     Context,
+    PerBinReader,
     one_each,
     read_interpolation,
 )
 from pclimits._input.formats.hs3.node import Node
-from pclimits._input.formats.hs3.per_bin import PerBinReader
-from pclimits._input.toolkit.binned import Floats
-from pclimits._input.toolkit.roofit import model as roofit
-from pclimits._input.toolkit.roofit.interpolation import note_interpolation
-from pclimits._input.toolkit.roofit.model import Constraint, Term, Variable
 
 _KEYS = ("name", "type", "parameter", "parameters", *CONSTRAINT_KEYS)
 
 
 class ChannelReader:
-    """`unconstrained` collects the systematics that say nothing of a constraint."""
+    """Reads the samples of one channel.
+
+    `unconstrained` collects the systematics that say nothing of a constraint.
+    """
 
     def __init__(self, pdf: Node, name: str, shape: tuple[int, ...], context: Context) -> None:
         pdf.allow("name", "type", "axes", "samples", "default_interpolation", "staterror")

@@ -5,14 +5,17 @@ import re
 from collections import defaultdict
 from typing import Any
 
+from pclimits._input.common.roofit.model import Constraint
 from pclimits._input.formats.hs3.node import Node
 from pclimits._input.formats.hs3.terms import Terms, factors
 from pclimits._input.formats.hs3.variables import Variables
-from pclimits._input.toolkit.roofit.model import Constraint
 
 
 class Constraints:
-    """`unlisted` collects those that a modifier names and the likelihood does not."""
+    """The constraint terms of an HS3 likelihood.
+
+    `unlisted` collects those that a modifier names and the likelihood does not.
+    """
 
     def __init__(self, document: Node, terms: Terms, variables: Variables) -> None:
         self.distributions = document["distributions"].by_name()

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from pclimits._input.common.binned import Axis, Floats, require_modest
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.hs3.node import Node
-from pclimits._input.toolkit.binned import Axis, Floats, require_modest
-from pclimits._input.toolkit.notes import Notes
 
 # ROOT adds the value that the observable happened to have.
 _AXIS_KEYS = ("name", "min", "max", "nbins", "edges", "value")

@@ -2,9 +2,9 @@
 
 import re
 
-from pclimits._input.formats.hs3.modifier import Context
+from pclimits._input.common.roofit.model import Factor, Model, Variable
+from pclimits._input.formats.hs3.modifiers import Context
 from pclimits._input.formats.hs3.node import Node
-from pclimits._input.toolkit.roofit.model import Factor, Model, Variable
 
 _GIVE_ROOT_FILE = "Give pclimits the ROOT file in place of the export."
 
@@ -27,14 +27,16 @@ def read_functions(model: Model, context: Context) -> None:
 
 def _formula(function: Node, context: Context) -> tuple[str, list[str]]:
     """Its text, and the names in that."""
-    from pclimits._input.toolkit.expression.syntax import spelt
+    from pclimits._input.common.expression.syntax import quoted
 
     kind = function["type"].text()
     if kind in ("product", "sum"):
         sign, key = ("*", "factors") if kind == "product" else ("+", "summands")
         function.allow("name", "type", key)
         parts = function[key].items()
-        texts = (spelt(p.value) if isinstance(p.value, str) else f"({p.number()!r})" for p in parts)
+        texts = (
+            quoted(p.value) if isinstance(p.value, str) else f"({p.number()!r})" for p in parts
+        )
         return sign.join(texts), [part.value for part in parts if isinstance(part.value, str)]
     if kind not in ("generic_function", "generic"):
         raise function.refusal(

@@ -1,6 +1,7 @@
 """A part of a JSON document that knows its place, and complains about the wrong type."""
 
 import math
+import re
 import reprlib
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from pclimits._errors import InputError
-from pclimits._input.toolkit.binned import Floats
-from pclimits._support.suggest import choices_hint
+from pclimits._input.common.binned import Floats
+from pclimits._support.wording import choices_hint
+
+Version = tuple[int, ...]
+_NEWEST = (0, 3)
 
 
 @dataclass(frozen=True)
@@ -113,3 +117,41 @@ def _is_number(value: Any) -> bool:
 def _name_of(item: Any) -> str | None:
     name = item.get("name") if isinstance(item, dict) else None
     return name if isinstance(name, str) else None
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """Which version of HS3 a file follows, and what wrote it.
+
+    `legacy` is before HS3 0.3. `packages` has the writers' versions, by lower-case name.
+    """
+
+    legacy: bool
+    packages: dict[str, Version]
+
+    @property
+    def is_old_root(self) -> bool:
+        """These exports lose or change parts of some models."""
+        return self.legacy and "root" in self.packages
+
+
+def read_dialect(document: Node) -> Dialect:
+    metadata = document.get("metadata", {})
+    stated = metadata.get("hs3_version", "0.2")
+    version = _version(stated)
+    if not version or version[:2] > _NEWEST:
+        raise stated.refusal(
+            f"HS3 {stated.value} is not known here, and its keys may mean something else. Export "
+            "the model as HS3 0.2 or 0.3, or update pclimits."
+        )
+    listed = metadata.get("packages", [])
+    packages = {
+        package["name"].text().lower(): _version(package.get("version", ""))
+        for package in (listed.items() if isinstance(listed.value, list) else ())
+        if isinstance(package.value, dict)
+    }
+    return Dialect(version < _NEWEST, packages)
+
+
+def _version(node: Node) -> Version:
+    return tuple(map(int, re.findall(r"\d{1,6}", str(node.value))[:3]))

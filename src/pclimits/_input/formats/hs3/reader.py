@@ -1,26 +1,26 @@
-"""Choosing the analysis of an HS3 document, and putting its channels together."""
+"""Reading HS3, the HEP Statistics Serialization Standard: one model for each analysis."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from pclimits._input.common.notes import Notes
+from pclimits._input.common.roofit.differences import note_truncation
+from pclimits._input.common.roofit.model import Channel, Constraint, Model
+from pclimits._input.common.roofit.translate import note_datasets, observed_datasets, translate
 from pclimits._input.formats.conversion import Conversion, merge_measurements
 from pclimits._input.formats.hs3.channel import ChannelReader
 from pclimits._input.formats.hs3.constraints import Constraints
 from pclimits._input.formats.hs3.data import read_axes, read_counts
-from pclimits._input.formats.hs3.dialect import Dialect, read_dialect
 from pclimits._input.formats.hs3.functions import read_functions
-from pclimits._input.formats.hs3.modifier import Context
-from pclimits._input.formats.hs3.node import Node
+from pclimits._input.formats.hs3.modifiers import Context
+from pclimits._input.formats.hs3.node import Dialect, Node, read_dialect
 from pclimits._input.formats.hs3.terms import read_terms
 from pclimits._input.formats.hs3.variables import Variables
 from pclimits._input.size_limits import ALL_HISTOGRAM_BINS
-from pclimits._input.toolkit.notes import Notes
-from pclimits._input.toolkit.roofit.datasets import note_datasets, observed_datasets
-from pclimits._input.toolkit.roofit.model import Channel, Constraint, Model
-from pclimits._input.toolkit.roofit.translate import translate
-from pclimits._input.toolkit.roofit.truncation import note_truncation
+from pclimits._input.sources import jsonfile
+from pclimits._input.sources.documents import Document
 from pclimits._options import FormatOptions
 from pclimits._settings import Blinding
 
@@ -29,6 +29,11 @@ _SECTIONS = (
     "parameter_points", "misc",
 )  # fmt: skip
 _POI_KEYS = ("parameters_of_interest", "parameter_of_interest")
+
+
+def read(document: Document, options: FormatOptions) -> Conversion:
+
+    return read_hs3(jsonfile.parse(document.utf8, document.name), document.name, options)
 
 
 def read_hs3(content: Any, name: str, options: FormatOptions) -> Conversion:

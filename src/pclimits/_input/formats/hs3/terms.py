@@ -9,7 +9,10 @@ from pclimits._input.size_limits import NESTING, PARAMETERS
 
 @dataclass
 class Terms:
-    """`observed` has the values that datasets give to the variates of constraints."""
+    """The factors of an HS3 likelihood: its channels and its constraints.
+
+    `observed` has the values that datasets give to the variates of constraints.
+    """
 
     channels: list[tuple[Node, Node]] = field(default_factory=list)
     constraints: list[Node] = field(default_factory=list)

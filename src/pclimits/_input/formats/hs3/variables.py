@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
+from pclimits._input.common.roofit.model import Variable, finite_range
 from pclimits._input.formats.hs3.node import Node
-from pclimits._input.toolkit.roofit.model import Variable, finite_range
 
 # Errors and binnings are RooFit's notes on a variable, and play no part in a likelihood.
 _KEYS = ("name", "value", "const", "min", "max", "nbins", "edges", "err", "relErr")
@@ -63,7 +63,7 @@ class Variables:
         return is_fixed_axis or low == high or any(flags) or name in self._root_constants
 
     def is_bare_value(self, name: str) -> bool:
-        """As ROOT writes a RooConstVar: with no domain, and no word on whether it floats."""
+        """Whether it is written as ROOT writes a RooConstVar: no domain, no word on floating."""
         entry = self._values.get(name)
         if entry is None or name in self._axes:
             return False

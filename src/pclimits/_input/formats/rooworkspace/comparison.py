@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 import pyhf
 
-from pclimits._input.toolkit.expected_yields import checked_model
-from pclimits._input.toolkit.notes import Notes
-from pclimits._input.toolkit.roofit.model import Model, Variable
-from pclimits._input.toolkit.roofit.translate import translate_with_links
+from pclimits._input.common.expected_yields import checked_model
+from pclimits._input.common.notes import Notes
+from pclimits._input.common.roofit.model import Model, Variable
+from pclimits._input.common.roofit.translate import translate_with_links
 
 Point = dict[str, float]
 _POINTS = 6

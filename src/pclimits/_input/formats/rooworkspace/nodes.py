@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pclimits._input.common.notes import Notes
+from pclimits._input.common.roofit import model as roofit
+from pclimits._input.common.roofit.differences import note_interpolation
 from pclimits._input.size_limits import ALL_HISTOGRAM_BINS
-from pclimits._input.toolkit.notes import Notes
-from pclimits._input.toolkit.roofit import model as roofit
-from pclimits._input.toolkit.roofit.interpolation import note_interpolation
 
 Json = dict[str, Any]
 
@@ -38,11 +38,11 @@ def _variable(entry: Json) -> roofit.Variable:
 
 
 def _formula(text: str, operands: list[str]) -> str:
-    from pclimits._input.toolkit.expression.syntax import spelt
+    from pclimits._input.common.expression.syntax import quoted
 
     def operand(match: re.Match[str]) -> str:
         index = int(match[1] or match[2])
-        return spelt(operands[index]) if index < len(operands) else match[0]
+        return quoted(operands[index]) if index < len(operands) else match[0]
 
     return re.sub(r"@(\d+)|(?<!\w)x\[(\d+)\]", operand, text)
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pclimits._input.common.binned import Floats
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.conversion import Conversion
 from pclimits._input.formats.simplified.matrix import as_correlation, completed, shifts_of
 from pclimits._input.size_limits import CELLS
-from pclimits._input.toolkit.binned import Floats
-from pclimits._input.toolkit.notes import Notes
 from pclimits._support.wording import count
 
 CHANNEL = "regions"
@@ -23,7 +23,10 @@ _LARGEST = 1e60
 
 @dataclass(frozen=True)
 class Numbers:
-    """`name` says where they are from. A matrix has NaN where no entry is given."""
+    """A vector or matrix of a simplified likelihood.
+
+    `name` says where they are from. A matrix has NaN where no entry is given.
+    """
 
     name: str
     values: Floats

@@ -7,7 +7,7 @@ from pclimits._input.formats.simplified.build import check_size
 from pclimits._input.formats.simplified.labelled import Labelled, key_of, positions
 from pclimits._input.formats.simplified.tables import Cell, Column, Table, joined_labels
 from pclimits._input.sources.textfile import NUMBER
-from pclimits._support.suggest import choices_hint
+from pclimits._support.wording import choices_hint
 
 
 def vector(table: Table, name: str) -> Labelled:

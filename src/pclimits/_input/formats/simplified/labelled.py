@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pclimits._input.common.binned import Floats
+from pclimits._input.common.notes import Notes
 from pclimits._input.formats.simplified.build import Numbers
 from pclimits._input.sources.textfile import NUMBER
-from pclimits._input.toolkit.binned import Floats
-from pclimits._input.toolkit.notes import Notes
 
 _FILLER = re.compile(r"(?i)^(bin|region|sr)[\s_-]*(?=\d)")
 
 
 @dataclass(frozen=True)
 class Labelled(Numbers):
-    """`errors` has the rows up and down, if the source gives any."""
+    """Numbers with the labels of their bins.
+
+    `errors` has the rows up and down, if the source gives any.
+    """
 
     labels: list[str] | None = None
     errors: Floats | None = None
@@ -37,7 +40,7 @@ def positions(labels: list[str], wanted: list[str]) -> list[int] | None:
 
 
 def aligned(item: Labelled, model: Labelled, notes: Notes) -> Labelled:
-    """In the order of `model`'s bins."""
+    """Put the numbers in the order of `model`'s bins."""
     if not item.labels or not model.labels or item.labels == model.labels:
         return item
     if (order := positions(item.labels, model.labels)) is None:

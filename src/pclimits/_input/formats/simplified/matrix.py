@@ -4,8 +4,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from pclimits._input.toolkit.binned import Floats
-from pclimits._input.toolkit.notes import Notes
+from pclimits._input.common.binned import Floats
+from pclimits._input.common.notes import Notes
 
 # The error that rounding is taken to leave in a correlation: at least that of single precision,
 # and at most that of a covariance with two or three digits.
@@ -30,7 +30,7 @@ def completed(matrix: Floats, what: str, notes: Notes) -> Floats:
 
 
 def as_correlation(matrix: Floats, what: str, notes: Notes) -> Floats:
-    """With ones on the diagonal, whether it came in fractions or in percent."""
+    """Scale a correlation matrix to ones on its diagonal, from fractions or from percent."""
     diagonal = np.diag(matrix)
     unit = 100 if np.allclose(diagonal, 100, rtol=_COARSEST) else 1
     for index in np.flatnonzero(~np.isclose(diagonal, unit, rtol=_COARSEST))[:1]:

@@ -22,7 +22,10 @@ _EMPTY = ("", "-")
 
 
 class Cell(NamedTuple):
-    """`errors` has a (plus, minus) for each source of uncertainty."""
+    """One value of a table.
+
+    `errors` has a (plus, minus) for each source of uncertainty.
+    """
 
     text: str
     place: str
@@ -60,7 +63,9 @@ class Column:
 
 @dataclass
 class Table:
-    """`labels` are HEPData's independent variables, and `columns` its dependent ones.
+    """A table of numbers, as HEPData has them.
+
+    `labels` are HEPData's independent variables, and `columns` its dependent ones.
 
     A plain CSV file does not say which are which, so there all are `columns`.
     """
