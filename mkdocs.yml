@@ -29,11 +29,11 @@ nav:
   - Explanations:
       - pcl.md
       - choosing.md
-      - check.md
+      - calibration.md
       - engines.md
   - Reference:
       - warnings.md
-      - checks.md
+      - model-checks.md
       - config.md
       - formats.md
       - api.md

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import calibration
 import growth
+import loading
 import speed
 
 import pclimits
@@ -27,6 +28,7 @@ PARTS = {
     "record": calibration.record,
     "process": speed.process,
     "grids": speed.grids,
+    "loading": loading.shortcuts,
     "toys": growth.toys,
     "size": growth.size,
     "conversion": growth.conversion,

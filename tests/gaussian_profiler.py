@@ -61,7 +61,9 @@ def _header(case):
 
 
 def hypotest(case, mu):
-    with mock.patch("pclimits._inference.procedures.remarks", return_value=[]):  # they need bins
+    with mock.patch(
+        "pclimits._inference.procedures.data_notices", return_value=[]
+    ):  # they need bins
         return hypotest_result(case, _header(case), mu)
 
 

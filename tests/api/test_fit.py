@@ -293,7 +293,7 @@ def test_a_blind_fit_does_not_depend_on_the_data():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"calculator": "chi2"}, "is for limits"),
+        ({"calculator": "chi2"}, "is for"),
         ({"calculator": "toys", "test_stat": "lep"}, "is for limits"),
         ({"calculator": "toys", "expected": "apriori"}, "blind fit has none"),
         ({"impacts": "no"}, "True or False"),

@@ -130,7 +130,7 @@ def work(**options):
         {mishap}
     time.sleep(100)
 
-fetch.command.callback = work
+fetch.fetch.callback = work
 main.run()
 """
     said = interrupt(["-c", program, "fetch", "x"], lambda _: Path("started").exists())

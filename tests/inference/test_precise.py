@@ -119,12 +119,12 @@ def test_the_worst_ensemble_sees_the_bias_at_the_kinks(options):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"precision": 0.02}, "Add calculator 'toys' or 'auto'"),
-        ({"ensemble": "worst"}, "Add calculator 'toys' or 'auto'"),
+        ({"precision": 0.02}, "Add --calculator toys or auto"),
+        ({"ensemble": "worst"}, "Add --calculator toys or auto"),
         ({**PRECISE, "toys": 500}, "not both"),
         ({"calculator": "toys", "precision": 2}, "such as 0.02"),
-        ({"calculator": "auto", "check": False}, "Leave the check on"),
-        ({"calculator": "toys", "check": True}, "Leave check out"),
+        ({"calculator": "auto", "check": False}, "cannot turn off the check"),
+        ({"calculator": "toys", "check": True}, "tests the asymptotic formulae"),
     ],
 )
 def test_options_that_do_not_go_together(options, message):

@@ -88,7 +88,7 @@ class CompiledEngine(Engine):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _threads=threading.local())
         # Dask may deliver read-only arrays, for which Numba would compile a second time.
-        for name in ("_layout", "_priors", "_terrain"):
+        for name in ("_layout", "_constraints", "_systematics"):
             bundle = state[name]
             setattr(self, name, bundle._make(f.copy() if np.ndim(f) else f for f in bundle))
 

@@ -47,13 +47,13 @@ class Rule(NamedTuple):
 
     If `option` is given and the request is `unsuited`, the message is its name and `reason`.
 
-    With a `warning` code the run goes on. That is for options that cannot change any number.
+    With `only_warns` the run goes on. That is for options of toys, in a run that draws none.
     """
 
     option: str
     unsuited: Callable[[Request], object]
     reason: str
-    warning: str | None = None
+    only_warns: bool = False
 
 
 RULES = (
@@ -195,14 +195,14 @@ RULES = (
         "toys",
         lambda r: not r.keeps_toys,
         f"is given, but no number here comes from toys. {_ADD_TOYS}",
-        "no-toys",
+        only_warns=True,
     ),
     *(
         Rule(
             name,
             lambda r: not r.draws_toys,
             f"is given, but no toys are drawn. {_ADD_TOYS}",
-            "no-toys",
+            only_warns=True,
         )
         for name in ("seed", "ensemble")
     ),
@@ -211,7 +211,7 @@ RULES = (
             name,
             lambda r: not r.grid and not r.draws_toys,
             f"runs toys, but none are drawn. {_ADD_TOYS}",
-            "no-toys",
+            only_warns=True,
         )
         for name in ("executor", "scheduler")
     ),
@@ -227,7 +227,7 @@ def apply_rules(request: Request, given: Mapping[str, str]) -> list[Notice]:
     for rule in RULES:
         if rule.option in given and rule.unsuited(request):
             message = f"{given[rule.option]} {rule.reason}"
-            if rule.warning is None:
+            if not rule.only_warns:
                 raise InputError(message)
-            notices.append(Notice(rule.warning, message))
+            notices.append(Notice("no-toys", message))
     return notices

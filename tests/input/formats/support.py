@@ -18,7 +18,7 @@ NOTED = "noted-on-import"
 def convert_file(path, **options):
     """As `pclimits convert` does it, but with every measurement kept."""
     document, entry = recognise(path)
-    conversion = entry.doors.read(document, FormatOptions(**options))
+    conversion = entry.read(document, FormatOptions(**options))
     check_conversion(conversion, str(path))
     return conversion
 

@@ -182,8 +182,8 @@ def _difference(one: GridResult, other: GridResult) -> str:
         return ", ".join(differing)
     if one.shard_digest != other.shard_digest:
         return (
-            "its models (the input files, or an option that chooses or edits them), --interval, "
-            "--cross-sections, pyhf's backend, or the version of pclimits"
+            "its input files, an option such as --signal or --fix that chooses or edits their "
+            "models, --interval, --cross-sections, pyhf's backend, or the version of pclimits"
         )
     return ""
 

@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 import lark
 
 from pclimits._errors import InputError
-from pclimits._input.common.expression.columns import SPECIAL
+from pclimits._input.common.expression.special import SPECIAL
 from pclimits._input.size_limits import FORMULA_CHARACTERS, FORMULA_DEPTH
 
 _GRAMMAR = r"""
