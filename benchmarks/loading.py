@@ -13,7 +13,7 @@ from pclimits._options import ModelOptions, SourceOptions
 
 POINTS, ROUNDS = 5, 3
 WITHOUT = {
-    "The collector left on": lambda: mock.patch.object(gc, "disable", lambda: None),
+    "The collector left on": lambda: mock.patch.object(gc, "disable"),
     "pyhf's copy of the specification": lambda: mock.patch.object(workspace, "_Unshared", dict),
     "Every sample checked again": lambda: mock.patch.object(
         background.Background, "_known", property(lambda _: KnownSamples(()))

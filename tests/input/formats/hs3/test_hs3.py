@@ -12,7 +12,7 @@ from input.formats.support import APPROXIMATED, convert_file, expected, messages
 from pclimits._errors import InputError
 from pclimits._input.convert import check_conversion
 from pclimits._input.formats.hs3 import reader
-from pclimits._input.formats.recognition import is_hs3
+from pclimits._input.formats import recognition
 from pclimits._input.sources.documents import Document
 from pclimits._options import FormatOptions
 
@@ -95,7 +95,7 @@ def as_document(content):
 
 
 def is_hs3(content):
-    return is_hs3(as_document(content))
+    return recognition.is_hs3(as_document(content))
 
 
 def convert(content, strict=False):
