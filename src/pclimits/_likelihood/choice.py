@@ -66,8 +66,6 @@ def pyhf_engine(model: Any, parameters: Parameters, backend: Backend | None = No
 
 def _compiled_engine(model: Any, parameters: Parameters) -> Engine:
     known = _VERIFIED.get(model)
-    if known is None:
-        _check_interpolation(model)
     flattened = known or flatten(read_terms(model))
 
     from pclimits._likelihood.compiled import CompiledEngine
@@ -90,19 +88,16 @@ def verify_fits(engine: Engine, model: Any, data: Floats, pars: Floats) -> None:
         _compare_deviance(engine, model, data, pars)  # type: ignore[arg-type]
 
 
-def _check_interpolation(model: Any) -> None:
-    used = {kind for _, kind in model.config.modifiers}
-    for kind, code in (("normsys", "code4"), ("histosys", "code4p")):
-        if kind in used and model.config.modifier_settings.get(kind, {}).get("interpcode") != code:
-            raise NotReproducibleError(f"its {kind} interpolation is not {code}")
-
-
 def _probes(engine: Engine) -> Floats:
     """One point near the start, and two with every systematic beyond +-1, on either side."""
     noise = uniforms(0, 0, range(1), engine.start.size)[0] - 0.5
     far = np.where(engine.parameters.interpolated, np.copysign(_EXTRAPOLATED, noise) + noise, noise)
     probes: Floats = engine.start + engine.width * np.array([0.6 * noise, far, -far])
-    return probes
+    # A formula may have no value beyond the bounds of its arguments.
+    held, bounds = engine.parameters.argument, (engine.parameters.lower, engine.parameters.upper)
+    return np.where(
+        held | (engine.parameters.tau > 0) & (probes < 0), np.clip(probes, *bounds), probes
+    )
 
 
 def _tolerance() -> float:
@@ -111,12 +106,14 @@ def _tolerance() -> float:
 
 def _compare_rates(model: Any, pars: Floats, predicted: Floats) -> None:
     wanted = call(model, "expected_data", pars)
-    if not np.allclose(predicted, wanted, rtol=10 * _tolerance(), atol=10 * _tolerance()):
+    if not np.allclose(
+        predicted, wanted, rtol=10 * _tolerance(), atol=10 * _tolerance(), equal_nan=True
+    ):
         raise NotReproducibleError("its expected yields differ from those of its specification")
 
 
 def _compare_deviance(engine: "CompiledEngine", model: Any, data: Floats, pars: Floats) -> None:
-    ours = engine.deviance_and_gradient(data, pars)[0] + engine.parameters.saturated(data)
+    ours = engine.deviance(data, pars) + engine.parameters.saturated(data)
     theirs = [-2 * call(model, "logpdf", row, data)[0] for row in pars]
     # pyhf subtracts terms of size n log(n), and its rounding error grows with them.
     allowed = _tolerance() * (1e3 + 0.1 * np.abs(data).sum())

@@ -115,6 +115,10 @@ class CompiledEngine(Engine):
         evaluate_rows(model, point, minimiser.x, _kernel_array(data), _kernel_array(pars), *found)
         return found
 
+    def deviance(self, data: Floats, pars: Floats) -> Floats:
+        """The deviance of one data set, at each row of `pars`."""
+        return self._evaluate(data, pars)[1]
+
     def deviance_and_gradient(self, data: Floats, pars: Floats) -> tuple[Floats, Floats]:
         """The deviance of one data set and its gradient, at each row of `pars`."""
         return self._evaluate(data, pars, gradient=True)[1:3]
@@ -149,11 +153,11 @@ class CompiledEngine(Engine):
         fits = self._run_kernels(data, start, mu_floor, search, trials)
         if trials or fits.settled.all():
             return fits
-        clipped = max(self._layout.clip_sample, self._layout.clip_bin) > -np.inf
+        has_kinks = self._layout.has_kinks or self._layout.clip_bin > -np.inf
         for row in np.flatnonzero(~fits.settled & np.isfinite(fits.deviance)):
             fits.work[row] *= _RESCUE_WORK
             rescued = self._finish_on_a_ridge(data[row], fits.pars[row], mu_floor)
-            if not rescued and clipped:
+            if not rescued and has_kinks:
                 rescued = self._finish_on_a_kink(data[row], fits.pars[row], mu_floor)
             if rescued:
                 fits.pars[row], fits.deviance[row], fits.slope[row] = rescued

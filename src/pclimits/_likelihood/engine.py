@@ -108,6 +108,9 @@ class Engine(ABC):
 
     def fit(self, data: Floats, start: Floats, search: Search, *, negative: bool = False) -> Fits:
         floor = -np.inf if negative else float(self.parameters.lower[self.poi])
+        if self.parameters.argument[self.poi]:  # a power of mu has no slope at zero
+            start = start.copy()
+            start[start[:, self.poi] == 0, self.poi] = self.start[self.poi]
         return self._search(data, start, floor, search)
 
     def _sibling(self) -> Self:

@@ -40,7 +40,7 @@ class CachedKernel:
         self._function, self._jit = function, jit
         self._dispatcher: Any = None
         self._folder: Path | None = None
-        self._failure: str | None = None  # to compile, which is too slow to try again
+        self._failure: Exception | None = None  # to compile, which is too slow to try again
         self._lock = threading.Lock()
 
     def __call__(self, *arguments: Any) -> Any:
@@ -52,11 +52,11 @@ class CachedKernel:
             except Exception as error:  # Numba and LLVM fail under many classes
                 if is_interrupt(error) or (self._dispatcher and self._dispatcher.overloads):
                     raise
-                self._failure = type(error).__name__
+                self._failure = error
         raise NotReproducibleError(
-            f"Numba {numba.__version__} cannot compile the fit kernels ({self._failure}), so try "
-            "an earlier Numba or a later pclimits"
-        )
+            f"Numba {numba.__version__} cannot compile the fit kernels "
+            f"({type(self._failure).__name__}), so try an earlier Numba or a later pclimits"
+        ) from self._failure
 
     def _run(self, arguments: tuple[Any, ...]) -> Any:
         dispatcher = self._dispatcher or self._open()

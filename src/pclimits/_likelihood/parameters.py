@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from pclimits._extensions.spec import ARGUMENT
 from pclimits._likelihood.protocol import Flags, Floats, Indices
 
 
@@ -27,14 +28,18 @@ class Parameters:
     tau: Floats  # factor of a Poisson constraint
     interpolated: Flags  # whether it moves between a down and an up variation
     shape_factor: Flags
-    normalisations: tuple[int, ...]  # the free normfactors, other than mu
+    argument: Flags  # whether a formula or a morph between anchors follows it
+    normalisations: tuple[int, ...]  # the normfactors that float, other than mu
 
     @property
     def width(self) -> Floats:
         """The size of a large change in each parameter."""
         poisson = 1 / np.sqrt(np.maximum(self.tau, 1.0))
+        counts = list(self.normalisations)  # such a factor may be the mean of a count itself
+        poisson[counts] *= np.sqrt(np.maximum(self.init[counts], 1.0))
+        gaussian = np.where(self.interpolated, np.minimum(self.sigma, 1.0), self.sigma)
         free = np.where(self.init == 0, 1.0, np.abs(self.init))
-        return np.where(self.sigma > 0, self.sigma, np.where(self.tau > 0, poisson, free))
+        return np.where(self.sigma > 0, gaussian, np.where(self.tau > 0, poisson, free))
 
     @property
     def data_sigma(self) -> Floats:
@@ -45,9 +50,10 @@ class Parameters:
         return sigma
 
     def nominal(self, auxdata: Floats) -> Floats:
-        """The background before any fit: constraints at their centres, the rest at their starts."""
+        """The background before any fit: systematics at their centres, factors at their starts."""
         pars = self.init.copy()
         centred = (self.datum >= 0) & ~self.fixed
+        centred[list(self.normalisations)] = False
         centre = auxdata[self.datum[centred] - self.bins]
         pars[centred] = np.clip(
             centre / np.where(self.tau > 0, self.tau, 1.0)[centred],
@@ -79,12 +85,14 @@ def describe(config: Any, init: Floats, bounds: Floats, fixed: Flags) -> Paramet
         else:
             sigma[where] = members.width()
 
-    interpolated, shape_factor = np.zeros((2, config.npars), dtype=bool)
+    interpolated, shape_factor, argument = np.zeros((3, config.npars), dtype=bool)
     for name, kind in config.modifiers:
         if kind in ("histosys", "normsys"):
             interpolated[config.par_slice(name)] = True
         elif kind == "shapefactor":
-            shape_factor[config.par_slice(name)] = True
+            shape_factor[config.par_slice(name)] = not config.param_set(name).constrained
+        elif kind == ARGUMENT and name in config.par_map:
+            argument[config.par_slice(name)] = True
 
     lower, upper, held = bounds[:, 0].copy(), bounds[:, 1].copy(), fixed.copy()
     poi = config.poi_index
@@ -109,5 +117,6 @@ def describe(config: Any, init: Floats, bounds: Floats, fixed: Flags) -> Paramet
         tau=tau,
         interpolated=interpolated,
         shape_factor=shape_factor,
+        argument=argument,
         normalisations=tuple(i for i in factors if i != poi and not held[i] and upper[i] > 0),
     )

@@ -41,7 +41,8 @@ class Scatter:
         """`tame` says which rows of parameters give rates of a sensible size."""
         free = ~parameters.fixed & (parameters.datum < 0)
         free[parameters.poi] = False
-        movable = parameters.interpolated & ~parameters.fixed
+        movable = (parameters.interpolated | parameters.argument) & ~parameters.fixed
+        movable[parameters.poi] = False
         pairs = range(_POOLS * count // 2 if (movable | free).any() else 0)
         noise = sample(np.zeros(start.size), np.ones(start.size), 0, 0, pairs)
         noise *= np.resize(_SCATTER, len(pairs))[:, None]

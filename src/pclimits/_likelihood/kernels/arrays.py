@@ -36,19 +36,47 @@ class Layout(NamedTuple):
     cell_nominal: Floats
     cell_spread: Floats  # of its histosys, in quadrature
     cell_block: Unsigned
+    block_members: Unsigned
+    member_cell: Unsigned
     cell_factors: Unsigned
     factor_par: Unsigned  # the per-bin modifiers
     block_scalars: Unsigned
     scalar_par: Unsigned  # normfactor and lumi
+    curve_code: Unsigned  # the interpolations, as numbers of `CURVES`
+    curve_width: Floats
+    curve_end: Unsigned  # past the last parameter that uses it
+    curve_knots: Floats  # its even function at each of the search's knots
     cell_shapes: Unsigned
     shape_first: Unsigned  # the first parameter of the pack
+    shape_place: Unsigned  # of that parameter and its curve, in `Point.even` and the like
     shape_terms: Floats  # the parts that are odd and even in the parameter
     block_norms: Unsigned
     norm_first: Unsigned
-    norm_terms: Floats  # the polynomial's a1..a6, log(high) and log(low)
+    norm_place: Unsigned  # past all the curves for pyhf's polynomial
+    norm_terms: Floats  # its a1..a6, log(high) and log(low); or the logarithm's odd and even part
     norm_knots: Floats  # the factor less one, at each of the search's knots
     clip_sample: float
     clip_bin: float
+    has_kinks: bool  # from clipping or from floors
+    reshaped: bool  # whether any block has one of the next three
+    block_floor: Floats
+    block_total: Floats  # to which it is renormalised, or 0
+    block_logarithmic: Flags
+    has_pulls: bool
+    cell_pull: Unsigned  # the parameter of its MC error
+    cell_error: Floats
+    block_steps: Unsigned  # of its formula
+    step_operation: Unsigned
+    step_operands: Unsigned
+    step_constant: Floats
+    block_axes: Unsigned  # of its anchors
+    axis_par: Unsigned
+    axis_anchors: Unsigned
+    anchor_value: Floats
+    block_points: Unsigned  # of the grid of its anchors
+    point_total: Floats
+    cell_shares: NDArray[np.uint64]  # where its shares begin, one for each of those points
+    share: Floats  # of the total
 
 
 class ConstraintTerms(NamedTuple):
@@ -67,7 +95,12 @@ class Point(NamedTuple):
     events: Floats
     auxiliary: Floats  # by parameter
     rate: Floats
-    basis: Floats  # the functions of each parameter that interpolation needs, one a row
+    sides: Floats  # three rows: 1 or 0, by where each parameter lies against +-1
+    odd: Floats  # by curve and parameter, the two functions of an interpolation
+    even: Floats
+    even_slope: Floats
+    even_curvature: Floats
+    block_norm: Floats  # the product of its normsys
     block_factor: Floats
     block_force: Floats  # d NLL / d log(yield of the block)
     block_scale: Floats  # `block_factor` without its scalars
@@ -75,12 +108,27 @@ class Point(NamedTuple):
     norm_slope: Floats  # d log(factor) / d alpha
     cell_base: Floats
     cell_factor: Floats
-    cell_share: Floats  # d clipped yield / d yield
+    cell_share: Floats  # d clipped yield / d yield, or the same for a floor
+    cell_slope: Floats  # d base / d shift of its histosys, at a fixed renormalisation
+    cell_force: Floats  # d NLL / d (what is clipped or floored)
+    cell_lever: Floats  # d (that) / d shift
+    cell_pull_slope: Floats  # d (the MC pull's shift of its bin) / d block_factor
+    pull_width: Floats  # by parameter: the MC errors of its bin in quadrature
+    pulls_stop: Floats  # one number: 1 if MC pulls stop at a rate of 0; a fit has `positivity`
+    block_renormalisation: Floats
+    total_slope: Floats  # by parameter: d log(renormalisation) / d alpha, in one block
+    renormalisation_slope: Floats  # the same, as `norm_slope` is laid out
+    step_value: Floats
+    step_slope: Floats  # d block_factor / d step
+    corner_point: Indices  # by block: the points of the grid around its parameters
+    corner_weight: (
+        Floats  # for each, the weight of its shares, and that one's slope along each axis
+    )
     shared_jacobian: Floats  # d rate / d parameter, bins by shared parameters
     local_jacobian: Floats  # by parameter; a row of `shared_jacobian` is summed in the other places
     gradient: Floats
     curvature: Floats  # the Hessian's diagonal, less the part that the Jacobian gives
-    shape_bend: Floats  # d NLL / d even
+    shape_bend: Floats  # d NLL / d even, by curve and parameter
     residual: Floats  # d NLL / d rate
     weight: Floats  # d2 NLL / d rate2
     positivity_multiplier: (
@@ -151,6 +199,11 @@ class SystematicsTable(NamedTuple):
     shape_par: Unsigned
     shape_up: Floats
     shape_down: Floats
+    kinked_par: Unsigned  # the parameters in which the yields have kinks at known values
+    kinked_anchored: Flags  # whether those are anchors
+    kinked_hair: Floats  # a distance from a kink that changes no fit
+    kinked_kinks: Unsigned
+    kink: Floats
 
 
 class SearchState(NamedTuple):
@@ -194,7 +247,12 @@ def allocate_search(systematics: SystematicsTable, pars: int, bins: int, knots: 
         cell_base=zeros(cells),
         cell_factor=zeros(cells),
         tangents=zeros(knots, pars),
-        moves=zeros(knots * systematics.systematics.size + systematics.block_growth.size, 5),
+        moves=zeros(
+            knots * systematics.systematics.size
+            + systematics.block_growth.size
+            + 2 * systematics.kinked_par.size,
+            5,
+        ),
         margin=zeros(pars),
         up_gain=zeros(pars),
         down_gain=zeros(pars),
@@ -220,11 +278,17 @@ def allocate(layout: Layout, search_state: SearchState) -> tuple[Point, System, 
     bins, cells = layout.bin_offset.size, layout.cell_nominal.size
     blocks, shared = layout.block_norms.size - 1, int(layout.bin_locals[0])
     short, long = sorted((rows, shared))
+    places, axes = layout.curve_code.size * pars, int(np.diff(layout.block_axes).max())
     point = Point(
         events=zeros(bins),
         auxiliary=zeros(pars),
         rate=zeros(bins),
-        basis=zeros(5, pars),
+        sides=zeros(3, pars),
+        odd=zeros(places),
+        even=zeros(places),
+        even_slope=zeros(places),
+        even_curvature=zeros(places),
+        block_norm=zeros(blocks),
         block_factor=zeros(blocks),
         block_force=zeros(blocks),
         block_scale=zeros(blocks),
@@ -233,11 +297,24 @@ def allocate(layout: Layout, search_state: SearchState) -> tuple[Point, System, 
         cell_base=zeros(cells),
         cell_factor=zeros(cells),
         cell_share=np.ones(cells),
+        cell_slope=np.ones(cells),
+        cell_force=zeros(cells),
+        cell_lever=zeros(cells),
+        cell_pull_slope=zeros(cells),
+        pull_width=zeros(pars),
+        pulls_stop=zeros(1),
+        block_renormalisation=zeros(blocks),
+        total_slope=zeros(pars),
+        renormalisation_slope=zeros(layout.norm_terms[:, 0].size),
+        step_value=zeros(layout.step_constant.size),
+        step_slope=zeros(layout.step_constant.size),
+        corner_point=np.zeros((blocks, 2**axes), dtype=np.intp),
+        corner_weight=zeros(blocks, axes + 1, 2**axes),
         shared_jacobian=zeros(rows, shared),
         local_jacobian=zeros(pars),
         gradient=zeros(pars),
         curvature=zeros(pars),
-        shape_bend=zeros(pars),
+        shape_bend=zeros(places),
         residual=zeros(bins),
         weight=zeros(rows),
         positivity_multiplier=zeros(bins),

@@ -25,6 +25,7 @@ KNOTS = np.concatenate([-_FAR[::-1], np.linspace(-1.0, 1.0, 17), _FAR])
 # it swings one block, by START sigma of its normsys and LOW sigma of its histosys, with
 # the normsys numbered HIGH, if that is not negative, at its dip.
 _COST, _TARGET, _START, _LOW, _HIGH = range(5)
+_BOTH_SIDES = 0.2  # a slack between those of a screened and of a thorough search
 _NEXT_DOOR = 0.1  # a knot this near the minimum says nothing of another
 _SHAPE_PARTS = (0.0, 0.3, 0.6, 0.8)  # of a swing's length
 _KNOT_GAP = 0.15  # room, relative and absolute, for a minimum that lies between two knots
@@ -47,7 +48,69 @@ def list_moves(
             count = _list_swing(
                 systematics, search_state, block, min(reach, KNOTS[-1]), slack, count
             )
+    for kinked in range(systematics.kinked_par.size):
+        if systematics.kinked_anchored[kinked]:
+            count = _list_neighbours(systematics, search_state, kinked, slack, count)
     return count
+
+
+@shared
+def _list_neighbours(
+    systematics: SystematicsTable, search_state: SearchState, kinked: int, slack: float, count: int
+) -> int:
+    """Moves past the anchors on either side, since each anchor can split a minimum in two.
+
+    A search with little slack goes past the nearer one only.
+    """
+    p, kinks = systematics.kinked_par[kinked], systematics.kink
+    here, first = search_state.best[p], np.intp(systematics.kinked_kinks[kinked])
+    last, below = np.intp(systematics.kinked_kinks[kinked + 1]) - 1, first
+    while below + 1 < last and kinks[below + 1] <= here:
+        below += 1
+    nearer = -1 if here - kinks[below] < kinks[below + 1] - here else 1
+    for side in (nearer, -nearer):
+        if first <= below + side < last and (side == nearer or slack > _BOTH_SIDES):
+            low = max(kinks[below + side], search_state.lower[p])
+            high = min(kinks[below + side + 1], search_state.upper[p])
+            if low < high:
+                move = search_state.moves[count]
+                move[_COST], move[_TARGET], move[_START] = -math.inf, p, (low + high) / 2
+                move[_LOW], move[_HIGH] = low, high
+                count += 1
+    return count
+
+
+@shared
+def stay_between_kinks(systematics: SystematicsTable, search_state: SearchState) -> None:
+    """Narrow the bounds of the next descent to a range in which the yields are smooth.
+
+    They end a hair before each kink, so that a slope there is that of the inside.
+    """
+    x, lower, upper = search_state.x, search_state.trial_lower, search_state.trial_upper
+    for kinked in range(systematics.kinked_par.size):
+        p = systematics.kinked_par[kinked]
+        first, end = systematics.kinked_kinks[kinked], systematics.kinked_kinks[kinked + 1]
+        for index in range(first, end):
+            kink = systematics.kink[index]
+            hair = systematics.kinked_hair[kinked]
+            if kink < upper[p] - hair and kink > lower[p] - hair and x[p] >= kink:
+                lower[p] = kink + hair if kink > search_state.lower[p] else lower[p]
+            elif kink > lower[p] + hair and kink < upper[p] + hair:
+                upper[p] = kink - hair if kink < search_state.upper[p] else upper[p]
+        x[p] = min(max(x[p], lower[p]), upper[p])
+
+
+@shared
+def cross_kinks(systematics: SystematicsTable, search_state: SearchState) -> None:
+    """Take each parameter that has come to rest against a kink to its other side."""
+    x = search_state.x
+    for kinked in range(systematics.kinked_par.size):
+        p = systematics.kinked_par[kinked]
+        first, end = systematics.kinked_kinks[kinked], systematics.kinked_kinks[kinked + 1]
+        for index in range(first, end):
+            kink = systematics.kink[index]
+            if abs(x[p] - kink) < 2 * systematics.kinked_hair[kinked]:
+                x[p] = min(max(2 * kink - x[p], search_state.lower[p]), search_state.upper[p])
 
 
 @shared

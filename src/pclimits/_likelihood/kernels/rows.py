@@ -135,6 +135,7 @@ def fit_rows(
     point, system = by_reference(scratch[0]), by_reference(scratch[1])
     minimiser, search_state = by_reference(scratch[2]), by_reference(scratch[3])
     x, slot = search_state.x, layout.slot
+    point.pulls_stop[0] = 0.0
     for row in range(job.datasets.shape[0]):
         _load(layout, constraints, job.datasets[row], job.pars[row], _NEGLIGIBLE_COUNT, point, x)
         assign(search_state.centre, point.auxiliary)
@@ -179,7 +180,7 @@ def evaluate_rows(
         by_reference(model[1]),
         by_reference(scratch),
     )
-    point.softness[0] = 0.0
+    point.softness[0], point.pulls_stop[0] = 0.0, gradient.shape[0] == 0
     for b in range(point.rate.size):
         point.positivity_multiplier[b] = point.positivity_penalty[b] = 0.0
     keep_kinks_sharp(point)
@@ -189,6 +190,7 @@ def evaluate_rows(
         assign(rates[row], point.rate)
         for cell in range(yields.shape[1] if yields.shape[0] else 0):
             value = point.cell_base[cell] * point.cell_factor[cell]
+            value += point.cell_pull_slope[cell] * point.block_factor[layout.cell_block[cell]]
             yields[row, cell] = max(value, layout.clip_sample)
         if gradient.shape[0]:
             differentiate(layout, constraints, x, point)

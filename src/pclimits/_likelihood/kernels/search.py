@@ -8,7 +8,12 @@ from collections.abc import Callable
 from typing import Any
 
 from pclimits._likelihood.kernels.arrays import SearchState, SystematicsTable
-from pclimits._likelihood.kernels.moves import begin_cheapest, list_moves
+from pclimits._likelihood.kernels.moves import (
+    begin_cheapest,
+    cross_kinks,
+    list_moves,
+    stay_between_kinks,
+)
 
 # Given the engine's own state: move `search_state.x` downhill within the trial's bounds, and return
 # the NLL and whether that is a minimum. It may give up once it cannot beat the NLL that it gets.
@@ -42,7 +47,9 @@ def search_with(descend: Descend, describe: Describe) -> Searcher:
                 search_state.upper[p],
             )
             best[p] = x[p] = min(max(x[p], search_state.lower[p]), search_state.upper[p])
+        previous = math.inf  # where the last descent of this trial ended
         while True:
+            stay_between_kinks(systematics, search_state)
             value, converged = descend(state, search_state, least if settled else math.inf)
             confined = False
             for p in range(x.size):
@@ -53,7 +60,10 @@ def search_with(descend: Descend, describe: Describe) -> Searcher:
                     search_state.upper[p],
                 )
             if value < least - noise or (converged and not settled and value < least + noise):
-                if confined:  # it is better already at the end of its stretch, so let it go on
+                # If it is better already at the end of its stretch, let it go on.
+                if confined and value < previous - noise:
+                    previous = value
+                    cross_kinks(systematics, search_state)
                     continue
                 least, settled = value, converged
                 for p in range(x.size):
@@ -64,6 +74,6 @@ def search_with(descend: Descend, describe: Describe) -> Searcher:
             if not (pending and left) or gains > _MOST_GAINS:
                 return least, settled
             begin_cheapest(systematics, search_state, pending)
-            pending, left = pending - 1, left - 1
+            pending, left, previous = pending - 1, left - 1, math.inf
 
     return search

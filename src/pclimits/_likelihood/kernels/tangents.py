@@ -2,16 +2,13 @@
 
 import math
 
-import numpy as np
-
 from pclimits._likelihood.kernels.algebra import assign
 from pclimits._likelihood.kernels.arrays import Layout, Point, SearchState, SystematicsTable
 from pclimits._likelihood.kernels.jit import kernel
 from pclimits._likelihood.kernels.moves import KNOTS
 from pclimits._likelihood.kernels.simd import LANES, larger, load, spread, store
-from pclimits._likelihood.kernels.yields import EVEN, INSIDE, NORM_TERMS, SHAPE_TERMS, even_shape
-
-_EVEN_AT_KNOTS = np.array([even_shape.py_func(knot)[0] for knot in KNOTS])  # type: ignore[attr-defined]
+from pclimits._likelihood.kernels.templates import SHAPE_TERMS
+from pclimits._likelihood.kernels.yields import INSIDE, NORM_TERMS
 
 
 @kernel
@@ -40,7 +37,10 @@ def find_tangents(
     for k in range(KNOTS.size):
         for p in range(0, size, LANES):
             change = load(all_odd, p) * (KNOTS[k] - load(x, p))
-            change += load(point.shape_bend, p) * (_EVEN_AT_KNOTS[k] - load(point.basis[EVEN], p))
+            for curve in range(layout.curve_code.size):
+                at = curve * size + p
+                rise = layout.curve_knots[curve, k] - load(point.even, at)
+                change += load(point.shape_bend, at) * rise
             store(tangents, k * size + p, load(tangents, k * size + p) + change)
 
 
@@ -66,6 +66,8 @@ def _sum_shapes(
         residual = point.residual[systematics.cell_bin[cell]]
         most_gain += abs(residual) * search_state.useful[systematics.cell_bin[cell]]
         force = residual * point.cell_share[cell] * point.cell_factor[cell]
+        if layout.reshaped:
+            force = point.cell_force[cell] * point.cell_share[cell] * point.cell_lever[cell]
         for s in range(layout.cell_shapes[cell], layout.cell_shapes[cell + 1]):
             p, t = layout.shape_first[s], s * SHAPE_TERMS
             store(odd, p, load(odd, p) + force * load(shapes, t))
@@ -79,7 +81,7 @@ def _add_norms(
 ) -> None:
     """A normsys scales the block as its histosys of the same name leaves it."""
     x, tangents, size = search_state.best, search_state.tangents, search_state.best.size
-    inside, factors = point.basis[INSIDE], search_state.norm_factors
+    inside, factors = point.sides[INSIDE], search_state.norm_factors
     for n in range(layout.block_norms[block], layout.block_norms[block + 1]):
         p = layout.norm_first[n]
         alpha, polynomial = load(x, p) * load(inside, p), spread(0.0)
@@ -89,11 +91,18 @@ def _add_norms(
         for lane in range(LANES):
             if not inside[p + lane]:
                 factors[lane] = math.exp(x[p + lane] * point.norm_slope[n * LANES + lane])
+        at = layout.norm_place[n]
+        if at < point.even.size:
+            exponent = load(layout.norm_terms, n * NORM_TERMS) * load(point.odd, at)
+            exponent += load(layout.norm_terms, n * NORM_TERMS + LANES) * load(point.even, at)
+            store(factors, 0, exponent)
+            for lane in range(LANES):
+                factors[lane] = math.exp(factors[lane])
         inverse = 1.0 / load(factors, 0)
         odd, even = load(search_state.odd_force, p), load(search_state.even_force, p)
-        rest = point.block_force[block] - odd * load(x, p) - even * load(point.basis[EVEN], p)
+        rest = point.block_force[block] - odd * load(x, p) - even * load(point.even, p)
         for k in range(KNOTS.size):
             rise = (1.0 + load(layout.norm_knots, (n * KNOTS.size + k) * LANES)) * inverse - 1.0
-            change = rise * (rest + odd * KNOTS[k] + even * _EVEN_AT_KNOTS[k])
+            change = rise * (rest + odd * KNOTS[k] + even * layout.curve_knots[0, k])
             change = larger(change, spread(-most_gain))
             store(tangents, k * size + p, load(tangents, k * size + p) + change)
