@@ -77,9 +77,6 @@ class FormatOptions(_Reading):
     """How a format turns a document into a workspace."""
 
     strict: bool = option(False, "Refuse an input that can only be converted approximately.")
-    auxiliary_channels: bool = option(
-        False, "Keep Poisson constraints that samples share exact, as extra channels."
-    )
     mass: float | Iterable[float] | None = option(
         None, "$MASS in a datacard. For a grid, give several: 200,300,400.", "M", collect=_numbers
     )
@@ -97,6 +94,18 @@ class FormatOptions(_Reading):
         if not masses or not all(map(math.isfinite, masses)):
             raise InputError(f"the mass is {given!r}. Give a finite number, or a list of them.")
         return list(dict.fromkeys(masses))
+
+
+@dataclass(frozen=True, kw_only=True)
+class WritingOptions:
+    """The options of the commands that write a workspace."""
+
+    exact: bool = option(
+        False, "Keep what plain pyhf JSON cannot state. Only pclimits can then read the file."
+    )
+    auxiliary_channels: bool = option(
+        False, "Keep Poisson constraints that samples share exact, as extra channels."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,8 +176,6 @@ class _Source:
 class SourceOptions(FormatOptions, ModelOptions, _Choices, _Source):
     """The options of every command that takes a SOURCE."""
 
-    auxiliary_channels: bool = field(default=False, init=False)
-
     def __post_init__(self) -> None:
         super().__post_init__()
         if (origin := origin_of(self.source)) and origin.clip:  # a workspace that `load` returned
@@ -203,7 +210,6 @@ class CombineOptions(FormatOptions, ModelOptions, _Choices):
     patch: Any = by_source("A JSON patch or a patchset", "FILE", "-p", "--patch")
     separate: Names = many_names("Give each source its own copy of this parameter.")
     labels: Sequence[str | None] | None = None
-    auxiliary_channels: bool = field(default=False, init=False)
     blind: Names = field(default=None, init=False)
     expected: Expected = field(default="aposteriori", init=False)
     # pyhf's JSON cannot record it.

@@ -10,7 +10,7 @@ import click
 
 from pclimits._cli.console import say, warn
 from pclimits._cli.options import SOURCES, declared
-from pclimits._options import CombineOptions
+from pclimits._options import CombineOptions, WritingOptions
 from pclimits._results.view import printable
 from pclimits._support.declaring import option
 from pclimits._support.wording import count, natural_key
@@ -33,8 +33,10 @@ class _Target:
 
 @click.command(epilog=SOURCES)
 @click.argument("sources", metavar="[LABEL=]SOURCE...", nargs=-1, required=True)
-@declared(_Target, CombineOptions)
-def combine(target: _Target, options: CombineOptions, sources: tuple[str, ...]) -> None:
+@declared(_Target, CombineOptions, WritingOptions)
+def combine(
+    target: _Target, options: CombineOptions, how: WritingOptions, sources: tuple[str, ...]
+) -> None:
     """Join workspaces or datacards into one workspace.
 
     Parameters of one name become one, and are listed. A LABEL goes before the names of its
@@ -47,6 +49,7 @@ def combine(target: _Target, options: CombineOptions, sources: tuple[str, ...]) 
       pclimits combine y2017=card17.txt y2018=card18.txt --separate 'jes*' -o run2.json
     """
     from pclimits._input.combine.join import join
+    from pclimits._input.convert import for_writing
     from pclimits._input.formats.conversion import Conversion
     from pclimits._output.files.workspace import as_text, check_output, write_conversion
 
@@ -54,14 +57,16 @@ def combine(target: _Target, options: CombineOptions, sources: tuple[str, ...]) 
     if output is not None:
         check_output(output)
     joined = join(sources, options)
+    exact = Conversion(joined.spec, notices=joined.origin.notices)
+    written = for_writing(exact, " + ".join(joined.sources), how, options.strict)
     summary = "\n".join(_summary(joined))
     if output is None:
-        click.echo(as_text(joined.spec), nl=False)
+        click.echo(as_text(written.workspace), nl=False)
         click.echo(summary, err=True)
     else:
-        write_conversion(Conversion(joined.spec), output)
+        write_conversion(written, output)
         say(f"{summary}\nWrote {output}")
-    warn(joined.origin.notices)
+    warn(written.notices)
 
 
 def _summary(joined: "Combination") -> Iterator[str]:

@@ -12,11 +12,11 @@ from pclimits._cli.options import declared
 from pclimits._errors import InputError
 from pclimits._input.catalogue.measurement import config_of, settings_of
 from pclimits._input.catalogue.outline import processes
-from pclimits._input.convert import check_conversion, choose_measurement, recognise
+from pclimits._input.convert import check_conversion, choose_measurement, for_writing, recognise
 from pclimits._input.formats.conversion import Conversion
 from pclimits._input.formats.table import Format, check_mass_applies
 from pclimits._input.sources.textfile import missing_file
-from pclimits._options import CovarianceOptions, FormatOptions
+from pclimits._options import CovarianceOptions, FormatOptions, WritingOptions
 from pclimits._output.files.workspace import as_text, check_output, patchset_path, write_conversion
 from pclimits._support.declaring import one_name, option
 from pclimits._support.wording import abbreviate, count
@@ -59,12 +59,13 @@ class _Histograms:
 
 @click.command("convert")
 @click.argument("source", metavar="INPUT", type=click.Path(path_type=Path))
-@declared(_Targets, _Histograms, CovarianceOptions, FormatOptions)
+@declared(_Targets, _Histograms, CovarianceOptions, FormatOptions, WritingOptions)
 def convert(
     targets: _Targets,
     named: _Histograms,
     matrix: CovarianceOptions,
     options: FormatOptions,
+    how: WritingOptions,
     source: Path,
 ) -> None:
     """Turn ROOT inputs into a HistFactory JSON workspace.
@@ -84,13 +85,18 @@ def convert(
     is_simplified = any(vars(matrix).values())
     _check_paths(source, output, patchset, takes_folder=is_simplified)
     if is_simplified:
+        if how.auxiliary_channels:
+            raise InputError(
+                "--auxiliary-channels is for XML, HS3 and a RooWorkspace. Leave it out."
+            )
         from pclimits._input.formats.simplified.gather import convert_named
 
         conversion = convert_named(source, matrix, options, **vars(named))
     else:
-        conversion = _from_file(source, named, options)
+        conversion = _from_file(source, named, options, how)
     conversion = choose_measurement(conversion, targets.measurement, str(source), options.strict)
     check_conversion(conversion, str(source))
+    conversion = for_writing(conversion, str(source), how, options.strict)
     if conversion.patchset is None and patchset is not None:
         raise InputError(f"{source} has one signal, so there is no patchset. Leave --patchset out.")
     if conversion.patchset is not None and output is None:
@@ -104,11 +110,13 @@ def convert(
     click.echo(_summary(conversion, output, patchset or patchset_path(output)))
 
 
-def _from_file(source: Path, named: _Histograms, options: FormatOptions) -> Conversion:
+def _from_file(
+    source: Path, named: _Histograms, options: FormatOptions, how: WritingOptions
+) -> Conversion:
     document, entry = recognise(source)
     check_mass_applies(entry, str(source), options)
     histograms = {key: value for key, value in vars(named).items() if value}
-    if options.auxiliary_channels and (entry.folder == "config" or histograms):
+    if how.auxiliary_channels and (entry.folder == "config" or histograms):
         raise InputError(
             f"{source}: --auxiliary-channels is for XML, HS3 and a RooWorkspace. Leave it out."
         )

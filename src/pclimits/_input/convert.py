@@ -5,15 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from pclimits._errors import InputError
+from pclimits._extensions.spec import has_extensions
 from pclimits._input.catalogue import patches
 from pclimits._input.checks.workspace import check_workspace
 from pclimits._input.common.notes import Notes
 from pclimits._input.formats.conversion import Conversion
 from pclimits._input.formats.table import Format, format_of
+from pclimits._input.plain.convert import to_plain
 from pclimits._input.sources import jsonfile
 from pclimits._input.sources.documents import Document
 from pclimits._input.sources.jsonfile import refuse_failed_download
 from pclimits._input.sources.locate import open_source
+from pclimits._options import WritingOptions
 from pclimits._support.wording import choices_hint
 
 _TAKES = "Give a ROOT file, a datacard, a config, HistFactory XML or uncompressed HS3 JSON."
@@ -72,3 +75,16 @@ def choose_measurement(
             f"no measurement is named {wanted!r}. {choices_hint(wanted, variants or held)}"
         )
     return replace(conversion, workspace={**conversion.workspace, "measurements": [held[wanted]]})
+
+
+def for_writing(conversion: Conversion, name: str, how: WritingOptions, strict: bool) -> Conversion:
+    """A checked conversion in plain JSON, with a notice of each difference, unless `exact`."""
+    if how.exact and how.auxiliary_channels:
+        raise InputError("--exact needs no --auxiliary-channels. Leave one of them out.")
+    if how.exact or not has_extensions(conversion.workspace):
+        return conversion
+    notes = Notes(name)
+    plain = to_plain(conversion.workspace, notes, auxiliary=how.auxiliary_channels)
+    check_workspace(plain, name)
+    notices = conversion.notices + notes.notices(strict=strict)
+    return replace(conversion, workspace=plain, notices=notices)

@@ -10,6 +10,8 @@ import numpy as np
 import pyhf
 
 from pclimits._errors import ComputationError, InputError, Notice
+from pclimits._extensions.model import build_model
+from pclimits._extensions.spec import ARGUMENT, MC_ERROR
 from pclimits._inference.study import Mask
 from pclimits._input.common.notes import NOTED
 from pclimits._likelihood.choice import choose_engine, verify_fits
@@ -171,15 +173,18 @@ def _masked(model: Any, hidden: tuple[str, ...]) -> Any:
         return {**channel, "samples": samples}
 
     channels = [masked(c) if c["name"] in hidden else c for c in model.spec["channels"]]
-    if custom := {kind for _, kind in config.modifiers} - pyhf.modifiers.histfactory_set.keys():
+    if custom := {kind for _, kind in config.modifiers} - {
+        *pyhf.modifiers.histfactory_set,
+        ARGUMENT,
+        MC_ERROR,
+    }:
         raise InputError(
             f"blind needs to build the model anew, and cannot with the custom modifier "
             f"{min(custom)!r}. Use expected='apriori', which takes the nominal background."
         )
-    return pyhf.Model(
+    return build_model(
         {**model.spec, "channels": channels},
         poi_name=config.poi_name,
-        validate=False,
         modifier_settings=config.modifier_settings,
         clip_sample_data=model.main_model.clip_sample_data,
         clip_bin_data=model.main_model.clip_bin_data,

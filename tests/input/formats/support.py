@@ -7,20 +7,21 @@ import numpy as np
 import pyhf
 import uproot
 
-from pclimits._input.convert import check_conversion, recognise
+from pclimits._input.convert import check_conversion, for_writing, recognise
 from pclimits._input.formats.config import reader
-from pclimits._options import FormatOptions
+from pclimits._options import FormatOptions, WritingOptions
 
 APPROXIMATED = "approximated-on-import"
 NOTED = "noted-on-import"
 
 
-def convert_file(path, **options):
+def convert_file(path, *, auxiliary_channels=False, exact=False, **options):
     """As `pclimits convert` does it, but with every measurement kept."""
     document, entry = recognise(path)
     conversion = entry.read(document, FormatOptions(**options))
     check_conversion(conversion, str(path))
-    return conversion
+    how = WritingOptions(exact=exact, auxiliary_channels=auxiliary_channels)
+    return for_writing(conversion, str(path), how, options.get("strict", False))
 
 
 def convert_config(content, path, *, strict):

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pclimits._errors import InputError, Notice
+from pclimits._extensions.spec import has_extensions
 from pclimits._input.catalogue import patches
 from pclimits._input.catalogue.blinding import hidden
 from pclimits._input.catalogue.edits import (
@@ -166,7 +167,7 @@ class Background:
             spec["measurements"][0]["name"],
             self.notices,
             (*signal.flags, *edits_made(options)),
-            options.clip,
+            options.clip and not has_extensions(spec),
             self.download,
             bool(options.blinding()),
         )

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from pclimits._errors import InputError
+from pclimits._extensions.spec import has_extensions
 from pclimits._input.catalogue.fixing import Groups, fix_parameters
 from pclimits._input.catalogue.measurement import config_of, names_in, remove_channels
 from pclimits._input.catalogue.own_signal import OwnSignal, add_signal
@@ -45,8 +46,16 @@ def edit_checked(
             {**channel, "samples": [symmetrised(sample) for sample in channel["samples"]]}
             for channel in spec["channels"]
         ]
+    if options.clip and has_extensions(spec):
+        add_floors(spec)
     if options.fix or options.stat_only:
         fix_parameters(spec, parameters, groups, options.fixed(), stat_only=options.stat_only)
+
+
+def add_floors(spec: Spec) -> None:
+    """Clip a workspace by floors. pyhf's own clipping would cut off MC errors too."""
+    for channel in spec["channels"]:
+        channel["samples"] = [{"floor": 0.0, **sample} for sample in channel["samples"]]
 
 
 def edits_made(options: ModelOptions) -> tuple[str, ...]:

@@ -5,9 +5,8 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from pclimits._errors import InputError
+from pclimits._extensions.spec import PER_BIN, constraint_of
 from pclimits._input.catalogue.measurement import (
-    CONSTRAINED,
-    PER_BIN,
     config_of,
     modifiers_in,
     names_in,
@@ -45,7 +44,7 @@ def fix_parameters(
             for name, index in _targets(pattern, parameters, groups, holder.poi):
                 holder.hold(name, value, index)
     if stat_only:  # last, so that it leaves alone what has been given a value
-        names = {name for name, found in parameters.items() if found.types <= CONSTRAINED}
+        names = {name for name in parameters if holder.constraint(name) != "none"}
         names |= holder.measured.keys() | (parameters.keys() & set(groups.get(FLAT_GROUP, ())))
         with error_prefix("--stat-only"):
             for name in sorted(names - {holder.poi}):
@@ -102,11 +101,14 @@ class _Holder:
         for channel in sorted(self._constraints, key=lambda item: -len(names_in([item]))):
             self.measured |= dict.fromkeys(names_in([channel]), channel)
 
+    def constraint(self, name: str) -> str:
+        return constraint_of(self._parameters[name].types, self._entries.get(name, {}))
+
     def hold(self, name: str, value: float | None = None, index: int | None = None) -> None:
         entry = self._entries.setdefault(name, {"name": name})
         if value is None and entry.get("fixed"):
             return
-        kind, size = min(self._parameters[name].types), self._parameters[name].size
+        kind, size = self._parameters[name].kind, self._parameters[name].size
         if kind == "shapesys" and value is not None and value <= 0:
             raise InputError(f"{name!r} has a Poisson constraint. Give a value above 0.")
         starts, bounds = (setting(entry, key, kind, size) for key in ("inits", "bounds"))
@@ -134,13 +136,17 @@ class _Holder:
         entry, size = self._entries[name], len(starts)
         if name in self.measured:
             return self._measured_centres(name)
+        if entry.get("constraint") == "poisson":
+            return [
+                n / factor for n, factor in zip(entry["auxdata"], entry["factors"], strict=True)
+            ]
         if kind == "shapesys" and entry.keys() & {"auxdata", "factors"}:
             counts = self._shapesys_counts(name)
             pairs = zip(entry.get("auxdata", counts), entry.get("factors", counts), strict=True)
             return [datum / factor for datum, factor in pairs]
         if kind == "shapesys":
             return [1.0] * size
-        return setting(entry, "auxdata", kind, size) if kind in CONSTRAINED else starts
+        return setting(entry, "auxdata", kind, size) if self.constraint(name) != "none" else starts
 
     def _shapesys_counts(self, name: str) -> list[float]:
         [(yields, errors)] = [

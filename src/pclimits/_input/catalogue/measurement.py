@@ -1,12 +1,11 @@
 """The parameters of a workspace and their settings, as the edits need to see them."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
+from pclimits._extensions.spec import MC_ERROR
 from pclimits._input.checks.places import Spec
 
-PER_BIN = ("shapefactor", "shapesys", "staterror")
-CONSTRAINED = {"histosys", "lumi", "normsys", "shapesys", "staterror"}
 FREE = {"normfactor", "shapefactor"}
 # What pyhf takes for each component if the measurement is silent.
 _PULL = {"inits": 0.0, "bounds": [-5.0, 5.0], "auxdata": 0.0}
@@ -15,6 +14,7 @@ _GAMMA = {"inits": 1.0, "bounds": [1e-10, 10.0]}
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "histosys": _PULL,
     "normsys": _PULL,
+    MC_ERROR: _PULL,
     "shapesys": _GAMMA,
     "staterror": {**_GAMMA, "auxdata": 1.0},
 }
@@ -48,24 +48,28 @@ def remove_channels(spec: Spec, dropped: Collection[str]) -> None:
     spec["channels"] = [channel for channel in before if channel["name"] not in dropped]
     spec["observations"] = [item for item in spec["observations"] if item["name"] not in dropped]
     idle = names_in(before) - names_in(spec["channels"])
-    # A staterror has a component for each bin of its channels, in the order of their names.
-    stays: dict[str, list[bool]] = {}
+    config["parameters"] = [entry for entry in config["parameters"] if entry["name"] not in idle]
+    follow_channels(config["parameters"], before, {c["name"]: c["name"] for c in spec["channels"]})
+
+
+def follow_channels(settings: list[Spec], before: list[Spec], names: Mapping[str, str]) -> None:
+    """Keep each bin's settings with it, when channels get these new `names` and the rest go.
+
+    A staterror has a component for each bin of its channels, in the order of their names. A list of
+    the wrong length is left for the checks to find.
+    """
+    homes: dict[str, list[str]] = {}
     for channel in sorted(before, key=lambda channel: channel["name"]):
-        flags = [channel["name"] not in dropped] * len(channel["samples"][0]["data"])
         for name in {m["name"] for m in modifiers_in([channel]) if m["type"] == "staterror"}:
-            stays.setdefault(name, []).extend(flags)
-    config["parameters"] = [
-        _sliced(entry, stays.get(entry["name"]))
-        for entry in config["parameters"]
-        if entry["name"] not in idle
-    ]
-
-
-def _sliced(entry: Spec, stays: list[bool] | None) -> Spec:
-    """A list of the wrong length is left for the checks to find."""
-    return {
-        key: [item for item, is_kept in zip(value, stays, strict=True) if is_kept]
-        if stays and isinstance(value, list) and len(value) == len(stays)
-        else value
-        for key, value in entry.items()
-    }
+            homes.setdefault(name, []).extend(
+                [channel["name"]] * len(channel["samples"][0]["data"])
+            )
+    for number, entry in enumerate(settings):
+        own = homes.get(entry["name"], [])
+        order = sorted((names[home], index) for index, home in enumerate(own) if home in names)
+        settings[number] = {
+            key: [value[index] for _, index in order]
+            if own and isinstance(value, list) and len(value) == len(own)
+            else value
+            for key, value in entry.items()
+        }

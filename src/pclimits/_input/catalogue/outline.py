@@ -2,9 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-from pclimits._input.catalogue.measurement import FREE, PER_BIN, modifiers_in, settings_of
+import numpy as np
+
+from pclimits._extensions.functions import evaluate
+from pclimits._extensions.spec import PER_BIN, arguments_of
+from pclimits._input.catalogue.measurement import FREE, modifiers_in, settings_of
 from pclimits._input.checks.places import Spec
 from pclimits._support.conventions import whole_name
 
@@ -30,6 +35,9 @@ def processes(channel: Spec, settings: Mapping[str, Spec], poi: str) -> dict[str
             if starts and modifier["name"] != poi and modifier["type"] in (*FREE, "lumi"):
                 starts = starts if len(starts) == len(events) else starts[:1] * len(events)
                 events = [y * _as_float(start) for y, start in zip(events, starts, strict=True)]
+        for formula in sample.get("formulas", ()):
+            factor = _at_start(formula, sample, settings, poi)
+            events = [y * factor for y in events]
         modifiers = {(modifier["name"], modifier["type"]) for modifier in sample["modifiers"]}
         is_signal = any(name == poi for name, _ in modifiers)
         name = whole_name(sample["name"])
@@ -77,6 +85,18 @@ def outline_parameters(spec: Spec) -> dict[str, dict[str, Any]]:
         name: {"name": name, "types": sorted(kinds), "size": sizes[name], "fixed": name in fixed}
         for name, kinds in types.items()
     }
+
+
+def _at_start(formula: Any, sample: Spec, settings: Mapping[str, Spec], poi: str) -> float:
+    values = {
+        label: np.array(
+            [1.0 if name == poi else _as_float(*settings.get(name, {}).get("inits", [1])[:1])]
+        )
+        for label, name in arguments_of(sample).items()
+    }
+    with np.errstate(all="ignore"), suppress(KeyError, OverflowError):
+        return float(evaluate(formula, values)[0])
+    return math.nan
 
 
 def _as_float(value: float) -> float:

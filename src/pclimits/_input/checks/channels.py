@@ -1,14 +1,24 @@
 """Faults in the channels that the schema allows, and that pyhf mostly builds without a word."""
 
+import math
 import reprlib
 from collections import defaultdict
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from pclimits._errors import InputError
+from pclimits._extensions.spec import (
+    ARGUMENT,
+    MC_ERROR,
+    PER_BIN,
+    SAMPLE_KEYS,
+    arguments_of,
+    labels_in,
+)
 from pclimits._input.checks.places import Spec, place
 from pclimits._input.checks.structure import MODIFIER_TYPES
-from pclimits._support.wording import count, repeated
+from pclimits._support.wording import count, error_prefix, repeated
 
 # pyhf squares yields and uncertainties, and the squares must stay finite.
 LARGEST = 1e150
@@ -20,6 +30,11 @@ class Parameter:
 
     types: set[str] = field(default_factory=set)
     size: int = 1
+
+    @property
+    def kind(self) -> str:
+        """The type that gives its defaults."""
+        return min(self.types - {ARGUMENT} or self.types)
 
 
 def check_channels(channels: list[Spec], checked: Container[Spec] = ()) -> dict[str, Parameter]:
@@ -47,6 +62,8 @@ def check_channels(channels: list[Spec], checked: Container[Spec] = ()) -> dict[
         if kind in _SIZES:
             parameter.size = _SIZES[kind](name, places, bins)
         known = parameter.types.intersection(MODIFIER_TYPES)
+        if not PER_BIN.isdisjoint(parameter.types):
+            known = parameter.types & {*MODIFIER_TYPES, ARGUMENT, MC_ERROR}
         if len(known) > 1 and known != {"histosys", "normsys"}:
             other = min(known - {kind})
             raise InputError(
@@ -110,8 +127,40 @@ def check_sample(channel: str, sample: Spec) -> None:
         elif kind == "histosys":
             for key, values in modifier["data"].items():
                 _check_per_bin(channel, sample, modifier, key, values)
-        elif kind in ("shapesys", "staterror"):
+        elif kind in ("shapesys", "staterror", MC_ERROR):
             _check_per_bin(channel, sample, modifier, "data", modifier["data"])
+    if not SAMPLE_KEYS.isdisjoint(sample):
+        with error_prefix(place(channel, name)):
+            _check_extensions(sample)
+
+
+def _check_extensions(sample: Spec) -> None:
+    axes = sample.get("anchors", {}).get("axes", [])
+    labels = [label for formula in sample.get("formulas", ()) for label in labels_in(formula)]
+    if missing := {*labels, *(axis["argument"] for axis in axes)} - arguments_of(sample).keys():
+        raise InputError(
+            f"its formulas or anchors need the argument {min(missing)!r}, which is not among its "
+            "modifiers. To take a parameter out of them, fix it."
+        )
+    if first_unusable([sample.get("floor", 0)]) is not None:
+        raise InputError("its 'floor' is not finite. Give a number of events, such as 0.")
+    if sample.get("renormalised") and not sum(sample["data"]) > 0:
+        raise InputError("it is renormalised, so the sum of its yields must be positive.")
+    for axis in axes:
+        values = axis["values"]
+        rising = len(values) > 1 and all(low < high for low, high in pairwise(values))
+        if not rising or first_unusable(values) is not None:
+            raise InputError(f"the anchors of {axis['argument']!r} must be two or more, and rise.")
+    if axes:
+        templates = sample["anchors"]["templates"]
+        if len(templates) != math.prod(len(axis["values"]) for axis in axes) or any(
+            len(row) != len(sample["data"]) or min(row) < 0 or not sum(row) < LARGEST
+            for row in templates
+        ):
+            raise InputError(
+                "give one template for each point of the anchors, with a finite yield of 0 or "
+                "more in each bin."
+            )
 
 
 def _check_per_bin(
@@ -171,7 +220,14 @@ def _staterror_size(name: str, places: list[tuple[str, str]], bins: dict[str, in
     return sum(bins[channel] for channel in everywhere)
 
 
+def _mc_error_size(name: str, places: list[tuple[str, str]], bins: dict[str, int]) -> int:
+    if len({channel for channel, _ in places}) > 1:
+        raise InputError(f"{MC_ERROR} {name!r} is in several channels. Give each its own name.")
+    return bins[places[0][0]]
+
+
 _SIZES = {
+    MC_ERROR: _mc_error_size,
     "shapesys": _shapesys_size,
     "shapefactor": _shapefactor_size,
     "staterror": _staterror_size,

@@ -48,6 +48,7 @@ class _Findings:
     notices: list[Notice]
     gammas: list[uncertainties.Gamma]
     signal_factors: list[str]
+    floors: Array  # what a bin still expects when all its samples are empty
     spread: uncertainties.Spread
     is_factor: NDArray[np.bool_]
     is_poisson: NDArray[np.bool_]
@@ -103,7 +104,7 @@ def check_model(
     factors = [
         FreeFactor(mask, bounds[index, 0] / start[index], bounds[index, 1] / start[index])
         for index, mask in findings.masks.items()
-        if not fixed[index] and start[index] > 0
+        if findings.is_factor[index] and not fixed[index] and start[index] > 0
     ]
     seen = np.where(hidden, np.nan, counts) if factors and not hidden.all() else None
     key = bounds.tobytes() + (b"" if seen is None else seen.tobytes())
@@ -138,6 +139,7 @@ def _check_spec(model: pyhf.Model) -> _Findings:
     channels = sort_modifiers(specs, poi)
     is_factor = np.zeros(config.npars, dtype=bool)
     factors = {name for name, kind in config.modifiers if kind in ("normfactor", "shapefactor")}
+    factors = {name for name in factors if not config.param_set(name).constrained}
     for name in factors:
         is_factor[config.par_slice(name)] = True
     constraints = [config.param_set(name) for name in config.auxdata_order]
@@ -151,9 +153,14 @@ def _check_spec(model: pyhf.Model) -> _Findings:
             *unused_settings(settings, config.par_map, factors - {poi}),
             *unscaled_signal(channels, poi),
             *([] if clipped else uncertainties.negative_variations(channels)),
+            *([] if clipped else uncertainties.pinned_shapes(channels)),
         ],
         gammas=uncertainties.widthless_gammas(channels, settings, config),
-        signal_factors=signal_only_factors(channels, poi),
+        signal_factors=[name for name in signal_only_factors(channels, poi) if name in factors],
+        floors=np.repeat(
+            [sum(sample.floor or 0.0 for sample in channel.samples) for channel in channels],
+            [channel.bins for channel in channels],
+        ),
         spread=uncertainties.background_spread(channels),
         is_factor=is_factor,
         masks=_normfactor_masks(channels, config),
@@ -189,7 +196,7 @@ def _check_at_start(
         )
         check_yields(yields, findings.poi)
         notices = [
-            *yield_notices(yields, findings.poi),
+            *yield_notices(yields, findings.poi, findings.floors),
             *uncertainties.gamma_notices(findings.gammas, fixed, yields),
             *free_factor_notices(findings.signal_factors, config, fixed),
             *findings.notices,

@@ -21,6 +21,7 @@ class Sample:
     yields: list[float]
     by_type: dict[str, list[Spec]]
     is_signal: bool
+    floor: float | None = None
 
     def modifiers(self, *types: str) -> list[Spec]:
         return [modifier for kind in types for modifier in self.by_type.get(kind, ())]
@@ -69,7 +70,7 @@ def _sample(sample: Spec, poi: str) -> Sample:
         by_type[modifier["type"]].append(modifier)
         if modifier["name"] == poi:
             is_signal = True
-    return Sample(sample["name"], sample["data"], by_type, is_signal)
+    return Sample(sample["name"], sample["data"], by_type, is_signal, sample.get("floor"))
 
 
 def tensor_free_channels(spec: Spec) -> list[Spec]:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Collection, Mapping
 
 from pclimits._errors import InputError, Notice
+from pclimits._extensions.spec import ARGUMENT, MC_ERROR
 from pclimits._input.checks.channels import Parameter, first_unusable
 from pclimits._input.checks.places import Spec
 from pclimits._support.wording import abbreviate, choices_hint, count, error_prefix, repeated
@@ -20,6 +21,13 @@ _CONSTRAINT_SETTINGS = {
     "shapesys": {"auxdata", "factors"},
     "normfactor": set(),
     "shapefactor": set(),
+    ARGUMENT: set(),
+    MC_ERROR: {"auxdata"},
+}
+_OF_STATED_CONSTRAINT = {
+    "none": set(),
+    "gaussian": {"auxdata", "sigmas"},
+    "poisson": {"auxdata", "factors"},
 }
 _SIMILAR = 0.7
 _LUMI_EXAMPLE = (
@@ -46,12 +54,19 @@ def check_settings(settings: list[Spec], parameters: Mapping[str, Parameter]) ->
 
 
 def _check_entry(entry: Spec, parameter: Parameter) -> None:
-    kind = min(parameter.types)
+    kind = parameter.kind
+    allowed = _CONSTRAINT_SETTINGS[kind]
+    if "constraint" in entry:
+        if kind in ("lumi", "shapesys", "staterror"):
+            raise InputError(f"a {kind} has its own constraint. Remove 'constraint'.")
+        allowed = _OF_STATED_CONSTRAINT[entry["constraint"]]
+        if missing := sorted(allowed - entry.keys()):
+            raise InputError(f"its constraint needs {missing[0]!r}. Add that setting.")
     for key in ("inits", "bounds", "auxdata", "sigmas", "factors"):
         if key not in entry:
             continue
         values = entry[key]
-        if key not in {"inits", "bounds", *_CONSTRAINT_SETTINGS[kind]}:
+        if key not in {"inits", "bounds", *allowed}:
             raise InputError(f"a {kind} takes no {key!r}. Remove that setting.")
         if len(values) != parameter.size:
             raise InputError(

@@ -1,11 +1,20 @@
-"""pyhf's workspace schema 1.0.0, written out: far faster, and it says where the fault is."""
+"""pyhf's workspace schema 1.0.0 with our extensions. It is faster, and says where a fault is."""
 
 import reprlib
 from collections.abc import Callable, Container
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args
 
 from pclimits._errors import InputError
+from pclimits._extensions.spec import (
+    ARGUMENT,
+    CURVES,
+    MC_ERROR,
+    OPERATIONS,
+    SAMPLE_KEYS,
+    Constraint,
+)
 from pclimits._input.checks.places import Spec
+from pclimits._input.size_limits import NESTING
 from pclimits._support.wording import choices_hint, error_prefix
 
 MODIFIER_TYPES = (
@@ -23,7 +32,9 @@ _MODIFIER_KEYS = frozenset({"name", "type", "data"})
 _NORMSYS_KEYS = frozenset({"hi", "lo"})
 _HISTOSYS_KEYS = frozenset({"hi_data", "lo_data"})
 _NUMERIC_SETTINGS = ("inits", "auxdata", "factors", "sigmas")
-_SETTINGS = frozenset({*_NUMERIC_SETTINGS, "bounds", "fixed"})
+_SETTINGS = frozenset({*_NUMERIC_SETTINGS, "bounds", "fixed", "constraint"})
+_INTERPOLATION = frozenset({"interpolation"})
+_DEEPEST_FORMULA = 4 * NESTING
 
 
 def check_structure(spec: Any, checked: Container[Spec] = ()) -> None:
@@ -49,14 +60,57 @@ def check_structure(spec: Any, checked: Container[Spec] = ()) -> None:
 
 
 def _sample(sample: Any) -> None:
-    _named(sample, {"name", "data", "modifiers"})
+    _named(sample, {"name", "data", "modifiers"}, SAMPLE_KEYS)
     _numbers(sample["data"], "'data'")
     _each(sample, "modifiers", "modifier", _modifier, may_be_empty=True)
+    if type(sample.get("floor", 0)) not in _NUMBER:
+        _wrong("'floor'", "a number", sample["floor"])
+    for key in ("renormalised", "logarithmic"):
+        if type(sample.get(key, False)) is not bool:
+            _wrong(repr(key), "true or false", sample[key])
+    if "formulas" in sample:
+        _each(sample, "formulas", "formula", _formula)
+    if "anchors" in sample:
+        _keys(sample["anchors"], {"axes", "templates"}, "'anchors'")
+        _each(sample["anchors"], "axes", "axis", _axis)
+        _each(sample["anchors"], "templates", "template", lambda row: _numbers(row, "a template"))
+
+
+def _formula(formula: Any, depth: int = 0) -> None:
+    if type(formula) in (int, float, str):
+        return
+    name = formula[0] if type(formula) is list and formula else None
+    if type(name) is not str or OPERATIONS.get(name) != len(formula) - 1:
+        _wrong("a formula", 'a number, a label or an operation, as ["mul", "a", 2]', formula)
+    if depth > _DEEPEST_FORMULA:
+        raise InputError(f"the formula is nested over {_DEEPEST_FORMULA} deep. Simplify it.")
+    for operand in formula[1:]:
+        _formula(operand, depth + 1)
+
+
+def _axis(axis: Any) -> None:
+    _keys(axis, {"argument", "values"}, "an axis")
+    _numbers(axis["values"], "'values'")
+    if type(axis["argument"]) is not str:
+        _wrong("'argument'", "a string", axis["argument"])
+
+
+def _interpolation(modifier: Spec) -> None:
+    stated = modifier["interpolation"]
+    if modifier["type"] not in ("normsys", "histosys"):
+        raise InputError("only a normsys or a histosys has an 'interpolation'. Remove it.")
+    _keys(stated, set(), "'interpolation'", frozenset({"curve", "width"}))
+    if stated.get("curve", CURVES[0]) not in CURVES:
+        _wrong("'curve'", f"one of {', '.join(CURVES)}", stated["curve"])
+    if type(width := stated.get("width", 1)) not in _NUMBER or not 0 <= width <= 1:
+        _wrong("'width'", "a number from 0 to 1", width)
 
 
 def _modifier(modifier: Any) -> None:
-    _named(modifier, _MODIFIER_KEYS)
+    _named(modifier, _MODIFIER_KEYS, _INTERPOLATION)
     kind, data = modifier["type"], modifier["data"]
+    if "interpolation" in modifier:
+        _interpolation(modifier)
     if kind == "normsys":
         _keys(data, _NORMSYS_KEYS, "the 'data' of a normsys")
         for key, value in data.items():
@@ -66,8 +120,11 @@ def _modifier(modifier: Any) -> None:
         _keys(data, _HISTOSYS_KEYS, "the 'data' of a histosys")
         _numbers(data["hi_data"], "'hi_data'")
         _numbers(data["lo_data"], "'lo_data'")
-    elif kind in ("shapesys", "staterror"):
+    elif kind in ("shapesys", "staterror", MC_ERROR):
         _numbers(data, "'data'")
+    elif kind == ARGUMENT:
+        if type(data) is not str:
+            _wrong("the 'data' of an argument", "its label, a string", data)
     elif kind not in MODIFIER_TYPES:
         raise InputError(
             f"{reprlib.repr(kind)} is not a type of modifier. {choices_hint(None, MODIFIER_TYPES)}"
@@ -99,6 +156,8 @@ def _parameter(parameter: Any) -> None:
             _numbers(parameter[key], repr(key))
     if type(parameter.get("fixed", False)) is not bool:
         _wrong("'fixed'", "true or false", parameter["fixed"])
+    if parameter.get("constraint", "none") not in get_args(Constraint):
+        _wrong("'constraint'", f"one of {', '.join(get_args(Constraint))}", parameter["constraint"])
     bounds = parameter.get("bounds", [[]])
     if not (
         type(bounds) is list

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pclimits._errors import InputError, Notice
+from pclimits._extensions.spec import MC_ERROR
 from pclimits._input.checks.places import Spec, place
 from pclimits._input.checks.samples import Channel, Sample
 from pclimits._input.checks.yields import Yields
@@ -18,6 +19,7 @@ from pclimits._support.wording import abbreviate
 
 # An error that adds less than this to its bin's Poisson variance moves no limit by 0.5%.
 _NEGLIGIBLE = 0.01
+_PINNED = 0.01  # in sigmas: a systematic that can move no further has no effect
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ def background_spread(channels: list[Channel]) -> Spread:
             shifts[[columns[m["name"]] for m in normsys], bins] += np.outer(spans / 2, nominal)
             up, down = sample.variations["hi_data"], sample.variations["lo_data"]
             shifts[[columns[m["name"]] for m in histosys], bins] += (up - down) / 2
-            for modifier in sample.modifiers("shapesys", "staterror"):
+            for modifier in sample.modifiers("shapesys", "staterror", MC_ERROR):
                 variance[bins] += np.array(modifier["data"], float) ** 2
     return Spread(variance, shifts.T)
 
@@ -142,11 +144,12 @@ def negative_variations(channels: list[Channel]) -> list[Notice]:
         totals = np.zeros(channel.bins)
         varied = np.zeros((len(rows), len(sides), channel.bins))
         for sample in channel.backgrounds:
-            nominal = np.array(sample.yields, float)
+            floor = -np.inf if sample.floor is None else sample.floor
+            nominal = np.maximum(sample.yields, floor)
             totals += nominal
             own = np.array([rows[m["name"]] for m in sample.modifiers("histosys")], int)
             for column, side in enumerate(sides):
-                varied[own, column] += sample.variations[side] - nominal
+                varied[own, column] += np.maximum(sample.variations[side], floor) - nominal
         varied += totals
         names = list(rows)
         for row, column, index in np.argwhere(varied < -1e-6 * np.maximum(totals, 1e-3)):
@@ -160,6 +163,35 @@ def negative_variations(channels: list[Channel]) -> list[Notice]:
         f"likelihood has no meaning: {abbreviate(found)}. Merge bins, or limit the variation."
     )
     return [Notice("negative-variation", message)]
+
+
+def pinned_shapes(channels: list[Channel]) -> list[Notice]:
+    """Warn of a histosys that cannot leave zero, on a side, without a rate turning negative."""
+    blocked: defaultdict[str, dict[str, str]] = defaultdict(dict)
+    for channel in channels:
+        rows = _numbered(channel.backgrounds, "histosys")
+        totals, slopes = np.zeros(channel.bins), np.zeros((len(rows), channel.bins))
+        for sample in channel.backgrounds:
+            totals += np.maximum(sample.yields, -np.inf if sample.floor is None else sample.floor)
+            if sample.floor is None:
+                own = np.array([rows[m["name"]] for m in sample.modifiers("histosys")], int)
+                slopes[own] += (sample.variations["hi_data"] - sample.variations["lo_data"]) / 2
+        names = list(rows)
+        for row, index in np.argwhere((_PINNED * np.abs(slopes) > totals) & (slopes != 0)):
+            side = "below" if slopes[row, index] > 0 else "above"
+            blocked[names[row]].setdefault(side, place(channel.name, index=index))
+    if not blocked:
+        return []
+    found = [
+        f"{name!r} cannot go {' or '.join(sorted(sides))} zero, because of {min(sides.values())}"
+        for name, sides in blocked.items()
+    ]
+    message = (
+        "A histosys moves a bin in which no background is expected, so its smallest pull would "
+        f"make a rate negative, and the fit loses that uncertainty: {abbreviate(found)}. Hold each "
+        "sample at zero or above with --clip, or merge such bins."
+    )
+    return [Notice("pinned-shape", message)]
 
 
 def check_no_overflow(channels: list[Spec], settings: list[Spec], config: Any) -> None:

@@ -4,14 +4,13 @@ import reprlib
 from collections.abc import Container
 
 from pclimits._errors import InputError
+from pclimits._extensions.spec import PER_BIN
 from pclimits._input.checks.channels import Parameter, check_channels, first_unusable
 from pclimits._input.checks.places import Spec, place
 from pclimits._input.checks.settings import check_settings
 from pclimits._input.checks.structure import check_structure
 from pclimits._input.size_limits import BINS, CELLS, PARAMETERS
 from pclimits._support.wording import choices_hint, count, error_prefix
-
-_PER_BIN = ("shapefactor", "shapesys", "staterror")
 
 
 def check_workspace(spec: Spec, name: str) -> None:
@@ -46,10 +45,10 @@ def _check_size(channels: list[Spec]) -> None:
         bins += width
         samples.update(sample["name"] for sample in channel["samples"])
         here = {(m["name"], m["type"]) for s in channel["samples"] for m in s["modifiers"]}
-        per_bin_parameters += width * sum(kind in _PER_BIN for _, kind in here)
+        per_bin_parameters += width * sum(kind in PER_BIN for _, kind in here)
         modifiers |= here
     BINS.check(bins)
-    PARAMETERS.check(per_bin_parameters + len({n for n, kind in modifiers if kind not in _PER_BIN}))
+    PARAMETERS.check(per_bin_parameters + len({n for n, kind in modifiers if kind not in PER_BIN}))
     CELLS.check(max(len(modifiers), 1) * len(samples) * bins)
 
 

@@ -15,6 +15,7 @@ Array = NDArray[np.float64]
 
 # The Asimov statistic at the +2 sigma band of the CLs limit, for 95% CL.
 _Q_WEAKEST = 3.66**2
+_MARGIN = 1e3  # factors can raise a floor of 1e-9, but never to anything that counts
 _LISTED_BINS = 5
 _LISTED_CHANNELS = 3
 
@@ -99,9 +100,11 @@ def check_counts(yields: Yields, counts: Array) -> None:
         )
 
 
-def yield_notices(yields: Yields, poi: str) -> Iterator[Notice]:
+def yield_notices(yields: Yields, poi: str, floors: Array) -> Iterator[Notice]:
     signal, background = yields.signal, yields.background
-    if (bare := np.flatnonzero((background == 0) & (signal > 0))).size:
+    if (
+        bare := np.flatnonzero((background <= _MARGIN * floors) & (signal > _MARGIN * floors))
+    ).size:
         remedy = (
             "Give such bins a background estimate with its uncertainty, or merge them."
             if background.any()

@@ -10,6 +10,7 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 from pclimits._errors import InputError, Notice
+from pclimits._extensions.spec import constraint_of
 from pclimits._input.catalogue.measurement import config_of, modifiers_in, setting, settings_of
 from pclimits._input.catalogue.outline import processes
 from pclimits._input.checks.channels import Parameter
@@ -92,7 +93,7 @@ def merged_settings(name: str, uses: Sequence[_Use], notes: Notes) -> Spec:
                     f"and {reprlib.repr(theirs[key])} in {source}. Make them agree, or keep them "
                     f"apart with --separate {shlex.quote(name)}."
                 )
-    ranges = [setting(e, "bounds", min(p.types), p.size) for _, p, e in uses]
+    ranges = [setting(e, "bounds", p.kind, p.size) for _, p, e in uses]
     if all(own == ranges[0] for own in ranges):
         return {**entry, "name": name}
     notes.noted(
@@ -106,11 +107,13 @@ def merged_settings(name: str, uses: Sequence[_Use], notes: Notes) -> Spec:
 
 
 def _likelihood_terms(parameter: Parameter, entry: Spec) -> dict[str, Any]:
-    kind, size = min(parameter.types), parameter.size
+    kind, size = parameter.kind, parameter.size
     fixed = bool(entry.get("fixed"))
     return {
         "type": "normsys or histosys" if kind in ("normsys", "histosys") else kind,
         "number of bins": size,
+        "constraint": None if fixed else constraint_of(parameter.types, entry),
+        "scale of the constraint (factors)": None if fixed else entry.get("factors"),
         "centre (auxdata)": None if fixed else setting(entry, "auxdata", kind, size),
         "width (sigmas)": None if fixed else entry.get("sigmas"),
     }
@@ -125,28 +128,15 @@ def _agree(first: Any, second: Any) -> bool:
     return bool(first == second)
 
 
-def lumi_as_normsys(spec: Spec, notes: Notes) -> None:
-    """pyhf has one modifier of the type lumi, so it cannot be given another name."""
+def lumi_as_factor(spec: Spec) -> None:
+    """Make the lumi a normfactor with its constraint, since only one can have the type lumi."""
     modifiers = [m for m in modifiers_in(spec["channels"]) if m["type"] == "lumi"]
-    if not modifiers:
-        return
-    entry = settings_of(spec)["lumi"]
-    [centre], [sigma] = entry.pop("auxdata"), entry.pop("sigmas")
-    changed: Spec = {"type": "normfactor"}
-    if not entry.get("fixed"):
-        if centre != 1 or sigma >= 1:
-            raise InputError(
-                "only a lumi that is centred on 1, with a width below 1, can be kept apart. Scale "
-                "its samples by the luminosity, and give the relative uncertainty."
-            )
-        changed = {"type": "normsys", "data": {"hi": 1 + sigma, "lo": 1 - sigma}}
-        del entry["inits"], entry["bounds"]
-        notes.approximated(
-            "pyhf has only one lumi, so another became a normsys with the same yields at ±1σ.",
-            f"a width of {sigma:g}, whose yields differ by about {sigma**2:.2%} at 2σ",
-        )
     for modifier in modifiers:
-        modifier.update(changed)
+        modifier["type"] = "normfactor"
+    if modifiers and (entry := settings_of(spec)["lumi"]).get("fixed"):
+        del entry["auxdata"], entry["sigmas"]
+    elif modifiers:
+        entry["constraint"] = "gaussian"
 
 
 def same_data_notices(

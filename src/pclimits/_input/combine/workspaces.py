@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pclimits._errors import InputError, Notice
+from pclimits._extensions.spec import MC_ERROR
+from pclimits._input.catalogue.edits import add_floors
 from pclimits._input.catalogue.measurement import (
     config_of,
+    follow_channels,
     modifiers_in,
     names_in,
     setting,
@@ -18,7 +21,7 @@ from pclimits._input.combine.sharing import (
     Home,
     JoinRecord,
     in_several,
-    lumi_as_normsys,
+    lumi_as_factor,
     merged_settings,
     separated,
     unused,
@@ -28,10 +31,9 @@ from pclimits._input.formats.conversion import Conversion
 from pclimits._options import CombineOptions
 from pclimits._support.conventions import is_constraint, search_channels
 from pclimits._support.patterns import as_names
-from pclimits._support.wording import error_prefix
 
 # They are the statistical errors of particular bins, so an equal name is an accident.
-_NEVER_SHARED = {"shapesys", "staterror"}
+_NEVER_SHARED = {"shapesys", "staterror", MC_ERROR}
 
 
 def join_workspaces(
@@ -42,12 +44,17 @@ def join_workspaces(
     renames, poi = _new_names(members, specs, as_names("separate", options.separate), notes)
     members_of: dict[str, tuple[str, ...]] = {}
     for index, (spec, names, own) in enumerate(zip(specs, renames, groups, strict=True)):
-        with error_prefix(members[index].name):
-            _rename(spec, names, notes)
+        _rename(spec, names)
+        if origins[index].clip:
+            add_floors(spec)
         ledger.renamed += [(index, old, new) for old, new in names.items()]
         for key, group in own.items():
             members_of[key] = (*members_of.get(key, ()), *(names.get(n, n) for n in group))
 
+    channels, observations = _channels(members, specs, ledger)
+    for index, spec in enumerate(specs):
+        names = {home.name: new for new, home in ledger.channels.items() if home.member == index}
+        follow_channels(config_of(spec)["parameters"], spec["channels"], names)
     parameters = [check_channels(spec["channels"]) for spec in specs]
     entries = [settings_of(spec) for spec in specs]
     settings: dict[str, Spec] = {}
@@ -62,7 +69,6 @@ def join_workspaces(
             settings[name] = merged_settings(name, uses, notes)
             ledger.shared[name] = " and ".join(sorted({t for use in uses for t in use[1].types}))
 
-    channels, observations = _channels(members, specs, ledger)
     config = {"poi": poi, "parameters": [settings[name] for name in sorted(settings)]}
     workspace = {
         "channels": channels,
@@ -143,15 +149,15 @@ def _keep_constants_apart(
 def _held_at(spec: Spec, parameters: Mapping[str, Parameter], name: str) -> tuple[float, ...]:
     """Empty if it floats."""
     entry, parameter = settings_of(spec).get(name, {}), parameters[name]
-    starts = setting(entry, "inits", min(parameter.types), parameter.size)
+    starts = setting(entry, "inits", parameter.kind, parameter.size)
     return tuple(starts) if entry.get("fixed") else ()
 
 
-def _rename(spec: Spec, names: Mapping[str, str], notes: Notes) -> None:
+def _rename(spec: Spec, names: Mapping[str, str]) -> None:
     used, config = names_in(spec["channels"]), config_of(spec)
     config["parameters"] = [entry for entry in config["parameters"] if entry["name"] in used]
     if "lumi" in names:
-        lumi_as_normsys(spec, notes)
+        lumi_as_factor(spec)
     for item in (*modifiers_in(spec["channels"]), *config["parameters"]):
         item["name"] = names.get(item["name"], item["name"])
 

@@ -6,10 +6,12 @@ from pclimits._input.checks.workspace import check_workspace
 
 
 def checked_model(workspace: dict[str, Any], name: str) -> Any:
-    import pyhf
+    from pclimits._extensions.model import build_model
 
     check_workspace(workspace, name)  # pyhf must not build an unsound or enormous model
-    return pyhf.Workspace(workspace, validate=False).model(validate=False)
+    config = workspace["measurements"][0]["config"]
+    spec = {"channels": workspace["channels"], "parameters": config["parameters"]}
+    return build_model(spec, poi_name=config["poi"])
 
 
 def fill_with_expected(workspace: dict[str, Any], name: str, *, with_signal: bool) -> None:

@@ -11,8 +11,8 @@ from input.formats.support import APPROXIMATED, convert_file, expected, messages
 
 from pclimits._errors import InputError
 from pclimits._input.convert import check_conversion
-from pclimits._input.formats.hs3 import reader
 from pclimits._input.formats import recognition
+from pclimits._input.formats.hs3 import reader
 from pclimits._input.sources.documents import Document
 from pclimits._options import FormatOptions
 

@@ -2,14 +2,17 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import lark
+import numpy as np
 
 from pclimits._errors import InputError
+from pclimits._extensions.spec import OPERATIONS, Formula, labels_in
 from pclimits._input.common.expression.special import SPECIAL
-from pclimits._input.size_limits import FORMULA_CHARACTERS, FORMULA_DEPTH
+from pclimits._input.size_limits import FORMULA_CHARACTERS, FORMULA_DEPTH, FORMULA_TERMS
 
 _GRAMMAR = r"""
 ?start: choice | start ":" choice -> axes
@@ -214,3 +217,36 @@ def _refuse_trap(kind: str, inner: list[str]) -> None:
             "TTree::Draw and C++ take its operators in different orders, as in a % b * c, a^b^c, "
             "a << b + c and a < b == c. Add brackets"
         )
+
+
+def as_formula(node: Node, value_of: Callable[[str], Formula]) -> Formula:
+    """Turn a parsed formula into one of a workspace, with its constant parts worked out.
+
+    `value_of` gives the number or the formula that each name stands for.
+    """
+    if isinstance(node, str):
+        return value_of(node)
+    if not isinstance(node, Operation):
+        return float(node)
+    name, operands = node.name, [as_formula(operand, value_of) for operand in node.operands]
+    function = ELEMENTWISE.get(len(operands), {}).get(name)
+    if function and all(isinstance(operand, int | float) for operand in operands):
+        with np.errstate(all="ignore"):
+            if not math.isfinite(value := float(getattr(np, function)(*operands))):
+                raise InputError("a part of the formula has no finite value. Correct it.")
+        return value
+    match name, operands:
+        case "pos", [only]:
+            return only
+        case "sq", [only]:
+            return ["pow", only, 2.0]
+        case "log10", [only]:
+            return ["div", ["log", only], math.log(10)]
+    if OPERATIONS.get(name) != len(operands):
+        raise InputError(
+            f"the formula applies {name!r} to a parameter. On parameters, use only + - * / and "
+            "pow, sqrt, exp, log, abs, min and max."
+        )
+    formula = [name, *operands]
+    FORMULA_TERMS.check(sum(1 for _ in labels_in(formula)))
+    return formula

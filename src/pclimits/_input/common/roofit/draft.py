@@ -11,23 +11,18 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True)
 class Link:
-    """A RooFit variable with the value x is the component `index` at (x - offset) / scale.
-
-    Where the conversion is approximate, the two models agree only at x = `only_at`.
-    """
+    """Where a RooFit variable went: to the component `index` of a parameter."""
 
     variable: str
     parameter: str
     index: int = 0
-    offset: float = 0.0
-    scale: float = 1.0
-    only_at: float | None = None
 
 
 class Draft:
     def __init__(self, model: Model) -> None:
         self.parameters: dict[str, Json] = {}
         self.links: list[Link] = []
+        self.inexact: set[str] = set()  # variables for which the models agree only at 0
         self._channels: dict[str, dict[str, Json]] = {}
         self._observed: dict[str, Floats | None] = {}
         # pyhf keeps this name for its own modifier.
@@ -60,6 +55,18 @@ class Draft:
     ) -> None:
         modifier = {"name": name, "type": kind, "data": data}
         self._channels[channel][sample]["modifiers"].append(modifier)
+
+    def sample(self, channel: str, name: str) -> Json:
+        return self._channels[channel][name]
+
+    def constrain(self, name: str, kind: str, centres: list[float], widths: list[float]) -> None:
+        """State a constraint that the parameter's modifiers do not imply."""
+        if kind == "gaussian":
+            self.configure(name, constraint=kind, auxdata=centres, sigmas=widths)
+        else:
+            factors = [width**-2 for width in widths]
+            counts = [centre * factor for centre, factor in zip(centres, factors, strict=True)]
+            self.configure(name, constraint=kind, auxdata=counts, factors=factors)
 
     def configure(self, name: str, **settings: Any) -> None:
         self.parameters.setdefault(name, {"name": name}).update(settings)

@@ -3,6 +3,7 @@
 pyhf picks the constraint by the type of the modifier: staterror is Gaussian and may be shared
 within a channel, shapesys is Poisson and belongs to one sample. Either holds a bin fixed if its
 uncertainty is zero. So the type follows from the constraint, whatever ROOT calls the setting.
+What neither can state is a shapefactor with a constraint.
 """
 
 from collections import defaultdict
@@ -15,12 +16,11 @@ from pclimits._input.common.binned import Floats
 from pclimits._input.common.notes import Notes
 from pclimits._input.common.roofit.draft import Draft, Link
 from pclimits._input.common.roofit.model import Model, PerBin, Sample, Variable
-from pclimits._input.size_limits import ALL_HISTOGRAM_BINS
 
 Mask = NDArray[np.bool_]
 # pyhf's own lower bound. At zero a Poisson constraint has no logarithm.
 _ALMOST_ZERO = 1e-10
-_EXACT_ROUTE = "`pclimits convert --auxiliary-channels` keeps it exact."
+_IDLE_WIDTH = 0.01  # of the constraint on a bin that is held
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def fold_constants(sample: Sample, model: Model) -> Sample:
     return sample
 
 
-def write_gammas(model: Model, draft: Draft, notes: Notes, *, auxiliary: bool) -> None:
+def write_gammas(model: Model, draft: Draft, notes: Notes) -> None:
     groups: dict[tuple[str, ...], list[_Use]] = defaultdict(list)
     for channel in model.channels:
         for sample in channel.samples:
@@ -55,7 +55,6 @@ def write_gammas(model: Model, draft: Draft, notes: Notes, *, auxiliary: bool) -
                 if isinstance(term, PerBin):
                     groups[term.variables].append(_Use(channel.name, sample, term))
     seen: set[str] = set()
-    linearised: set[tuple[str, str]] = set()
     for names, uses in groups.items():
         if len(set(names)) < len(names) or not seen.isdisjoint(names):
             raise notes.refusal(
@@ -64,7 +63,7 @@ def write_gammas(model: Model, draft: Draft, notes: Notes, *, auxiliary: bool) -
             )
         seen.update(names)
         group = _Group([model.variables[name] for name in names], uses, draft, notes)
-        group.write(auxiliary, linearised)
+        group.write()
 
 
 class _Group:
@@ -79,7 +78,7 @@ class _Group:
         self._centres = np.array([g.constraint.centre if g.constraint else 1.0 for g in gammas])
         self._floating = np.array([not gamma.constant for gamma in gammas])
 
-    def write(self, auxiliary: bool, linearised: set[tuple[str, str]]) -> None:
+    def write(self) -> None:
         if not self._widths.any():
             self._free()
             return
@@ -96,20 +95,10 @@ class _Group:
         poisson = kinds == {"poisson"}
         if poisson and owners[self._floating].max() == 1:
             self._one_shapesys_each()
-            return
-        if poisson and auxiliary:
-            self._auxiliary_channel()
-            return
-        if poisson:
-            self._notes.approximated(
-                'ConstraintType="Poisson" on a bin that several samples share became Gaussian, '
-                f"of the same width: pyhf has no such modifier. {_EXACT_ROUTE}",
-                f"{self._setting} (relative errors up to {self._widths[self._floating].max():.0%})",
-            )
-        if len({use.channel for use in self._uses}) == 1:
+        elif not poisson and len({use.channel for use in self._uses}) == 1:
             self._staterror()
         else:
-            self._one_histosys_a_bin(linearised)
+            self._constrained_shapefactor("poisson" if poisson else "gaussian")
 
     def _free(self) -> None:
         name = self._draft.claim(self._name, f"gamma_{self._name}")
@@ -164,49 +153,14 @@ class _Group:
         if ((centres := np.where(self._floating, self._centres, 1.0)) != 1).any():
             self._draft.configure(name, auxdata=centres.tolist())
 
-    def _auxiliary_channel(self) -> None:
-        """A Poisson constraint is a counting experiment, so it can be written as a channel."""
+    def _constrained_shapefactor(self, kind: str) -> None:
         name = self._draft.claim(self._name, f"gamma_{self._name}")
-        counts = np.where(self._floating, self._widths, 0.01) ** -2.0
-        observed = counts * np.where(self._floating, self._centres, 1.0)
-        channel = self._draft.add_channel(f"{name}_constraint", observed)
-        self._draft.add_sample(channel, "constraint", counts)
-        self._draft.add_modifier(channel, "constraint", name, "shapefactor")
         for use in self._uses:
             self._draft.add_modifier(use.channel, use.sample.name, name, "shapefactor")
         self._write_ranges(name, self._floating, idle=[1.0, 1.0])
-
-    def _one_histosys_a_bin(self, linearised: set[tuple[str, str]]) -> None:
-        """gamma = 1 + width * alpha. Of the constrained modifiers only an alpha spans channels."""
-        cells = len(self._uses) * len(self._gammas) * int(self._floating.sum())
-        ALL_HISTOGRAM_BINS.check(cells, f"{self._notes.name}: {self._setting}")
-        only_at = None
-        for use in self._uses:
-            if use.sample.shapes or (use.channel, use.sample.name) in linearised:
-                only_at = 1.0
-                self._notes.approximated(
-                    "A ShapeSys that several channels share became one histosys a bin. It now adds "
-                    "to the other shape variations of its samples, where ROOT multiplies them.",
-                    self._setting,
-                )
-            linearised.add((use.channel, use.sample.name))
-        for index in np.flatnonzero(self._floating):
-            gamma, width = self._gammas[index], float(self._widths[index])
-            name = self._draft.claim(f"{self._name}_bin_{index}")
-            value, low, high = ((x - 1) / width for x in (gamma.value, gamma.low, gamma.high))
-            self._draft.configure(name, inits=[value], bounds=[[low, high]])
-            if self._centres[index] != 1:
-                self._draft.configure(name, auxdata=[float(self._centres[index] - 1) / width])
-            variable = self._uses[0].term.variables[index]
-            self._draft.links.append(Link(variable, name, 0, 1.0, width, only_at))
-            for use in self._uses:
-                step = np.zeros_like(use.sample.nominal)
-                step[index] = width * use.sample.nominal[index]
-                data = {
-                    "lo_data": (use.sample.nominal - step).tolist(),
-                    "hi_data": (use.sample.nominal + step).tolist(),
-                }
-                self._draft.add_modifier(use.channel, use.sample.name, name, "histosys", data)
+        centres = np.where(self._floating, self._centres, 1.0)
+        widths = np.where(self._floating, self._widths, _IDLE_WIDTH)
+        self._draft.constrain(name, kind, centres.tolist(), widths.tolist())
 
     def _set_ranges(self, name: str, floating: Mask, nominal: Floats) -> bool:
         """Return whether the widths must be spelt out: pyhf derives them from positive yields."""

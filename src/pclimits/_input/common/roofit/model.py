@@ -10,7 +10,17 @@ from numpy.typing import NDArray
 
 from pclimits._input.common.binned import Floats
 
+# RooFit's interpolation codes.
+LINEAR, EXPONENTIAL, QUADRATIC, POLYNOMIAL, EXPONENTIAL_POLYNOMIAL, SCALED_POLYNOMIAL = (
+    0,
+    1,
+    2,
+    4,
+    5,
+    6,
+)
 ALPHA_RANGE = (-5.0, 5.0)
+AS_GOOD_AS_FLAT = 50.0  # a width: ROOT's "uniform" constraint is a Gaussian of width 100
 SHAPE_FACTOR_RANGE = (0.0, 1000.0)
 ConstraintKind = Literal["gaussian", "poisson"]
 
@@ -46,10 +56,18 @@ class Factor:
 
 @dataclass(frozen=True)
 class Overall:
+    """A systematic on a sample's normalisation. `variable` may name a formula of parameters.
+
+    `code` is RooFit's for its interpolation. Terms of one `node` are worked out in turn, so that
+    additive ones add up.
+    """
+
     name: str
     variable: str
     low: float
     high: float
+    code: int = EXPONENTIAL_POLYNOMIAL
+    node: int | None = 0
 
 
 @dataclass(frozen=True)
@@ -58,6 +76,7 @@ class Shape:
     variable: str
     low: Floats
     high: Floats
+    code: int = POLYNOMIAL
 
 
 @dataclass(frozen=True)
@@ -148,3 +167,13 @@ def relative_error(yields: Sequence[Floats], errors: Sequence[Floats]) -> Floats
     error = np.sqrt(np.sum(np.square(errors), axis=0))
     relative: Floats = np.divide(error, total, out=np.zeros_like(error), where=total > 0)
     return relative
+
+
+def known_code(code: int) -> int:
+    """RooFit treats code 3 as 2."""
+    return QUADRATIC if code == 3 else code
+
+
+def overall_code(code: int) -> int:
+    """For a normalisation, ROOT has renumbered its default from 4 to 5."""
+    return EXPONENTIAL_POLYNOMIAL if code == POLYNOMIAL else known_code(code)

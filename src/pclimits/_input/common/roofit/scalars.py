@@ -1,143 +1,188 @@
-"""Modifiers with one parameter: normfactor, lumi, normsys and histosys."""
+"""Modifiers with one parameter: normfactor, lumi, normsys and histosys, and a sample's formulas."""
 
 from collections import defaultdict
-from dataclasses import replace
 
+import numpy as np
+
+from pclimits._extensions.functions import lowest_shift, shift
+from pclimits._extensions.spec import ARGUMENT, PIECEWISE, Formula, Interpolation, Json, labels_in
 from pclimits._input.common.notes import Notes
 from pclimits._input.common.roofit.draft import Draft, Link
-from pclimits._input.common.roofit.model import Factor, Model, Overall, PerBin, Shape, Variable
+from pclimits._input.common.roofit.functions import formulas_of
+from pclimits._input.common.roofit.model import (
+    ALPHA_RANGE,
+    EXPONENTIAL,
+    LINEAR,
+    POLYNOMIAL,
+    QUADRATIC,
+    Factor,
+    Model,
+    Overall,
+    Sample,
+    Shape,
+    Variable,
+)
 
-Use = tuple[str, str, Factor | Overall | Shape]
-# ROOT's "uniform" constraint is a Gaussian of width 100.
-AS_GOOD_AS_FLAT = 50.0
 # pyhf takes the logarithm of a normsys factor.
 _ALMOST_ZERO = 1e-9
+_OF_SHAPES = {LINEAR: PIECEWISE, QUADRATIC: Interpolation("quadratic"), POLYNOMIAL: Interpolation()}
 
 
 def write_scalars(model: Model, draft: Draft, notes: Notes) -> dict[str, str]:
     """Add the modifiers to `draft`, and return pyhf's name for each variable."""
-    uses: dict[str, list[Use]] = defaultdict(list)
+    uses: dict[str, set[type]] = defaultdict(set)
+    written = []
+    systematic = {
+        term.variable
+        for channel in model.channels
+        for sample in channel.samples
+        for term in sample.terms
+        if isinstance(term, Overall | Shape)
+    }
     for channel in model.channels:
         for sample in channel.samples:
-            for term in sample.terms:
-                if not isinstance(term, PerBin):
-                    uses[term.variable].append((channel.name, sample.name, term))
+            terms, formulas = formulas_of(sample, channel.name, model, systematic, notes)
+            written.append((channel.name, sample, terms, formulas))
+            for term in terms:
+                uses[term.variable].add(type(term))
+            for label in (label for formula in formulas for label in labels_in(formula)):
+                uses[label].add(list)
     names = {}
     # Factors choose first, so that the parameter of interest keeps its name.
-    for root_name in sorted(uses, key=lambda name: not isinstance(uses[name][0][2], Factor)):
-        kinds = {isinstance(term, Factor) for _, _, term in uses[root_name]}
-        if len(kinds) > 1:
-            raise notes.refusal(
-                f"{root_name!r} is both a NormFactor and the parameter of a systematic, which "
-                "pyhf cannot express. Rename one of them."
-            )
-        write = _write_factor if kinds == {True} else _write_alpha
-        names[root_name] = write(
-            root_name, model.variables[root_name], uses[root_name], draft, notes
-        )
+    for name in sorted(uses, key=lambda name: Factor not in uses[name]):
+        names[name] = _declare(name, model.variables[name], uses[name], draft)
+    for channel_name, sample, terms, formulas in written:
+        writer = _SampleWriter(channel_name, sample, model, draft, notes)
+        writer.write(terms, formulas, names)
     return names
 
 
-def _write_factor(
-    root_name: str, variable: Variable, uses: list[Use], draft: Draft, notes: Notes
-) -> str:
-    constraint = variable.constraint
-    if constraint is None or (variable.constant and root_name != "Lumi"):
-        name, kind = draft.claim(root_name), "normfactor"
-    elif "lumi" in draft.parameters or constraint.kind != "gaussian":
-        raise notes.refusal(
-            f"the normfactor {root_name!r} has a constraint. pyhf has one such factor, the "
-            "luminosity. Write this one as an OverallSys."
-        )
+def _declare(root_name: str, variable: Variable, uses: set[type], draft: Draft) -> str:
+    """Give a variable its name and its settings."""
+    constraint, is_pull = variable.constraint, not uses.isdisjoint((Overall, Shape))
+    is_gaussian = constraint is not None and constraint.kind == "gaussian"
+    # pyhf has one constrained factor of its own, and plain JSON is kept wherever it is exact.
+    if (
+        uses == {Factor}
+        and is_gaussian
+        and "lumi" not in draft.parameters
+        and (not variable.constant or root_name == "Lumi")
+    ):
+        name = "lumi"
+    elif Factor in uses:
+        name = draft.claim(root_name)
     else:
-        name = kind = "lumi"
-        draft.configure(name, auxdata=[constraint.centre], sigmas=[constraint.width])
-    _configure(draft, name, variable)
+        name = draft.claim(root_name.removeprefix("alpha_") or root_name, root_name)
     draft.links.append(Link(root_name, name))
-    for channel, sample, _ in uses:
-        draft.add_modifier(channel, sample, name, kind)
-    return name
-
-
-def _write_alpha(
-    root_name: str, variable: Variable, uses: list[Use], draft: Draft, notes: Notes
-) -> str:
-    name = draft.claim(root_name.removeprefix("alpha_") or root_name, root_name)
-    reaches_zero = any(isinstance(t, Overall) and 0 in (t.low, t.high) for _, _, t in uses)
-    uses = [_with_positive_factors(use, notes) for use in uses]
-    constraint = variable.constraint
-    if not variable.constant and (constraint is None or constraint.width != 1):
-        _write_flat(name, variable, uses, draft, notes)
-        draft.links.append(Link(root_name, name, offset=-1.0, only_at=0.0))
-        return name
-    draft.links.append(Link(root_name, name, only_at=0.0 if reaches_zero else None))
-    if (variable.value, variable.low, variable.high, variable.constant) != (0, -5, 5, False):
-        _configure(draft, name, variable)
-    if constraint is not None and constraint.centre != 0:
-        draft.configure(name, auxdata=[constraint.centre])
-    for channel, sample, term in uses:
-        if isinstance(term, Overall):
-            draft.add_modifier(channel, sample, name, "normsys", {"lo": term.low, "hi": term.high})
-        elif isinstance(term, Shape):
-            data = {"lo_data": term.low.tolist(), "hi_data": term.high.tolist()}
-            draft.add_modifier(channel, sample, name, "histosys", data)
-    return name
-
-
-def _with_positive_factors(use: Use, notes: Notes) -> Use:
-    channel, sample, term = use
-    if not isinstance(term, Overall) or min(term.low, term.high) > 0:
-        return use
-    place = f"OverallSys {term.name!r} on sample {sample!r} of channel {channel!r}"
-    if min(term.low, term.high) < 0:
-        raise notes.refusal(
-            f"{place} has Low = {term.low:g} and High = {term.high:g}. Both are factors: make "
-            "them positive."
-        )
-    notes.approximated(
-        f"A factor of 0 became {_ALMOST_ZERO:g}, since pyhf takes its logarithm. As in ROOT, the "
-        "sample all but vanishes at a pull of 1σ and stays so beyond.",
-        place,
-    )
-    low, high = term.low or _ALMOST_ZERO, term.high or _ALMOST_ZERO
-    return channel, sample, replace(term, low=low, high=high)
-
-
-def _write_flat(name: str, variable: Variable, uses: list[Use], draft: Draft, notes: Notes) -> None:
-    """An alpha with next to no constraint is a free factor, if it scales all its samples alike."""
-    if variable.constraint is not None and variable.constraint.width < AS_GOOD_AS_FLAT:
-        raise notes.refusal(
-            f"the constraint on {name!r} has the width {variable.constraint.width:g}, and pyhf "
-            "has only 1. Scale the variations so that they stand for one standard deviation."
-        )
-    cause = 'ConstraintTerm Type="Uniform"' if variable.constraint else "The lack of a constraint"
-    sizes = {(term.low, term.high) if isinstance(term, Overall) else None for _, _, term in uses}
-    size = sizes.pop()
-    if sizes or size is None or (size[0] - 1) * (size[1] - 1) >= 0:
-        raise notes.refusal(
-            f"{cause} on {name!r} cannot be expressed in pyhf: it is on a "
-            "HistoSys, or on OverallSys that are one-sided or differ in size. A Gaussian in its "
-            "place would make the limit too tight. Use a NormFactor or a ShapeFactor."
-        )
-    low, high = size
-
-    def factor(pull: float) -> float:
-        return float((high if pull > 0 else low) ** min(abs(pull), 20.0))
-
-    ends = sorted([factor(variable.low), factor(variable.high)])
-    _configure(draft, name, Variable(factor(variable.value), ends[0], ends[1]))
-    for channel, sample, _ in uses:
-        draft.add_modifier(channel, sample, name, "normfactor")
-    notes.approximated(
-        'ConstraintTerm Type="Uniform", a Gaussian of width 100 in ROOT, became a free normfactor '
-        "that spans the same yields."
-        if variable.constraint
-        else "A normsys without a constraint became a free normfactor that spans the same yields.",
-        repr(name),
-    )
-
-
-def _configure(draft: Draft, name: str, variable: Variable) -> None:
-    draft.configure(name, inits=[variable.value], bounds=[[variable.low, variable.high]])
+    if (
+        not is_pull
+        or (variable.value, variable.low, variable.high) != (0, *ALPHA_RANGE)
+        or variable.constant
+    ):
+        draft.configure(name, inits=[variable.value], bounds=[[variable.low, variable.high]])
     if variable.constant:
         draft.configure(name, fixed=True)
+    if constraint is None or (variable.constant and name != "lumi" and not is_pull):
+        if is_pull and not variable.constant:
+            draft.configure(name, constraint="none")
+    elif name == "lumi":
+        draft.configure(name, auxdata=[constraint.centre], sigmas=[constraint.width])
+    elif is_pull and is_gaussian and (constraint.width == 1 or variable.constant):
+        if constraint.centre != 0:
+            draft.configure(name, auxdata=[constraint.centre])
+    else:
+        draft.constrain(name, constraint.kind, [constraint.centre], [constraint.width])
+    return name
+
+
+class _SampleWriter:
+    def __init__(self, channel: str, sample: Sample, model: Model, draft: Draft, notes: Notes):
+        self._sample, self._model, self._draft, self._notes = sample, model, draft, notes
+        self._place = f"sample {sample.name!r} of channel {channel!r}"
+        self._json = draft.sample(channel, sample.name)
+
+    def write(
+        self, terms: list[Factor | Overall | Shape], formulas: list[Formula], names: dict[str, str]
+    ) -> None:
+        shapes = self._sample.shapes
+        if shapes and all(shape.code == EXPONENTIAL for shape in shapes):
+            self._json["logarithmic"] = True
+        for term in terms:
+            name = names[term.variable]
+            modifier = {
+                "name": name,
+                "type": "lumi" if name == "lumi" else "normfactor",
+                "data": None,
+            }
+            if isinstance(term, Overall):
+                modifier |= self._normsys(term)
+            elif isinstance(term, Shape):
+                modifier |= self._histosys(term)
+            self._json["modifiers"].append(modifier)
+        if formulas:
+            self._json["formulas"] = formulas
+        for label in dict.fromkeys(label for formula in formulas for label in labels_in(formula)):
+            self._json["modifiers"].append({"name": names[label], "type": ARGUMENT, "data": label})
+        if shapes and "logarithmic" not in self._json and self._lowest().min() < 0:
+            self._json["floor"] = 0.0  # as ROOT holds a sample with shapes at zero
+
+    def _lowest(self) -> np.ndarray:
+        nominal = lowest = self._sample.nominal
+        for shape in self._sample.shapes:
+            variable = self._model.variables[shape.variable]
+            bounds = [variable.value] * 2 if variable.constant else [variable.low, variable.high]
+            curve = _OF_SHAPES.get(shape.code, Interpolation())
+            lowest = lowest + lowest_shift(curve, shape.low - nominal, shape.high - nominal, bounds)
+        return lowest
+
+    def _normsys(self, term: Overall) -> Json:
+        place = f"OverallSys {term.name!r} on {self._place}"
+        if min(term.low, term.high) < 0:
+            raise self._notes.refusal(
+                f"{place} has Low = {term.low:g} and High = {term.high:g}. Both are factors: make "
+                "them positive."
+            )
+        if 0 in (term.low, term.high):
+            self._draft.inexact.add(term.variable)
+            self._notes.approximated(
+                f"A factor of 0 became {_ALMOST_ZERO:g}, since pyhf takes its logarithm. As in "
+                "ROOT, the sample all but vanishes at a pull of 1σ and stays so beyond.",
+                place,
+            )
+        data = {"lo": term.low or _ALMOST_ZERO, "hi": term.high or _ALMOST_ZERO}
+        stated = {"interpolation": {"width": 0.0}} if term.code == EXPONENTIAL else {}
+        return {"type": "normsys", "data": data, **stated}
+
+    def _histosys(self, term: Shape) -> Json:
+        nominal, data = (
+            self._sample.nominal,
+            {"lo_data": term.low.tolist(), "hi_data": term.high.tolist()},
+        )
+        curve = PIECEWISE if "logarithmic" in self._json else _OF_SHAPES.get(term.code)
+        if curve is None:
+            self._draft.inexact.add(term.variable)
+            self._note_multiplied(term)
+        # All the additive curves are one straight line if the variations mirror each other.
+        is_straight = "logarithmic" not in self._json and np.allclose(
+            term.low + term.high, 2 * nominal, rtol=1e-9, atol=0
+        )
+        stated = (
+            {}
+            if curve in (None, Interpolation()) or is_straight
+            else {"interpolation": dict(zip(Interpolation._fields, curve or (), strict=True))}
+        )
+        return {"type": "histosys", "data": data, **stated}
+
+    def _note_multiplied(self, term: Shape) -> None:
+        nominal, pulls = self._sample.nominal, np.array([-2.0, 2.0])
+        added = nominal + shift(Interpolation(), term.low - nominal, term.high - nominal, pulls)
+        squared = np.divide(
+            np.array([term.low, term.high]) ** 2, nominal, out=added.copy(), where=nominal > 0
+        )
+        share = np.abs(added - squared).sum(axis=1).max() / max(np.abs(nominal).sum(), _ALMOST_ZERO)
+        self._notes.approximated(
+            f"The histosys interpolation code {term.code} multiplies, and became the default one, "
+            "which adds. With one pull of 0 or ±1σ the yields agree. The sizes are how far adding "
+            "and multiplying a variation differ at 2σ.",
+            f"{term.name!r} on {self._place}, by {100 * share:.2g}% of its yield",
+        )

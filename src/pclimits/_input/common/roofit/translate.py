@@ -5,39 +5,29 @@ from dataclasses import replace
 
 from pclimits._input.common.expected_yields import fill_with_expected
 from pclimits._input.common.notes import Notes
-from pclimits._input.common.roofit.differences import note_clipping
-from pclimits._input.common.roofit.draft import Draft, Json, Link
+from pclimits._input.common.roofit.draft import Draft, Json
+from pclimits._input.common.roofit.functions import expand
 from pclimits._input.common.roofit.gammas import fold_constants, write_gammas
-from pclimits._input.common.roofit.model import Model, PerBin, Sample
+from pclimits._input.common.roofit.model import Model, PerBin
 from pclimits._input.common.roofit.scalars import write_scalars
+from pclimits._input.common.roofit.truncation import note_truncation
 from pclimits._support.wording import choices_hint, repeated
 
 
-def translate(model: Model, notes: Notes, *, auxiliary: bool) -> Json:
-    """Translate a RooFit model into a workspace.
-
-    `auxiliary` allows extra channels that stand for Poisson constraints.
-    """
-    return translate_with_links(model, notes, auxiliary=auxiliary)[0]
-
-
-def translate_with_links(model: Model, notes: Notes, *, auxiliary: bool) -> tuple[Json, list[Link]]:
-    """The workspace, and where each variable that floats in it went."""
+def translate(model: Model, notes: Notes) -> tuple[Json, Draft]:
+    """Translate a RooFit model into a workspace. The draft says where each variable went."""
     _check_names(model, notes)
     _check_values(model, notes)
     poi = _release_poi(model, notes)
-    note_clipping(model, notes)
     channels = []
     for channel in model.channels:
-        pieces = [
-            piece for s in channel.samples for piece in _expand(s, channel.name, model, notes)
-        ]
+        pieces = [piece for s in channel.samples for piece in expand(s, channel.name, model, notes)]
         channels.append(replace(channel, samples=[fold_constants(p, model) for p in pieces]))
     model = replace(model, channels=channels)
 
     draft = Draft(model)
     names = write_scalars(model, draft, notes)
-    write_gammas(model, draft, notes, auxiliary=auxiliary)
+    write_gammas(model, draft, notes)
     if poi not in names:
         raise notes.refusal(
             f"the POI {poi!r} of measurement {model.name!r} is not a NormFactor or the parameter "
@@ -45,15 +35,8 @@ def translate_with_links(model: Model, notes: Notes, *, auxiliary: bool) -> tupl
         )
     workspace = draft.workspace(model.name, names[poi])
     _fill_missing_data(workspace, model, notes)
-    return workspace, draft.links
-
-
-def _expand(sample: Sample, channel: str, model: Model, notes: Notes) -> list[Sample]:
-    if not model.formulas:
-        return [sample]
-    from pclimits._input.common.roofit.functions import expand  # builds a parser
-
-    return expand(sample, channel, model, notes)
+    note_truncation(model, notes)
+    return workspace, draft
 
 
 def _check_names(model: Model, notes: Notes) -> None:
@@ -65,15 +48,10 @@ def _check_names(model: Model, notes: Notes) -> None:
                 f"channel {channel.name!r} has two samples named {name!r}. Rename or remove one."
             )
         for sample in channel.samples:
-            terms = (
-                f"{type(t).__name__} {t.variables[0] if isinstance(t, PerBin) else t.variable}"
-                for t in sample.terms
-            )
-            if name := repeated(terms):
+            if name := repeated(t.variables[0] for t in sample.terms if isinstance(t, PerBin)):
                 raise notes.refusal(
-                    f"sample {sample.name!r} of channel {channel.name!r} has two modifiers of one "
-                    f"kind with the parameter {name.partition(' ')[2]!r}, and pyhf applies each "
-                    "only once. Rename or remove one."
+                    f"sample {sample.name!r} of channel {channel.name!r} is scaled bin by bin by "
+                    f"{name!r} twice. Rename or remove one."
                 )
 
 

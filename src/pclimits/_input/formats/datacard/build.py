@@ -4,29 +4,22 @@ from collections import defaultdict
 
 import numpy as np
 
+from pclimits._extensions.spec import Json
 from pclimits._input.common.notes import Notes
 from pclimits._input.common.root_files import RootFiles
 from pclimits._input.formats.conversion import Conversion
-from pclimits._input.formats.datacard.bends import bends
 from pclimits._input.formats.datacard.card import POI, SHAPES, Card, Channel, Column
 from pclimits._input.formats.datacard.histograms import Histograms
-from pclimits._input.formats.datacard.interpolation import Mismatches
 from pclimits._input.formats.datacard.mc_stats import add_mc_stats
 from pclimits._input.formats.datacard.nuisances import Nuisances
-from pclimits._input.formats.datacard.rate_params import RateParams, Scaling
-from pclimits._input.formats.datacard.sample import Json, Region, Sample, setting
+from pclimits._input.formats.datacard.rate_params import RateParams
+from pclimits._input.formats.datacard.sample import Region, Sample, setting
 from pclimits._input.formats.datacard.templates import Acting, Template, observed_counts
 from pclimits._input.size_limits import ALL_HISTOGRAM_BINS, BINS
-from pclimits._options import ModelOptions
+from pclimits._settings import SEEING, Blinding
 from pclimits._support.conventions import FLAT_GROUP
 
-_FLOOR = 1e-9
-_GAMMA_TOLERANCE = 0.05
-_ADDED = (
-    "A trG, or a param that is read as a histosys, adds to the other shapes and MC errors of its "
-    "process, where in Combine it multiplies them. The sizes are for two pulls of 1σ, and a limit "
-    "typically moves by less."
-)
+_GAMMA_TOLERANCE = 0.05  # of the rate, or of one event
 
 
 def convert_card(
@@ -34,24 +27,19 @@ def convert_card(
     mass: float | None = None,
     *,
     strict: bool = False,
-    edits: ModelOptions | None = None,
+    blinding: Blinding = SEEING,
 ) -> Conversion:
-    """`edits` are those that the workspace will get. Some cannot act on a process in parts."""
     notes = Notes(card.name)
     for message, place in card.remarks:
         notes.noted(message, place)
     # What overflows is not finite, and the checks of the workspace then name its place.
     with RootFiles() as files, np.errstate(all="ignore"):
-        builder = _Builder(card, Histograms(files, mass), notes, edits or ModelOptions())
-        regions, settings = builder.build(mass)
+        builder = _Builder(card, Histograms(files, mass), notes, blinding)
+        channels, counts, settings = builder.build(mass)
         files.note_cycles(notes)
-        channels = [
-            {"name": region.name, "samples": [sample.as_json() for sample in region.samples]}
-            for region in regions
-        ]
     workspace = {
         "channels": channels,
-        "observations": [{"name": r.name, "data": r.counts.tolist()} for r in regions],
+        "observations": counts,
         "measurements": [{"name": "datacard", "config": {"poi": POI, "parameters": settings}}],
         "version": "1.0.0",
     }
@@ -61,12 +49,11 @@ def convert_card(
 
 class _Builder:
     def __init__(
-        self, card: Card, histograms: Histograms, notes: Notes, edits: ModelOptions
+        self, card: Card, histograms: Histograms, notes: Notes, blinding: Blinding
     ) -> None:
-        self._card, self._histograms, self._notes, self._edits = card, histograms, notes, edits
-        self._nuisances = Nuisances(card, notes)
-        self._blinded = edits.blinding().hidden([c.name for c in card.channels])
-        self._mismatches = Mismatches()
+        self._card, self._histograms, self._notes = card, histograms, notes
+        self._nuisances = Nuisances(card)
+        self._blinded = blinding.hidden([c.name for c in card.channels])
         self._mc_settings: list[Json] = []
         self._bins = self._cells = 0
         self._effects: defaultdict[Column, list[Acting]] = defaultdict(list)
@@ -74,41 +61,40 @@ class _Builder:
             for column, effect in nuisance.effects.items():
                 self._effects[column].append(Acting(nuisance, effect))
 
-    def build(self, mass: float | None) -> tuple[list[Region], list[Json]]:
+    def build(self, mass: float | None) -> tuple[list[Json], list[Json], list[Json]]:
+        """The channels, the observations and the settings."""
         card = self._card
         samples: dict[Column, Sample] = {}
         built = [(self._region(channel, samples), channel) for channel in card.channels]
         built = [(region, channel) for region, channel in built if region.samples]
         if not built:
             raise self._notes.refusal("every rate is 0. Give the expected numbers of events.")
-        rates = RateParams(card, samples, mass, self._notes)
+        rates = RateParams(card, mass, self._nuisances.settings)
         for column, sample in samples.items():
-            self._scale(sample, column, rates.scalings[column])
-        mend = not (self._edits.clip or self._edits.symmetrise)
-        for region, _ in built:
-            region.samples += bends(region, self._nuisances.widened, self._mismatches, mend=mend)
-        self._mismatches.report(self._notes)
-
-        known = {POI: setting(POI, 1, (0, 20)), **self._nuisances.settings, **rates.settings}
+            for name in column.factors:
+                rates.scale(sample, name)
+        known: dict[str, Json] = {POI: setting(POI, 1, (0, 20)), **rates.settings}
+        for name in card.gaussians.keys() - known.keys() - card.frozen:
+            message = "A param that no rateParam uses has no effect."
+            self._notes.noted(message, f"{name!r} in {card.gaussians[name].where.place}")
         with_mc = [
             (region, channel.mc_stats)
             for region, channel in built
             if channel.mc_stats and channel.mc_stats.threshold >= 0
         ]
-        self._mc_settings = add_mc_stats(with_mc, known, self._notes, clipped=self._edits.clip)
-        regions = [region for region, _ in built] + self._nuisances.regions + rates.regions
-        used = {
-            name
-            for region in regions
-            for sample in region.samples
-            for name in (*sample.factors, *sample.norms, *sample.shifts)
-        }
+        self._mc_settings = add_mc_stats(with_mc, known)
+        channels: list[Json] = [
+            {"name": region.name, "samples": [sample.as_json() for sample in region.samples]}
+            for region, _ in built
+        ]
+        used = {m["name"] for c in channels for sample in c["samples"] for m in sample["modifiers"]}
         settings = [
             {**entry, "fixed": True} if name in card.frozen else entry
             for name, entry in known.items()
             if name in used
         ]
-        return regions, settings + self._mc_settings
+        counts = [{"name": region.name, "data": region.counts.tolist()} for region, _ in built]
+        return channels, counts, settings + self._mc_settings
 
     def groups(self, parameters: set[str]) -> dict[str, tuple[str, ...]]:
         """A member with no effect is left out. One that the card never defines is noted."""
@@ -146,12 +132,14 @@ class _Builder:
                 f"the channel {channel.name!r} observes events, but all its rates are 0. Give it "
                 "a background, or remove it."
             )
-        unexplained = (region.counts > 0) & (sum(s.yields for s in region.samples) == 0)
-        if unexplained.any():
-            min(region.samples, key=lambda sample: sample.is_signal).yields[unexplained] = _FLOOR
+        empty = np.all([sample.yields <= 0 for sample in region.samples], axis=0)
+        if (unexplained := (region.counts > 0) & empty).any() and channel.shapes:
+            for sample in (sample for sample in region.samples if not sample.floored):
+                sample.yields[unexplained] = sample.least
             self._notes.noted(
-                "A bin has events where no process expects any. As in Combine it is given "
-                f"{_FLOOR:g}, and tells nothing. Merge it with a neighbour.",
+                "A bin has events where no process expects any. As in Combine, every process gets "
+                "a billionth of its rate there, the signal too, so these events count in favour of "
+                "whichever is largest. Merge the bin with a neighbour.",
                 f"channel {channel.name!r}, bin {unexplained.argmax() + 1} (counting from 1)",
             )
         return region
@@ -164,33 +152,20 @@ class _Builder:
         template = Template(channel, column, self._histograms, bins)
         if template.rate == 0 and not gammas:
             return None
-        sample = template.sample(_per_event(gammas, template.rate) if gammas else template.rate)
+        rate = _per_event(gammas, template.rate) if gammas else template.rate
+        if gammas and channel.mc_stats and column.shapes and template.rate:
+            rate = template.rate / max(gammas[0].nuisance.events or 0, 1)  # as Combine has it
+        sample = template.sample(rate)
         if column.is_signal:
-            sample.factors[POI] = 1.0
+            sample.add_factor(POI, 1.0)
         morphs = []
         for item in effects:
             if item.nuisance.kind in SHAPES and template.is_morphed_by(*item):
                 morphs.append(item)
-            elif item.nuisance.kind != "trG":
+            else:
                 self._nuisances.add_factor(sample, *item)
-        template.add_morphs(sample, morphs, self._mismatches, clipped=self._edits.clip)
-        sample.norms = {name: ends for name, ends in sample.norms.items() if ends != (1, 1)}
+        template.add_morphs(sample, morphs, self._nuisances.settings)
         return sample
-
-    def _scale(self, sample: Sample, column: Column, scaling: Scaling) -> None:
-        sample.scale(scaling.coefficient)
-        sample.factors |= scaling.factors
-        linear = list(scaling.linear.items()) + [
-            (nuisance.name, (-effect.value, effect.value))
-            for nuisance, effect in self._effects[column]
-            if nuisance.kind == "trG"
-        ]
-        for name, (down, up) in linear:
-            others = [sample.errors, *(side for sides in sample.shifts.values() for side in sides)]
-            largest = np.abs(others).sum(axis=1).max() / np.abs(sample.yields).sum()
-            share = largest * max(abs(down), abs(up))
-            self._mismatches.add(_ADDED, share, f"{name!r} on {sample.place}")
-            sample.add_shift(name, down * sample.yields, up * sample.yields)
 
 
 def _per_event(gammas: list[Acting], rate: float) -> float:
@@ -201,7 +176,7 @@ def _per_event(gammas: list[Acting], rate: float) -> float:
             f"this process already has the gmN {nuisance.name!r}, and can have only one."
         )
     expected = effect.value * (nuisance.events or 0)
-    if abs(expected - rate) > max(_GAMMA_TOLERANCE * max(expected, rate), effect.value):
+    if abs(expected - rate) > max(_GAMMA_TOLERANCE * max(expected, rate, 1), effect.value):
         raise effect.where.refusal(
             f"N = {nuisance.events} times {effect.value:g} is {expected:g}, but the rate is "
             f"{rate:g}. Correct one of the three."

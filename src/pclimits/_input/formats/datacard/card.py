@@ -11,7 +11,7 @@ POI = "r"
 UNBOUNDED = (-math.inf, math.inf)
 SHAPES = ("shape", "shapeN", "shape?", "shapeN?")
 # The types with a value for each column.
-PER_COLUMN = ("lnN", "lnU", "gmN", "trG", *SHAPES)
+PER_COLUMN = ("lnN", "lnU", "gmN", "gmM", "trG", *SHAPES)
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,13 @@ class McStats(NamedTuple):
 
 @dataclass
 class Channel:
-    """A counting channel has no `shapes`. An `observed` of None is left to the histogram."""
+    """A counting channel has no `shapes`. An `observed` of None is left to the histogram.
+
+    The count stays a word until it is known not to be blinded.
+    """
 
     name: str
-    observed: float | None
+    observed: Word | None
     where: Word
     columns: list[Column] = field(default_factory=list)
     shapes: Shapes | None = None
@@ -117,6 +120,7 @@ class Card:
     nuisances: list[Nuisance] = field(default_factory=list)
     definitions: dict[str, Variable | Formula] = field(default_factory=dict)
     gaussians: dict[str, Gaussian] = field(default_factory=dict)
+    flat: set[str] = field(default_factory=set)  # the names on `flatParam` lines
     frozen: set[str] = field(default_factory=set)
     groups: dict[str, list[str]] = field(default_factory=dict)
     remarks: list[tuple[str, str]] = field(default_factory=list)

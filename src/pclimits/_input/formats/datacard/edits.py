@@ -28,6 +28,10 @@ def edit_nuisances(card: Card, line: Line) -> None:
     size = 3 + len(form.split())
     require([*line[:3], *words], size, f"nuisance edit {verb.text} {form}", size)
     if not apply(card, words, flags) and "ifexists" not in flags:
+        if verb.text in ("add", "drop") and "*" in (words[0].text, words[1].text):
+            message = "A `nuisance edit` with a * matches nothing. As in Combine, it is skipped."
+            card.remarks.append((message, verb.place))
+            return
         names = [nuisance.name for nuisance in card.nuisances]
         raise verb.refusal(
             "this edit matches nothing in the lines above it. Correct its names, or end it with "
@@ -170,10 +174,19 @@ def rename_parameter(card: Card, old: str, new: str) -> bool:
 
 
 def _freeze(card: Card, words: Line, flags: set[str]) -> bool:
-    names = [*(nuisance.name for nuisance in card.nuisances), *card.definitions, *card.gaussians]
-    found = set(filter(_pattern(words[0]).fullmatch, names))
-    card.frozen |= found
-    return bool(found)
+    matches = _pattern(words[0]).fullmatch
+    free = set(filter(matches, [*card.definitions, *card.flat]))
+    constrained = set(filter(matches, [*(n.name for n in card.nuisances), *card.gaussians]))
+    if free and constrained - free:
+        message = (
+            "A `freeze` matches a rateParam, extArg or flatParam. As in Combine, it then leaves "
+            "the other nuisances that it matches free. Give them a line of their own."
+        )
+        card.remarks += [
+            (message, f"{name!r} in {words[0].place}") for name in sorted(constrained - free)
+        ]
+    card.frozen |= free or constrained
+    return bool(free or constrained)
 
 
 def _change_pdf(card: Card, words: Line, flags: set[str]) -> bool:

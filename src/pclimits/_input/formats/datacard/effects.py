@@ -4,11 +4,10 @@ from pclimits._input.formats.datacard.card import PER_COLUMN, Effect
 from pclimits._input.formats.datacard.words import Word
 from pclimits._support.wording import choices_hint
 
+# For histograms, Combine reads these as their plain forms.
+_SAME_AS = {"shape2": "shape", "shapeN2": "shapeN", "shape2?": "shape?", "shapeN2?": "shapeN?"}
 _NOT_READ = {
-    "gmM": "Use gmN if it comes from a count of events, and lnN otherwise.",
     "shapeU": "Use shape, or a rateParam.",
-    "shape2": "Use shape.",
-    "shapeN2": "Use shapeN.",
     "unif": "Use lnU, or a rateParam with a range.",
     "dFD": "Use lnU, or a rateParam with a range.",
     "dFD2": "Use lnU, or a rateParam with a range.",
@@ -19,10 +18,10 @@ _NOT_READ = {
 
 def kind_of(word: Word, others: tuple[str, ...] = ()) -> str:
     """`others` are the further words that could stand here."""
-    if word.text in PER_COLUMN:
-        return word.text
+    if (kind := _SAME_AS.get(word.text, word.text)) in PER_COLUMN:
+        return kind
     if word.text in _NOT_READ:
-        raise word.refusal(f"the type {word} has no form in pyhf. {_NOT_READ[word.text]}")
+        raise word.refusal(f"the type {word} is not supported. {_NOT_READ[word.text]}")
     hint = choices_hint(word.text, (*PER_COLUMN, *others))
     raise word.refusal(f"{word} is not a type of nuisance. {hint} Put # before a comment.")
 

@@ -13,6 +13,7 @@ from pclimits._support.wording import choices_hint, count
 
 _MOST = {"imax": 1, "jmax": 1, "kmax": 1, "observation": 1, "bin": 2, "process": 2, "rate": 1}
 _BELOW_RATE = (*PER_COLUMN, "rateParam", "param", "extArg", "autoMCStats")
+_FROM_HISTOGRAM = re.compile(r"-1(\.0*)?")
 _INTEGER = re.compile(r"[+-]?\d+")
 _Rules = dict[tuple[str, str], Line]
 
@@ -96,7 +97,7 @@ def _channels(found: dict[str, list[Line]]) -> list[Channel]:
     [counts] = found["observation"]
     _require_width(counts, len(names), "channel")
     return [
-        Channel(name, None if (events := _events(word, "an observation")) == -1 else events, word)
+        Channel(name, None if _FROM_HISTOGRAM.fullmatch(word.text) else word, word)
         for name, word in zip(names, counts[1:], strict=True)
     ]
 
@@ -125,7 +126,7 @@ def _columns(
                 f"{name} is a signal in one channel and a background in another. Number a signal "
                 "0 or less, and a background 1 or more, everywhere."
             )
-        column = Column(name.text, is_signal, _events(rate, "a rate"), rate)
+        column = Column(name.text, is_signal, rate.number("a rate"), rate)
         columns[place.text, name.text] = column
         by_name[place.text].columns.append(column)
     for channel in channels:
@@ -142,12 +143,6 @@ def _require_width(line: Line, width: int, what: str) -> None:
             f"`{line[0].text}` has {count(len(line) - 1, 'value')}, but the `bin` line has "
             f"{count(width, what)}. Give one for each, and # before a comment."
         )
-
-
-def _events(word: Word, what: str) -> float:
-    if (events := word.number(what)) < 0 and events != -1:
-        raise word.refusal(f"{what} cannot be negative, but it is {word}. Correct it.")
-    return events
 
 
 def _rules(lines: list[Line]) -> _Rules:
@@ -176,8 +171,10 @@ def _attach_shapes(channel: Channel, rules: _Rules, folder: Path) -> None:
             return None
         if ":" in line[4].text and not line[3].text.endswith(".csv"):
             raise line[4].refusal(
-                f"{line[4]} is in a RooWorkspace, and RooFit shapes have no form in pyhf. Only "
-                "counting and TH1 cards are read: fill histograms, and name those."
+                f"{line[4]} is in a RooWorkspace, and RooFit shapes are not read: only counting "
+                "cards and TH1 shapes are. If the object is a RooDataHist or a RooHistPdf, write "
+                "it to a ROOT file with createHistogram(), and name that histogram here. An "
+                "analytic or unbinned shape must be binned first, which changes the likelihood."
             )
         varied = line[5] if len(line) > 5 else None
         return Shapes(line[3], line[4], varied, folder, channel.name, process)

@@ -36,11 +36,11 @@ def mass_text(mass: float) -> str:
 class Histograms:
     def __init__(self, files: RootFiles, mass: float | None) -> None:
         self._files, self._mass = files, mass
-        self._paths: dict[tuple[Path, str], Path] = {}
+        self._paths: dict[tuple[Path, str], Path | None] = {}
         self._tables: dict[Path, _CsvShapes] = {}
 
     def nominal(self, shapes: Shapes) -> Histogram:
-        return self._read(shapes, self._filled(shapes.nominal, shapes), shapes.nominal)
+        return self._read(self._path(shapes), self._filled(shapes.nominal, shapes), shapes.nominal)
 
     def varied(self, shapes: Shapes, systematic: str, where: Word) -> Histogram:
         if shapes.varied is None:
@@ -48,12 +48,15 @@ class Histograms:
                 f"the `shapes` line {shapes.file.line} does not say where the variations are. End "
                 "it with a pattern such as $PROCESS_$SYSTEMATIC."
             )
-        return self._read(shapes, self._filled(shapes.varied, shapes, systematic), where)
+        path = self._path(shapes, systematic)
+        return self._read(path, self._filled(shapes.varied, shapes, systematic), where)
 
     def has(self, shapes: Shapes, systematic: str) -> bool:
         if shapes.varied is None:
             return False
-        path, name = self._path(shapes), self._filled(shapes.varied, shapes, systematic)
+        if "$SYSTEMATIC" in shapes.file.text and not self._found(shapes, systematic):
+            return False
+        path, name = self._path(shapes, systematic), self._filled(shapes.varied, shapes, systematic)
         if path.suffix == ".csv":
             return self._table(path).has(name)
         return normal_name(name) in self._files.open(path).classes
@@ -67,24 +70,27 @@ class Histograms:
         text = text.replace("$PROCESS", shapes.process).replace("$CHANNEL", shapes.channel)
         return text.replace("$SYSTEMATIC", systematic)
 
-    def _path(self, shapes: Shapes) -> Path:
-        """Beside the card, or failing that in the working folder."""
-        name = self._filled(shapes.file, shapes)
+    def _found(self, shapes: Shapes, systematic: str) -> Path | None:
+        """The file of a histogram: beside the card, or failing that in the working folder."""
+        name = self._filled(shapes.file, shapes, systematic)
         if (key := (shapes.folder, name)) not in self._paths:
-            beside = shapes.folder / name
-            found = next(filter(os.path.isfile, (beside, Path(name))), None)
-            if found is None:
-                raise shapes.file.refusal(str(missing_file(str(beside), beside)))
-            self._paths[key] = found
+            self._paths[key] = next(
+                filter(os.path.isfile, (shapes.folder / name, Path(name))), None
+            )
         return self._paths[key]
+
+    def _path(self, shapes: Shapes, systematic: str = "") -> Path:
+        if (found := self._found(shapes, systematic)) is None:
+            beside = shapes.folder / self._filled(shapes.file, shapes, systematic)
+            raise shapes.file.refusal(str(missing_file(str(beside), beside)))
+        return found
 
     def _table(self, path: Path) -> "_CsvShapes":
         if path not in self._tables:
             self._tables[path] = _CsvShapes(path)
         return self._tables[path]
 
-    def _read(self, shapes: Shapes, name: str, where: Word) -> Histogram:
-        path = self._path(shapes)
+    def _read(self, path: Path, name: str, where: Word) -> Histogram:
         try:
             if path.suffix == ".csv":
                 return self._table(path).histogram(name)

@@ -1,85 +1,69 @@
-"""The parameter behind each name of a nuisance: its range, and the form that it takes in pyhf."""
+"""The lines with a value for each column, such as lnN: their parameters, and their factors."""
 
 import math
 from collections import defaultdict
 
 import numpy as np
 
-from pclimits._input.common.notes import Notes
+from pclimits._extensions.functions import normsys_factors
+from pclimits._extensions.spec import Json
 from pclimits._input.formats.datacard.card import POI, Card, Effect, Nuisance
-from pclimits._input.formats.datacard.interpolation import combine_factor
-from pclimits._input.formats.datacard.sample import Json, Region, Sample, constraint_region, setting
+from pclimits._input.formats.datacard.sample import LOG_NORMAL, Sample, gaussian, poisson, setting
 
-_REACH = 7.0
-_SHAPE_REACH = 4.0
-# The logarithm of the largest factor at one sigma that a normsys still follows closely.
-_WIDE = 2.0
-_UNEQUAL = (
-    "A lnU with unequal values has no form in pyhf. It keeps its range, but gains a wide Gaussian "
-    f"constraint (a factor of {math.exp(_WIDE):.1f} at 1σ), which lowers a limit by up to about "
-    "1.3% for each 0.1 that it adds."
-)
+# Combine's ranges, in sigmas.
+_REACH, _SHAPE_REACH, _GMM_REACH = 7.0, 4.0, 5.0
+_LEAST_GMM = 0.01
 
 
 class Nuisances:
-    """`regions` are the channels that constrain a gmN."""
+    """The settings of a card's nuisance parameters, by name."""
 
-    def __init__(self, card: Card, notes: Notes) -> None:
-        self.settings: dict[str, Json] = {}
-        self.regions: list[Region] = []
-        # For a lnU with unequal values, the pull that stands for the end of its range.
-        self._ends: dict[str, float] = {}
+    def __init__(self, card: Card) -> None:
         lines: defaultdict[str, list[Nuisance]] = defaultdict(list)
         for nuisance in card.nuisances:
             if nuisance.effects:
                 lines[nuisance.name].append(nuisance)
         _check_names(card, lines)
-        for name, own in lines.items():
-            effects = [effect for line in own for effect in line.effects.values()]
-            kinds, events = {line.kind for line in own}, own[0].events
-            if events is not None:
-                start = events + 1.0
-                reach = _REACH * (math.sqrt(start) + 3)
-                self.settings[name] = setting(name, start, (0, start + reach))
-                self.regions.append(constraint_region(name, events, {name: start}, 1.0))
-            elif kinds == {"lnU"}:
-                self.settings[name] = self._flat(own[0], effects, notes)
-            elif kinds == {"trG"}:  # as far as no yield turns negative
-                zeros = [-1 / effect.value for effect in effects if effect.value]
-                low = max([-_REACH, *(zero for zero in zeros if zero < 0)])
-                high = min([_REACH, *(zero for zero in zeros if zero > 0)])
-                self.settings[name] = setting(name, 0, (low, high))
-            else:
-                reach = _SHAPE_REACH if kinds == {"shape"} else _REACH
-                self.settings[name] = setting(name, 0, (-reach, reach))
+        self.settings = {name: _settings(name, own) for name, own in lines.items()}
 
     def add_factor(self, sample: Sample, nuisance: Nuisance, effect: Effect) -> None:
-        """Put a lnN, a lnU or a gmN on a sample."""
-        name = nuisance.name
-        if name in self._ends:
-            sample.add_norm(name, *np.power(effect.factors, 1 / self._ends[name]))
-        elif nuisance.kind not in ("lnU", "gmN"):
+        """Put a line that is not a shape on a sample."""
+        name, entry = nuisance.name, self.settings[nuisance.name]
+        if nuisance.kind == "trG":
+            sample.add_factor(["add", 1.0, ["mul", effect.value, name]], 1.0)
+        elif entry["inits"] == [0]:  # a pull, and not a factor
             sample.add_norm(name, *effect.factors)
-        elif name in sample.factors:
-            raise effect.where.refusal(f"{name!r} is on {sample.place} twice. Remove one.")
         else:
-            sample.factors[name] = self.settings[name]["inits"][0]
+            sample.add_factor(name, entry["inits"][0])
 
-    @property
-    def widened(self) -> set[str]:
-        """The lnU that have become a normsys."""
-        return set(self._ends)
 
-    def _flat(self, nuisance: Nuisance, effects: list[Effect], notes: Notes) -> Json:
-        name, values = nuisance.name, {effect.factors for effect in effects}
-        if len(values) == 1:
-            factors = combine_factor(*values.pop(), np.linspace(-1, 1, 201))
-            return setting(name, 1, (factors.min(), factors.max()))
-        end = self._ends[name] = float(np.abs(np.log(list(values))).max()) / _WIDE
-        notes.approximated(
-            _UNEQUAL, f"{name!r}, whose constraint adds up to {end**2:.2g} to -2 ln L"
+def _settings(name: str, lines: list[Nuisance]) -> Json:
+    effects = [effect for line in lines for effect in line.effects.values()]
+    kinds, events = {line.kind for line in lines}, lines[0].events
+    values = {effect.factors for effect in effects}
+    if events is not None:
+        start = events + 1.0
+        return setting(name, start, (0, start + _REACH * (math.sqrt(start) + 3))) | poisson(
+            events, 1
         )
-        return setting(name, 0, (-end, end))
+    if kinds == {"gmM"}:
+        if len(values) > 1 or effects[0].value >= 1:
+            raise effects[-1].where.refusal("a gmM takes one value, below 1, for all its columns.")
+        reach, count = _GMM_REACH * effects[0].value, effects[0].value ** -2
+        return setting(name, 1, (max(_LEAST_GMM, 1 - reach), 1 + reach)) | poisson(count - 1, count)
+    if kinds == {"lnU"} and len(values) == 1:  # it is then a free factor, which plain JSON has
+        down, up = np.array(values.pop())[:, None]
+        factors = normsys_factors(LOG_NORMAL, down, up, np.linspace(-1, 1, 201)[None])
+        return setting(name, 1, (factors.min(), factors.max()))
+    if kinds == {"lnU"}:
+        return setting(name, 0, (-1, 1)) | {"constraint": "none"}
+    if kinds == {"trG"}:  # as far as no yield turns negative
+        zeros = [-1 / effect.value for effect in effects if effect.value]
+        low = max([-_REACH, *(zero for zero in zeros if zero < 0)])
+        high = min([_REACH, *(zero for zero in zeros if zero > 0)])
+        return setting(name, 0, (low, high)) | gaussian(0, 1)
+    reach = _SHAPE_REACH if kinds == {"shape"} else _REACH
+    return setting(name, 0, (-reach, reach))
 
 
 def _check_names(card: Card, lines: dict[str, list[Nuisance]]) -> None:
@@ -96,7 +80,7 @@ def _check_names(card: Card, lines: dict[str, list[Nuisance]]) -> None:
             )
         for other in rest:
             is_alike = (other.kind, other.events) == (first.kind, first.events)
-            if not is_alike and {other.kind, first.kind} & {"gmN", "lnU", "trG"}:
+            if not is_alike and {other.kind, first.kind} & {"gmN", "gmM", "lnU", "trG"}:
                 raise other.where.refusal(
                     f"{name!r} has another type or N in {first.where.place}. Make them agree, or "
                     "rename one."

@@ -34,14 +34,17 @@ def read_card(path: Path) -> Card:
     lines = [line for line in header.rest if not _is_rule(line)]
     typed: dict[tuple[str, str], list[Nuisance]] = {}
     for line in lines:
-        require(line, 2, "NAME TYPE VALUE ...")
+        if len(line) == 1:
+            message = "A line of one word is skipped, as in Combine. Put # before a comment."
+            card.remarks.append((message, line[0].place))
+            continue
         if line[1].text in _DIRECTIVES:
             _DIRECTIVES[line[1].text](card, line)
         else:
             nuisance = _nuisance(card, line, header.columns)
             _refuse_repeat(nuisance, typed.setdefault((nuisance.name, nuisance.kind), []))
             card.nuisances.append(nuisance)
-    kinds = [line[1].text for line in lines]
+    kinds = [line[1].text for line in lines if line[1:]]
     if header.kmax and "edit" not in kinds:
         check_count(header.kmax, len(card.nuisances) + kinds.count("param"), "nuisance")
     return card
@@ -115,8 +118,13 @@ def _rate_param(card: Card, line: Line) -> None:
         message = "A rateParam is on a process that its channel does not have, and scales nothing."
         card.remarks.append((message, line[0].place))
     for column in columns:
-        if name not in column.factors:
-            column.factors.append(name)
+        if name in column.factors:
+            message = (
+                "Two lines put one rateParam on the same process. As in Combine, it scales that "
+                "process twice. Remove one if that is not meant."
+            )
+            card.remarks.append((message, f"{name!r} in {line[0].place}"))
+        column.factors.append(name)
 
 
 def _ext_arg(card: Card, line: Line) -> None:
@@ -203,5 +211,5 @@ _DIRECTIVES: dict[str, Callable[[Card, Line], None]] = {
     "autoMCStats": _mc_stats,
     "group": _group,
     "edit": edit_nuisances,
-    "flatParam": lambda card, line: None,  # it leaves the likelihood alone
+    "flatParam": lambda card, line: card.flat.add(_name(line[0])),  # it matters only to `freeze`
 }

@@ -1,164 +1,149 @@
-"""rateParam, extArg and param, as normfactors and their constraints."""
+"""rateParam, extArg and param. The text of a formula is parsed, and never run."""
 
 import math
-from collections.abc import Collection
-from dataclasses import dataclass, field
-from functools import reduce
+import re
 
 import numpy as np
 
-from pclimits._input.common.binned import Floats
-from pclimits._input.common.notes import Notes
-from pclimits._input.formats.datacard.card import Card, Column, Formula, Gaussian
-from pclimits._input.formats.datacard.formulae import NO_PRODUCT, Base, Product, Products
-from pclimits._input.formats.datacard.sample import Json, Region, constraint_region, setting
-from pclimits._input.formats.datacard.substitution import NoSubstitutionError, substitute
+from pclimits._errors import InputError
+from pclimits._extensions import spec
+from pclimits._extensions.functions import evaluate
+from pclimits._extensions.spec import Json, labels_in
+from pclimits._input.formats.datacard.card import POI, Card, Formula, Variable
+from pclimits._input.formats.datacard.sample import Sample, gaussian, setting
 from pclimits._input.formats.datacard.words import Word
-from pclimits._input.size_limits import CELLS
+from pclimits._input.size_limits import NESTING
+from pclimits._support.wording import choices_hint
 
 # JSON has no infinity. A free factor may go this many times its start, or 1, either way.
 _FAR = 1e6
-# A Poisson count of this size is a Gaussian: the pulls agree to 0.01% at 3 sigma.
-_GAUSSIAN_COUNT = 1e8
-_RANGES = (
-    "To turn a formula into a product, parameters are replaced by ratios, which cannot keep their "
-    "ranges. Nothing changes unless a fit would reach the end of a range."
-)
-_UNEVEN = (
-    "A param with two widths is a histosys here: the same beyond 1σ, and smoothed within. For "
-    "a given pull, its value differs by up to 7% of the difference between the widths."
-)
-
-
-@dataclass
-class Scaling:
-    """What a column's rateParams come to: a number, normfactors with their starts, and factors
-    that are linear in a Gaussian pull, by their relative changes at -1 and +1.
-    """
-
-    coefficient: float
-    factors: dict[str, float] = field(default_factory=dict)
-    linear: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 
 class RateParams:
-    """`scalings` is by column. `regions` are the channels that constrain parameters."""
+    """The factors that a card's rateParams put on its processes.
 
-    def __init__(
-        self, card: Card, columns: Collection[Column], mass: float | None, notes: Notes
-    ) -> None:
-        self._card, self._notes = card, notes
-        self._products = Products(card, mass)
-        self.settings: dict[str, Json] = {}
-        self.regions: list[Region] = []
-        products = {
-            column: reduce(Product.times, map(self._products.of, column.factors), Product(1.0))
-            for column in columns
-        }
-        self.scalings = {column: Scaling(item.coefficient) for column, item in products.items()}
-        offsets: dict[str, set[float]] = {}
-        for product in products.values():
-            for base in product.powers:
-                offsets.setdefault(base.name, set()).add(base.offset)
-        for name, gaussian in card.gaussians.items():
-            if name not in offsets:
-                message = "A param that no rateParam uses has no effect."
-                notes.noted(message, f"{name!r} in {gaussian.where.place}")
-            elif gaussian.below != gaussian.above or len(offsets[name]) > 1:
-                del offsets[name]
-                self._as_histosys(name, gaussian, products)
-        for name, found in offsets.items():
-            if len(found) > 1:
-                raise self._formula_with(name).refusal(NO_PRODUCT)
-        self._as_normfactors([Base(name, *found) for name, found in offsets.items()], products)
+    `settings` begins with those of the nuisances, and gains each parameter that is used.
+    """
 
-    def _as_histosys(self, name: str, gaussian: Gaussian, products: dict[Column, Product]) -> None:
-        for column, product in products.items():
-            for base in [base for base in product.powers if base.name == name]:
-                centre, scaling = gaussian.mean + base.offset, self.scalings[column]
-                if product.powers[base] != 1 or centre == 0 or name in scaling.linear:
-                    raise self._formula_with(name).refusal(NO_PRODUCT)
-                scaling.coefficient *= centre
-                scaling.linear[name] = -gaussian.below / centre, gaussian.above / centre
-        low, high = (end - gaussian.mean for end in gaussian.bounds)
-        self.settings[name] = setting(name, 0, (low / gaussian.below, high / gaussian.above))
-        if gaussian.below != gaussian.above:
-            self._notes.approximated(_UNEVEN, f"{name!r} in {gaussian.where.place}")
+    def __init__(self, card: Card, mass: float | None, settings: dict[str, Json]) -> None:
+        self._card, self._mass, self.settings = card, mass, dict(settings)
+        self._known: dict[str, spec.Formula] = {}
 
-    def _as_normfactors(self, bases: list[Base], products: dict[Column, Product]) -> None:
-        constrained = [base for base in bases if base.name in self._card.gaussians]
-        rows = [item.powers for item in products.values()] + [{base: 1} for base in constrained]
-        CELLS.check(len(bases) * max(len(rows), len(bases)), self._card.name)
-        old = np.array([[row.get(base, 0) for base in bases] for row in rows], dtype=float)
-        # Each base is turned to start positive: 1 - x is kept as that, and not as x - 1.
-        signs = np.array([-1.0 if base.offset and self._start(base) < 0 else 1.0 for base in bases])
-        try:
-            powers, new_from_old = substitute(old)
-        except NoSubstitutionError as error:
-            raise self._formula_with(bases[error.index].name).refusal(NO_PRODUCT) from None
-        starts = [self._declare(bases, signs, row, index) for index, row in enumerate(new_from_old)]
-        factors = [dict(starts[index] for index in np.flatnonzero(row)) for row in powers]
-        turns = np.prod(signs**old, axis=1)
-        for scaling, own, turn in zip(self.scalings.values(), factors, turns, strict=False):
-            scaling.factors, scaling.coefficient = own, scaling.coefficient * turn
-        for row, base in enumerate(constrained, start=len(products)):
-            centre = turns[row] * self._start(base)
-            width = self._card.gaussians[base.name].above
-            count = max(_GAUSSIAN_COUNT, (centre / width) * (centre / width))
-            slope = math.sqrt(count) / width
-            region = constraint_region(
-                base.name, count, factors[row], slope, count - slope * centre
+    def scale(self, sample: Sample, name: str) -> None:
+        for factor in _factors(self._value(name, ())):
+            starts = {label: np.array(self.settings[label]["inits"]) for label in labels_in(factor)}
+            start = float(evaluate(factor, starts)[0])
+            if not math.isfinite(start):
+                word = self._card.definitions[name].where
+                raise word.refusal(f"the formula {word} has no finite value. Correct it.")
+            if starts or start <= 0:
+                sample.add_factor(factor, start)
+            else:
+                sample.scale(start)
+
+    def _value(self, name: str, within: tuple[str, ...]) -> spec.Formula:
+        """In a formula, a constant or frozen parameter is its value."""
+        card = self._card
+        definition = card.definitions.get(name)
+        if not isinstance(definition, Formula):
+            constraint = card.gaussians.get(name)
+            if constraint:  # it sets the start and the range
+                definition = Variable(constraint.mean, constraint.bounds, constraint.where)
+            assert definition
+            if within and (name in card.frozen or definition.is_constant):
+                return definition.start
+            return self._parameter(name, definition)
+        if name in within or len(within) > NESTING:
+            raise definition.where.refusal(
+                f"{name!r} depends on itself, or on a chain of over {NESTING} formulae. Rewrite it."
             )
-            self.regions.append(region)
+        if name in card.gaussians:
+            raise card.gaussians[name].where.refusal(
+                f"{name!r} is a formula, which cannot have a `param` line. Constrain its arguments."
+            )
+        if name not in self._known:
+            self._known[name] = self._read(definition, (*within, name))
+        return self._known[name]
 
-    def _start(self, base: Base) -> float:
-        return self._products.variable(base.name).start + base.offset
-
-    def _declare(
-        self, bases: list[Base], signs: Floats, powers: Floats, index: int
-    ) -> tuple[str, float]:
-        """Make the settings of one new variable. Returns its name and its start."""
-        used = np.flatnonzero(powers)
-        name = _name_of([(bases[i], signs[i], powers[i]) for i in used])
-        start = float(np.prod([(signs[i] * self._start(bases[i])) ** powers[i] for i in used]))
-        variable = self._products.variable(bases[index].name)
-        far = _FAR * max(abs(start), 1)
-        if used.tolist() == [index] and powers[index] == 1:
-            ends = sorted(signs[index] * (end + bases[index].offset) for end in variable.bounds)
-            low, high = (end if math.isfinite(end) else math.copysign(far, end) for end in ends)
-        else:
-            low, high = 0.0, far
-            if not 0 <= start < math.inf or bases[index].name in self._card.frozen:
-                raise variable.where.refusal(
-                    f"a formula needs the new variable {name}, so its parts must be free and "
-                    "start above zero. Change the starting values."
-                )
-            if variable.bounds[0] > 0 or variable.bounds[1] < math.inf:
-                self._notes.approximated(
-                    _RANGES, f"{bases[index].name!r} in {variable.where.place}"
-                )
-        if name != bases[index].name and (name in self._card.definitions or name in self.settings):
-            raise variable.where.refusal(f"a formula needs the name {name!r}. Rename the other.")
-        self.settings[name] = setting(name, start, (low, high))
+    def _parameter(self, name: str, variable: Variable) -> spec.Formula:
+        far = _FAR * max(abs(variable.start), 1)
+        low, high = (
+            end if math.isfinite(end) else math.copysign(far, end) for end in variable.bounds
+        )
+        entry = self.settings[name] = setting(name, variable.start, (low, high))
         if variable.is_constant:
-            self.settings[name]["fixed"] = True
-        return name, start
+            entry["fixed"] = True
+        if (constraint := self._card.gaussians.get(name)) is None:
+            return name
+        mean, below, above = constraint.mean, constraint.below, constraint.above
+        if below == above:
+            entry |= gaussian(mean, above)
+            return name
+        # With two widths the parameter is the pull, so that its constraint is a plain Gaussian.
+        entry |= setting(name, 0, ((low - mean) / below, (high - mean) / above)) | gaussian(0, 1)
+        return [
+            "add",
+            mean,
+            ["add", ["mul", below, ["min", name, 0]], ["mul", above, ["max", name, 0]]],
+        ]
 
-    def _formula_with(self, name: str) -> Word:
-        formulae = [item for item in self._card.definitions.values() if isinstance(item, Formula)]
-        found = [formula.where for formula in formulae if name in formula.arguments]
-        return found[0] if found else self._products.variable(name).where
+    def _read(self, formula: Formula, within: tuple[str, ...]) -> spec.Formula:
+        from pclimits._input.common.expression.syntax import as_formula, parse
+
+        word = formula.where
+        arguments = {
+            key: self._argument(name, word, within)
+            for index, name in enumerate(formula.arguments)
+            for key in (name, f"_{index}")
+        }
+
+        def argument(key: str) -> spec.Formula:
+            if key not in arguments:
+                shown = re.sub(r"^_(?=\d+$)", "@", key)
+                raise InputError(f"{shown} is not among the formula's arguments. List it after it.")
+            return arguments[key]
+
+        try:
+            tree = parse(re.sub(r"@(\d+)", r"_\1", word.text))
+        except InputError:
+            raise word.refusal(
+                f"the formula {word} cannot be read. Write it with no spaces, as (@0*@1/@2)."
+            ) from None
+        try:
+            return as_formula(tree, argument)
+        except InputError as error:
+            raise word.refusal(str(error)) from None
+
+    def _argument(self, name: str, word: Word, within: tuple[str, ...]) -> spec.Formula:
+        card = self._card
+        if name in card.definitions or name in card.gaussians:
+            return self._value(name, within)
+        if name == "MH":
+            if self._mass is None:
+                raise word.refusal("this formula needs MH. Give it with --mass.")
+            return self._mass
+        if name == POI:
+            raise word.refusal(
+                f"a formula of {POI!r} makes a physics model, and there are none: {POI!r} scales "
+                "the signals, and nothing else. Use a rateParam in its place, and name that with "
+                "--poi."
+            )
+        lines = [nuisance for nuisance in card.nuisances if nuisance.name == name]
+        if any(line.kind == "lnU" for line in lines) or (lines and name not in self.settings):
+            raise word.refusal(
+                f"{name!r} is a lnU, or acts on no process, so it cannot be an argument. Declare "
+                "it with extArg or param."
+            )
+        if lines:
+            if self.settings[name]["inits"] == [0] and "constraint" not in self.settings[name]:
+                self.settings[name] = self.settings[name] | gaussian(0, 1)
+            return name
+        hint = choices_hint(name, [*card.definitions, *card.gaussians])
+        raise word.refusal(f"the argument {name!r} is not defined. {hint}")
 
 
-def _name_of(parts: list[tuple[Base, float, float]]) -> str:
-    """From (base, sign, power): b_over_d, or 1_minus_f."""
-    top: list[str] = []
-    bottom: list[str] = []
-    for (name, offset), sign, power in parts:
-        if sign < 0:
-            name = f"{-offset:g}_minus_{name}"
-        elif offset:
-            name = f"{name}_{'plus' if offset > 0 else 'minus'}_{abs(offset):g}"
-        shown = name if abs(power) == 1 else f"{name}_to_{abs(power):g}"
-        (top if power > 0 else bottom).append(shown)
-    return "_over_".join(["_times_".join(top) or "1", *bottom])
+def _factors(formula: spec.Formula) -> list[spec.Formula]:
+    """A product is taken apart, so that plain parameters become normfactors."""
+    if isinstance(formula, list) and formula[0] == "mul":
+        return [*_factors(formula[1]), *_factors(formula[2])]
+    return [formula]

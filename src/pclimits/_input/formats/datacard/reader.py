@@ -4,23 +4,21 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from pclimits._errors import InputError, Notice
 from pclimits._input.common.notes import NOTED
 from pclimits._input.coordinates import coordinates
 from pclimits._input.formats.conversion import Conversion
+from pclimits._input.formats.datacard.build import convert_card
 from pclimits._input.formats.datacard.card import Card
 from pclimits._input.formats.datacard.histograms import mass_text
 from pclimits._input.formats.datacard.parse import read_card
 from pclimits._input.formats.recognition import OPENING_BYTES, is_card
 from pclimits._input.sources.documents import Document
 from pclimits._input.sources.textfile import NUMBER
-from pclimits._options import FormatOptions, ModelOptions
+from pclimits._options import FormatOptions
 from pclimits._support.wording import repeated
-
-if TYPE_CHECKING:
-    from pclimits._input.formats.datacard.card import Card
 
 
 def read(document: Document, options: FormatOptions) -> Conversion:
@@ -30,20 +28,15 @@ def read(document: Document, options: FormatOptions) -> Conversion:
     return convert(open_card(document), masses[0] if masses else None, options)
 
 
-def open_card(document: Document) -> "Card":
-    from pclimits._input.formats.datacard.parse import read_card
-
+def open_card(document: Document) -> Card:
     path = document.file or Path(document.name)  # a compressed card has no `file`
     if not path.is_file():
         raise InputError(f"{document.name}: a datacard is read only from its file. Give its path.")
     return read_card(path)
 
 
-def convert(card: "Card", mass: float | None, options: FormatOptions) -> Conversion:
-    from pclimits._input.formats.datacard.build import convert_card
-
-    edits = options if isinstance(options, ModelOptions) else None
-    return convert_card(card, mass, strict=options.strict, edits=edits)
+def convert(card: Card, mass: float | None, options: FormatOptions) -> Conversion:
+    return convert_card(card, mass, strict=options.strict, blinding=options.blinding())
 
 
 class CardPoint(NamedTuple):

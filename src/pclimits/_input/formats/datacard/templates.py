@@ -1,38 +1,25 @@
 """A column's nominal yields, and its shape nuisances as histosys and normsys."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from pclimits._extensions.functions import lowest_shift
+from pclimits._extensions.spec import Interpolation, Json
 from pclimits._input.common.binned import Floats
 from pclimits._input.formats.datacard.card import Channel, Column, Effect, Nuisance
 from pclimits._input.formats.datacard.histograms import Histogram, Histograms
-from pclimits._input.formats.datacard.interpolation import PULLS, Mismatches, vertical_shift
 from pclimits._input.formats.datacard.sample import Sample
+from pclimits._input.formats.datacard.words import Word
 
 _RATE_TOLERANCE = 0.01
 _COUNT_TOLERANCE = 0.005
 # Combine drops a shape's effect on the integral if it is smaller than this.
 _LEAST_NORM = 1e-3
-_SCALED = (
-    "A shape has a scale above 1, or above that of another on its process. Combine and pyhf then "
-    "interpolate differently within 1σ, which typically moves a limit by less than 1.5%."
-)
-_LOGARITHMIC = (
-    "pyhf has no shapeN, so it is read as a shape with the same histograms at ±1σ. That typically "
-    "moves a limit by less than 1%. The sizes are for pulls within 2σ."
-)
-_FLOORED = (
-    "Shapes can drive a process below zero in a bin, where Combine holds it at zero and pyhf does "
-    "not. That typically moves a limit by less than 1%, but by more if such a bin has few events "
-    "and decides it. Without autoMCStats, compare with --clip. "
-    "The sizes are for pulls within 2σ."
-)
-_RENORMALISED = (
-    "After holding a bin at zero, Combine restores the process's integral, and --clip does not. "
-    "That typically moves a limit by less than 1%. The sizes are for pulls within 2σ."
-)
+_ROUNDING = 1e-12
+_FLOOR = 1e-9  # of a process's rate; with autoMCStats, in events
 
 
 class Acting(NamedTuple):
@@ -42,13 +29,20 @@ class Acting(NamedTuple):
     effect: Effect
 
 
+def _observation(word: Word) -> float:
+    if (events := word.number("an observation")) < 0:
+        raise word.refusal(f"an observation cannot be negative, but it is {word}. Correct it.")
+    return events
+
+
 def observed_counts(channel: Channel, histograms: Histograms, *, blind: bool) -> Floats:
+    given = None if blind or channel.observed is None else _observation(channel.observed)
     if channel.shapes is None:
-        return np.array([0.0 if blind else channel.observed], dtype=float)
+        return np.array([given or 0.0])
     counts, _, origin = histograms.nominal(channel.shapes)
     if blind:
         return np.zeros_like(counts)
-    total, given = counts.sum(), channel.observed
+    total = counts.sum()
     if given is not None and abs(total - given) > _COUNT_TOLERANCE * given:
         raise channel.where.refusal(
             f"the observation is {given:g}, but {origin} holds {total:g} events, not counting "
@@ -62,8 +56,7 @@ class Template:
 
     def __init__(self, channel: Channel, column: Column, histograms: Histograms, bins: int) -> None:
         self._column, self._histograms, self._bins = column, histograms, bins
-        # The events for each unit of the histogram, and in all. `sample` sets them.
-        self._unit = self._total = 1.0
+        self._unit = 1.0  # the events for each unit of the histogram, which `sample` sets
         self._mc_stats = channel.mc_stats if column.shapes else None
         self.place = f"{column.process!r} in channel {channel.name!r}"
         if column.shapes is None:
@@ -77,16 +70,17 @@ class Template:
         self._require_bins(self._nominal)
 
     def sample(self, rate: float) -> Sample:
-        """With `rate` events, if no bin is negative."""
+        """The process with `rate` events, before its shapes and factors."""
         contents, read_errors, origin = self._nominal
         if contents.sum() <= 0:
             raise self._column.where.refusal(f"{origin} is empty. Fill it, or remove the column.")
-        self._unit = rate / contents.sum()
-        self._total = rate
-        column = self._column
+        self._unit = unit = rate / contents.sum()
         has_errors = self._mc_stats and self._mc_stats.threshold >= 0
-        yields, errors = self._floored(contents), read_errors() if has_errors else 0 * contents
-        return Sample(column.process, self.place, yields, errors * self._unit, column.is_signal)
+        errors = read_errors() if has_errors else 0 * contents
+        least, column = _FLOOR * (unit if self._mc_stats else abs(rate)), self._column
+        return Sample(
+            column.process, self.place, contents * unit, errors * unit, column.is_signal, least
+        )
 
     def is_morphed_by(self, nuisance: Nuisance, effect: Effect) -> bool:
         """A `shape?` without histograms is a lnN."""
@@ -103,61 +97,47 @@ class Template:
         return True
 
     def add_morphs(
-        self, sample: Sample, morphs: list[Acting], mismatches: Mismatches, *, clipped: bool
+        self, sample: Sample, morphs: list[Acting], settings: Mapping[str, Json]
     ) -> None:
-        region = min([1.0, *(effect.value for _, effect in morphs)])
+        """Give a sample its shape nuisances, and the floor that Combine holds it at."""
         in_logs = {nuisance.kind.startswith("shapeN") for nuisance, _ in morphs}
         if len(in_logs) > 1:
             raise morphs[-1].effect.where.refusal(
                 f"{self.place} has both shape and shapeN, which Combine cannot mix. Use one kind."
             )
+        nominal, logarithmic = self._nominal.contents, True in in_logs
+        # Combine smooths all of a process's shapes within the smallest of their scales.
+        region = min([1.0, *(effect.value for _, effect in morphs)])
+        if logarithmic:
+            _apply_floor(sample, renormalise=True)
         for nuisance, effect in morphs:
-            varied = self._variations(effect)
+            varied, name, scale = self._variations(effect), nuisance.name, effect.value
             if not (self._mc_stats and self._mc_stats.morphs_raw):
-                ratios = varied.sum(axis=1) / self._nominal.contents.sum()
+                ratios = varied.sum(axis=1) / nominal.sum()
                 varied /= ratios[:, None]
                 if np.abs(ratios - 1).max() >= _LEAST_NORM:
-                    sample.add_norm(nuisance.name, *ratios**effect.value)
-            morph = self._morph_logarithms if True in in_logs else self._morph
-            ends = morph(varied, np.array([-1.0, 1.0]) * effect.value, region)
-            down, up = self._floored(ends) - sample.yields
-            if np.abs([down, up]).max() > 1e-12 * sample.yields.max():
-                sample.add_shift(nuisance.name, down, up)
-
-            ours = sample.yields + vertical_shift(down, up, PULLS)
-            raw = morph(varied, PULLS * effect.value, region)
-            if True in in_logs:
-                cause = _LOGARITHMIC
-            elif effect.value != region:
-                cause = _SCALED
+                    sample.add_norm(name, *ratios**scale)
+            if logarithmic:
+                usable = (varied > 0) & (nominal > 0)
+                factors = np.divide(varied, nominal, out=np.ones_like(varied), where=usable)
+                shifts = sample.yields * (factors**scale - 1)
             else:
-                cause = _RENORMALISED if clipped else _FLOORED
-            gaps = np.abs((ours.clip(min=0) if clipped else ours) - self._floored(raw))
-            share = gaps.sum(axis=1).max() / self._total
-            mismatches.add(cause, share, f"{nuisance.name!r} on {self.place}")
-
-    def _morph(self, varied: Floats, x: Floats, region: float) -> Floats:
-        nominal = self._nominal.contents
-        down, up = varied - nominal
-        morphed: Floats = nominal + vertical_shift(down, up, x, region)
-        return morphed
-
-    def _morph_logarithms(self, varied: Floats, x: Floats, region: float) -> Floats:
-        nominal = self._nominal.contents
-        usable = (varied > 0) & (nominal > 0)
-        down, up = np.log(np.divide(varied, nominal, out=np.ones_like(varied), where=usable))
-        morphed: Floats = nominal.clip(min=0) * np.exp(vertical_shift(down, up, x, region))
-        if not (self._mc_stats and self._mc_stats.morphs_raw):
-            morphed *= nominal.clip(min=0).sum() / morphed.sum(axis=1, keepdims=True)
-        return morphed
-
-    def _floored(self, contents: Floats) -> Floats:
-        """In events. Only without autoMCStats does Combine make up for what the floor adds."""
-        yields: Floats = contents.clip(min=0)
-        if self._mc_stats:
-            return yields * self._unit
-        restored: Floats = yields * (self._total / yields.sum(axis=-1, keepdims=True))
-        return restored
+                shifts = scale * self._unit * (varied - nominal)
+            if np.abs(shifts).max() > _ROUNDING * sample.yields.max():
+                _add_shifts(sample, name, shifts, region / scale, effect, logarithmic=logarithmic)
+        if not sample.shifts and self._column.shapes:
+            _apply_floor(sample, renormalise=not self._mc_stats)
+        elif logarithmic:
+            sample.logarithmic = sample.renormalised = True
+        elif sample.shifts:
+            lowest = sample.yields + sum(
+                lowest_shift(
+                    Interpolation(width=sample.widths[name]), *shifts, *settings[name]["bounds"]
+                )
+                for name, shifts in sample.shifts.items()
+            )
+            sample.floored = bool(lowest.min() < 0)
+            sample.renormalised = sample.floored and not self._mc_stats
 
     def _variations(self, effect: Effect) -> Floats:
         assert self._column.shapes
@@ -182,7 +162,7 @@ class Template:
                 f"the integral of {self._nominal.origin} is {integral:g}, and cannot be negative. "
                 "Merge the process with another, or give it a rate of 0."
             )
-        if rate > 0 and abs(integral - rate) > _RATE_TOLERANCE * max(rate, 1):
+        if rate not in (0, -1) and abs(integral - rate) > _RATE_TOLERANCE * max(rate, 1):
             raise where.refusal(
                 f"the rate is {rate:g}, but {self._nominal.origin} holds {integral:g} events, not "
                 "counting underflow and overflow. Correct it, or write -1 to take the histogram's."
@@ -195,3 +175,22 @@ class Template:
                 f"the data have {self._bins} bins, but {histogram.origin} has "
                 f"{histogram.contents.size}. Give all histograms of a channel the same bins."
             )
+
+
+def _apply_floor(sample: Sample, *, renormalise: bool) -> None:
+    """Empty the negative bins of a template that no shape can fill."""
+    floored = sample.yields.clip(min=0)
+    sample.yields = floored * (sample.yields.sum() / floored.sum() if renormalise else 1.0)
+
+
+def _add_shifts(
+    sample: Sample, name: str, shifts: Floats, width: float, effect: Effect, *, logarithmic: bool
+) -> None:
+    """Two lines can give a process one parameter, after a `rename`."""
+    if name in sample.shifts:
+        if logarithmic or sample.widths[name] != width:
+            raise effect.where.refusal(
+                f"{name!r} is on {sample.place} twice, as a shapeN or with two scales. Rename one."
+            )
+        shifts = shifts + sample.shifts[name]
+    sample.shifts[name], sample.widths[name] = (shifts[0], shifts[1]), width

@@ -137,7 +137,7 @@ class ChannelReader:
                 return self._norm_factor(element, name)
             case "OverallSys":
                 low, high = element.number("Low"), element.number("High")
-                return response.overall(name, low, high, self._variables)
+                return response.overall(name, low, high, self._context.model)
             case "HistoSys":
                 self._variables.setdefault(f"alpha_{name}", response.alpha())
                 down, up = (self._histogram(chain, side).contents() for side in ("Low", "High"))

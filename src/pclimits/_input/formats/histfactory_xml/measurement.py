@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass, replace
 
+from pclimits._input.common.expression.syntax import quoted
 from pclimits._input.common.notes import Notes
 from pclimits._input.common.roofit.model import Constraint, Model, Overall, Variable, alpha
 from pclimits._input.formats.histfactory_xml.elements import Element
@@ -13,6 +14,7 @@ _TYPES = ("Gamma", "LogNormal", "Uniform", "NoConstraint", "NoSyst")
 _DEPENDENT = re.compile(r"\s*([^\s,\[\]]+)\s*(?:\[([^\]]*)\])?\s*(?:,|$)")
 # A variable without a range is constant. JSON needs bounds for it all the same.
 _SPARE_RANGE = 1e6
+_MOST_COUNTS = 10.0  # the range that ROOT gives the count of a Gamma term
 
 
 @dataclass(frozen=True)
@@ -25,18 +27,23 @@ class Response:
     def alpha(self) -> Variable:
         return alpha(100.0 if self.kind == "Uniform" else 1.0)
 
-    def overall(
-        self, name: str, low: float, high: float, variables: dict[str, Variable]
-    ) -> Overall | None:
+    def overall(self, name: str, low: float, high: float, model: Model) -> Overall | None:
         if self.kind in ("NoConstraint", "NoSyst"):
             return None
-        # With a Gamma term ROOT makes a new parameter, which a HistoSys does not follow.
-        parameter = f"beta_{name}" if self.kind == "Gamma" else f"alpha_{name}"
-        variables.setdefault(parameter, self.alpha())
-        if self.kind == "LogNormal" and low > 0:
-            # ROOT interpolates in ((1 + r)^alpha - 1) / r, which is -1 / (1 + r) at alpha = -1.
-            low **= 1 / (1 + self.relative)
-        return Overall(name, parameter, low, high)
+        variable, relative = f"alpha_{name}", self.relative
+        if self.kind == "Gamma":  # ROOT makes a new parameter, which a HistoSys does not follow
+            constraint = Constraint("poisson", 1.0, relative, (0.0, _MOST_COUNTS * relative**2))
+            model.variables.setdefault(
+                f"beta_{name}", Variable(1.0, 0.0, 10.0, constraint=constraint)
+            )
+            pull = f"({quoted(f'beta_{name}')} - 1) / {relative!r}"
+        else:
+            model.variables.setdefault(variable, self.alpha())
+            pull = f"(pow({1 + relative!r}, {quoted(variable)}) - 1) / {relative!r}"
+        if self.kind in ("Gamma", "LogNormal"):
+            variable = f"alphaOfBeta_{name}"
+            model.formulas[variable] = pull
+        return Overall(name, variable, low, high)
 
 
 def read_lumi(measurement: Element) -> Variable:
@@ -110,30 +117,12 @@ def read_responses(measurement: Element, notes: Notes) -> dict[str, Response]:
 
 
 def note_responses(responses: dict[str, Response], model: Model, notes: Notes) -> None:
-    """Call this when the variables are final: a constraint on a constant does not matter."""
-    overall = {
-        term.name: model.variables[term.variable]
-        for channel in model.channels
-        for sample in channel.samples
-        for term in sample.terms
-        if isinstance(term, Overall)
-    }
     for name, response in responses.items():
-        if response.kind not in ("Gamma", "LogNormal"):
-            continue
-        if name not in overall:
+        if response.kind in ("Gamma", "LogNormal") and f"alphaOfBeta_{name}" not in model.formulas:
             notes.noted("A ConstraintTerm names no OverallSys, and has no effect.", repr(name))
-        elif not overall[name].constant or overall[name].value != 0:
-            notes.approximated(
-                f'ConstraintTerm Type="{response.kind}" became an ordinary normsys with a Gaussian '
-                "constraint. It agrees with ROOT near the nominal value, but not in the tails.",
-                repr(name),
-            )
 
 
-def apply_settings(
-    measurement: Element, responses: dict[str, Response], model: Model, notes: Notes
-) -> None:
+def apply_settings(measurement: Element, model: Model, notes: Notes) -> None:
     for element in measurement.all("ParamSetting"):
         constant = element.flag("Const", False)
         if constant and element.attributes["Const"] != "True":
@@ -150,10 +139,7 @@ def apply_settings(
                 _set_other(name, value, element, model, notes)
                 continue
             variable.constant |= constant
-            response = responses.get(name.removeprefix("beta_"), Response())
-            if value is not None and name.startswith("beta_") and response.kind == "Gamma":
-                variable.value = (value - 1) / response.relative
-            elif value is not None:
+            if value is not None:
                 variable.value = value
     for element in measurement.all("Asimov"):
         notes.approximated(
@@ -174,8 +160,6 @@ def _set_other(
             "A ParamSetting names no parameter of the model. As in ROOT, it has no effect.",
             f"{name!r}{spelt}",
         )
-    elif value is not None and owner.startswith("beta_"):
-        raise element.refusal(f"moving the centre {name!r} is not supported. Remove the setting.")
     elif value is not None:
         # For a Poisson constraint it is a number of events.
         unit = variable.constraint.width**2 if variable.constraint.kind == "poisson" else 1.0

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from pclimits._input.common.notes import Notes
-from pclimits._input.common.roofit.differences import note_truncation
 from pclimits._input.common.roofit.model import Model
 from pclimits._input.common.roofit.translate import translate
 from pclimits._input.common.root_files import RootFiles
@@ -44,8 +43,7 @@ def convert_xml(path: Path, options: FormatOptions) -> Conversion:
         elements = list(channels.values())
         hidden = options.blinding().hidden([element.required("Name") for element in elements])
         model = _model(top, measurements[name], elements, files, paths, notes, hidden)
-        workspace = translate(model, notes, auxiliary=options.auxiliary_channels)
-        note_truncation(model, notes)
+        workspace, _ = translate(model, notes)
         files.note_cycles(notes)
         return Conversion(workspace, notices=notes.notices(strict=options.strict))
 
@@ -81,7 +79,7 @@ def _model(
     responses = settings.read_responses(measurement, notes)
     context = Context(model, lumi.value, responses, files, paths, notes, [], {}, hidden)
     model.channels = [ChannelReader(element, context).read() for element in channels]
-    settings.apply_settings(measurement, responses, model, notes)
+    settings.apply_settings(measurement, model, notes)
     settings.note_responses(responses, model, notes)
     if not lumi.constant or lumi.value != context.lumi:
         for place in context.without_lumi:

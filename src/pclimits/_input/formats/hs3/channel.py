@@ -4,7 +4,6 @@ import math
 
 from pclimits._input.common.binned import Floats
 from pclimits._input.common.roofit import model as roofit
-from pclimits._input.common.roofit.differences import note_interpolation
 from pclimits._input.common.roofit.model import Constraint, Term, Variable
 from pclimits._input.formats.hs3.modifiers import (
     CONSTRAINT_KEYS,
@@ -16,6 +15,16 @@ from pclimits._input.formats.hs3.modifiers import (
 from pclimits._input.formats.hs3.node import Node
 
 _KEYS = ("name", "type", "parameter", "parameters", *CONSTRAINT_KEYS)
+# An interpolation is RooFit's code, HS3 0.2's name, or HS3 0.3's "type/inside/outside".
+_CODES: dict[int | str, int] = {
+    **{code: roofit.known_code(code) for code in range(7)},
+    **dict.fromkeys(("lin", "add/poly1/poly1"), roofit.LINEAR),
+    **dict.fromkeys(("log", "mult/exp/exp"), roofit.EXPONENTIAL),
+    **dict.fromkeys(("parabolic", "add/poly2/poly1"), roofit.QUADRATIC),
+    "add/poly6/poly1": roofit.POLYNOMIAL,
+    "mult/poly6/exp": roofit.EXPONENTIAL_POLYNOMIAL,
+    "mult/poly6/poly1": roofit.SCALED_POLYNOMIAL,
+}
 
 
 class ChannelReader:
@@ -94,18 +103,26 @@ class ChannelReader:
         )
         data = modifier["data"]
         data.allow("lo", "hi")
-        term: roofit.Overall | roofit.Shape
-        if modifier["type"].text() == "normsys":
-            low, high = data["lo"].number(), data["hi"].number()
-            # ROOT turns the formula 1 + c * alpha into a normsys, and leaves out the 1.
-            if self._context.dialect.is_old_root and used == 1 and low == -high:
-                low, high, used = 1 + low, 1 + high, 0
-            term = roofit.Overall(name, parameter, low, high)
+        is_normsys = modifier["type"].text() == "normsys"
+        if used in (roofit.POLYNOMIAL, "poly6"):
+            code = roofit.EXPONENTIAL_POLYNOMIAL if is_normsys else roofit.POLYNOMIAL
+        elif used in _CODES:
+            code = _CODES[used]
         else:
-            term = roofit.Shape(name, parameter, *(self._contents(data[s]) for s in ("lo", "hi")))
-            self._note_shifts(term, nominal)
-        note_interpolation(term, used, nominal, self._notes)
-        return term
+            raise modifier.refusal(
+                f"its interpolation {used!r} is none that RooFit has. Remove it."
+            )
+        if not is_normsys:
+            low, high = (self._contents(data[side]) for side in ("lo", "hi"))
+            self._note_shifts(shape := roofit.Shape(name, parameter, low, high, code), nominal)
+            return shape
+        down, up = data["lo"].number(), data["hi"].number()
+        # ROOT turns the factor 1 + c * alpha into a normsys, and leaves out the 1.
+        if self._context.dialect.is_old_root and used == 1 and down == -up:
+            return roofit.Overall(name, parameter, 1 + down, 1 + up, roofit.LINEAR, None)
+        # The standard multiplies the modifiers of a sample. ROOT puts them all into one node.
+        node = 0 if "root" in self._context.dialect.packages else None
+        return roofit.Overall(name, parameter, down, up, code, node)
 
     def _make(self, modifier: Node, name: str, default: Variable, unbounded: bool = False) -> None:
         stated = self._context.stated_constraints(modifier, 1)
@@ -118,11 +135,10 @@ class ChannelReader:
             )
         variable = self._variables.make(name, default, unbounded=unbounded)
         variable.constant |= stated == "constant"
-        kind = variable.constraint.kind if variable.constraint else stated
-        if "poisson" in (kind, stated) and not variable.constant:
+        if stated == "poisson" and variable.constraint is None and not variable.constant:
             raise modifier.refusal(
-                "its constraint is a Poisson term, which pyhf has only for single bins. Use a "
-                "Gaussian."
+                "its constraint is called a Poisson term, but no distribution gives its count. "
+                "Name that distribution as the constraint."
             )
 
     def _note_shifts(self, shape: roofit.Shape, nominal: Floats) -> None:

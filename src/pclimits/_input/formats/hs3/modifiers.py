@@ -9,7 +9,6 @@ import numpy as np
 from pclimits._input.common.binned import Floats
 from pclimits._input.common.notes import Notes
 from pclimits._input.common.roofit import model as roofit
-from pclimits._input.common.roofit.differences import Interpolation
 from pclimits._input.common.roofit.model import (
     PerBin,
     Variable,
@@ -70,7 +69,7 @@ def one_each(listed: Node, count: int) -> list[Node]:
     return items
 
 
-def read_interpolation(node: Node) -> Interpolation:
+def read_interpolation(node: Node) -> int | str:
     if isinstance(node.value, str):
         return node.value
     if not isinstance(node.value, dict):

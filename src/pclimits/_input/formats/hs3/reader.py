@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from pclimits._input.common.notes import Notes
-from pclimits._input.common.roofit.differences import note_truncation
 from pclimits._input.common.roofit.model import Channel, Constraint, Model
 from pclimits._input.common.roofit.translate import note_datasets, observed_datasets, translate
 from pclimits._input.formats.conversion import Conversion, merge_measurements
@@ -52,8 +51,7 @@ def read_hs3(content: Any, name: str, options: FormatOptions) -> Conversion:
         notes = Notes(name)
         note_datasets(analyses, notes)
         model = _model(document, analyses[key], dialect, notes, options.blinding())
-        workspace = translate(model, notes, auxiliary=options.auxiliary_channels)
-        note_truncation(model, notes)
+        workspace, _ = translate(model, notes)
         if dialect.is_old_root:
             notes.noted(
                 "This version of ROOT exports three things wrongly, and leaves no trace: a "
@@ -71,10 +69,10 @@ def _model(
 ) -> Model:
     if "prior" in analysis:
         raise analysis.refusal("a prior has no place in a frequentist limit. Remove it.")
+    terms = read_terms(document, analysis)
     analysis.allow(
         "name", "likelihood", "domain", "domains", "init", "aux_likelihood_terms", *_POI_KEYS
     )
-    terms = read_terms(document, analysis)
     variables = Variables(document, analysis)
     constraints = Constraints(document, terms, variables)
     functions = document.get("functions", []).by_name()

@@ -22,6 +22,13 @@ class Terms:
 def read_terms(document: Node, analysis: Node) -> Terms:
     distributions, datasets = (document[key].by_name() for key in ("distributions", "data"))
     likelihood = analysis["likelihood"].look_up(document["likelihoods"].by_name(), "likelihoods")
+    if not any(pdf["type"].text() == "histfactory_dist" for pdf in distributions.values()):
+        named = (reference.value for reference in likelihood.get("distributions", []).items())
+        first = next(
+            (distributions[n] for n in named if isinstance(n, str) and n in distributions),
+            likelihood,
+        )
+        raise not_histfactory(first)
     likelihood.allow("name", "distributions", "data", "aux_distributions")
     references = likelihood["distributions"].items(), likelihood["data"].items()
     if len(references[0]) != len(references[1]) or not references[0]:
@@ -64,7 +71,9 @@ def read_terms(document: Node, analysis: Node) -> Terms:
 def not_histfactory(pdf: Node) -> Exception:
     return pdf.refusal(
         f"this is a {pdf.get('type', 'likelihood with no channel').text()}, and only HistFactory "
-        "models (histfactory_dist) can be converted. Convert the HistFactory XML, if there is one."
+        "models (histfactory_dist) can be converted, not analytic or unbinned ones. Give the "
+        "HistFactory XML, if there is one, or fill histograms from the model and list them in a "
+        "config."
     )
 
 

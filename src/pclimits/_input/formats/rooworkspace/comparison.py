@@ -1,7 +1,7 @@
 """Holding a converted likelihood against the RooWorkspace's own, at random points.
 
-What has a warning of its own is taken out of the comparison. ROOT's side uses the default
-interpolations, with no clipping and no truncation. Ours keeps shared Poisson constraints exact.
+What has a warning of its own is taken out of the comparison: ROOT's side does not truncate its
+constraints, and a variable whose effect is approximated stays at 0.
 """
 
 from collections.abc import Callable
@@ -11,18 +11,19 @@ import pyhf
 
 from pclimits._input.common.expected_yields import checked_model
 from pclimits._input.common.notes import Notes
+from pclimits._input.common.roofit.draft import Draft, Json
 from pclimits._input.common.roofit.model import Model, Variable
-from pclimits._input.common.roofit.translate import translate_with_links
 
 Point = dict[str, float]
 _POINTS = 6
+_WIDEST = 2.0  # a constraint may be so wide that it says nothing of a sensible step
 _SHRINKINGS = 12
 
 
 def require_same_likelihood(
-    model: Model, ask_root: Callable[..., list[float]], notes: Notes
+    model: Model, spec: Json, draft: Draft, ask_root: Callable[..., list[float]], notes: Notes
 ) -> None:
-    ours = _Converted(model, notes.name)
+    ours = _Converted(model, spec, draft, notes.name)
     points = ours.points()
     if len(points) < 2:
         notes.approximated(
@@ -54,10 +55,10 @@ def require_same_likelihood(
 
 
 class _Converted:
-    def __init__(self, model: Model, file: str) -> None:
+    def __init__(self, model: Model, spec: Json, draft: Draft, file: str) -> None:
         self._variables = model.variables
-        spec, links = translate_with_links(model, Notes(file), auxiliary=True)
-        self._links = [link for link in links if not model.variables[link.variable].constant]
+        self._inexact = draft.inexact
+        self._links = [link for link in draft.links if not model.variables[link.variable].constant]
         self._model = checked_model(spec, file)
         self._data = pyhf.Workspace(spec, validate=False).data(self._model)
 
@@ -66,14 +67,14 @@ class _Converted:
         values = config.suggested_init()
         for link in self._links:
             index = config.par_slice(link.parameter).start + link.index
-            values[index] = (point[link.variable] - link.offset) / link.scale
+            values[index] = point[link.variable]
         with np.errstate(all="ignore"):
             return -float(pyhf.tensorlib.tolist(self._model.logpdf(values, self._data))[0])
 
     def points(self) -> list[Point]:
         """The start, and random points. Each is drawn nearer until no rate is negative."""
         random = np.random.default_rng(0)
-        held = {link.variable: link.only_at for link in self._links if link.only_at is not None}
+        held = {link.variable: 0.0 for link in self._links if link.variable in self._inexact}
         names = list(dict.fromkeys(link.variable for link in self._links))
         points = []
         for size in [0.0] + [1.0] * _POINTS:
@@ -87,6 +88,10 @@ class _Converted:
 
 
 def _moved(variable: Variable, step: float) -> float:
-    reach = 1.5 * variable.constraint.width if variable.constraint else abs(variable.value) or 1.0
+    reach = (
+        1.5 * min(variable.constraint.width, _WIDEST * max(abs(variable.value), 1))
+        if variable.constraint
+        else abs(variable.value) or 1.0
+    )
     room = variable.high - variable.value if step > 0 else variable.value - variable.low
     return variable.value + step * min(reach, 0.8 * room)

@@ -7,7 +7,6 @@ import numpy as np
 
 from pclimits._input.common.notes import Notes
 from pclimits._input.common.roofit import model as roofit
-from pclimits._input.common.roofit.differences import note_interpolation
 from pclimits._input.size_limits import ALL_HISTOGRAM_BINS
 
 Json = dict[str, Any]
@@ -20,7 +19,7 @@ def build_model(name: str, found: Json, notes: Notes) -> roofit.Model:
     cells = 0
     for channel in found["channels"]:
         ALL_HISTOGRAM_BINS.check(cells := cells + len(channel["volumes"]), notes.name)
-        samples = [_sample(sample, channel, notes) for sample in channel["samples"]]
+        samples = [_sample(sample, channel) for sample in channel["samples"]]
         observed = np.array(channel["observed"], dtype=float)
         model.channels.append(roofit.Channel(channel["name"], samples, observed))
     return model
@@ -47,18 +46,30 @@ def _formula(text: str, operands: list[str]) -> str:
     return re.sub(r"@(\d+)|(?<!\w)x\[(\d+)\]", operand, text)
 
 
-def _sample(found: Json, channel: Json, notes: Notes) -> roofit.Sample:
+def _sample(found: Json, channel: Json) -> roofit.Sample:
     terms: list[roofit.Term] = [roofit.Factor(name) for name in found["factors"]]
-    for entry in found["overall"] + found["shapes"]:
-        variable, low, high = entry["variable"], entry["low"], entry["high"]
-        name = variable.removeprefix("alpha_")
-        term: roofit.Overall | roofit.Shape
-        if isinstance(low, list):
-            term = roofit.Shape(name, variable, np.array(low), np.array(high))
-        else:
-            term = roofit.Overall(name, variable, low, high)
-        note_interpolation(term, entry["code"], np.array(found.get("nominal", 1.0)), notes)
-        terms.append(term)
+    for node, entries in enumerate(found["overall"]):
+        terms += [
+            roofit.Overall(
+                _systematic(e),
+                e["variable"],
+                e["low"],
+                e["high"],
+                roofit.overall_code(e["code"]),
+                node,
+            )
+            for e in entries
+        ]
+    terms += [
+        roofit.Shape(
+            _systematic(e),
+            e["variable"],
+            np.array(e["low"]),
+            np.array(e["high"]),
+            roofit.known_code(e["code"]),
+        )
+        for e in found["shapes"]
+    ]
     terms += [_per_bin(names, channel["name"]) for names in found["gammas"]]
     # RooFit holds densities, so the bin's volume cancels one of the scales, up to rounding.
     scale = np.prod([channel["volumes"], *found["scales"]], axis=0)
@@ -67,6 +78,10 @@ def _sample(found: Json, channel: Json, notes: Notes) -> roofit.Sample:
     name = re.sub(ending, "", found["name"].removeprefix("L_x_"))
     nominal = np.array(found.get("nominal", np.ones_like(scale)), dtype=float)
     return roofit.Sample(name, nominal, tuple(terms)).scaled(scale)
+
+
+def _systematic(entry: Json) -> str:
+    return str(entry["variable"]).removeprefix("alpha_")
 
 
 def _per_bin(variables: list[str], channel: str) -> roofit.PerBin:

@@ -12,7 +12,6 @@ from typing import Any
 
 from pclimits._errors import InputError
 from pclimits._input.common.notes import Notes
-from pclimits._input.common.roofit.differences import note_truncation
 from pclimits._input.common.roofit.translate import note_datasets, observed_datasets, translate
 from pclimits._input.formats.conversion import Conversion, merge_measurements
 from pclimits._input.formats.rooworkspace.comparison import require_same_likelihood
@@ -57,9 +56,8 @@ def read_rooworkspace(path: Path, names: list[str], options: FormatOptions) -> C
         hidden = options.blinding().hidden([channel["name"] for channel in found["channels"]])
         ask_blind = partial(ask, config=config, data=data, hidden=sorted(hidden))
         model = build_model(measurement, ask_blind() if hidden else found, notes)
-        workspace = translate(model, notes, auxiliary=options.auxiliary_channels)
-        note_truncation(model, notes)
-        require_same_likelihood(model, ask_blind, notes)
+        workspace, draft = translate(model, notes)
+        require_same_likelihood(model, workspace, draft, ask_blind, notes)
         return Conversion(workspace, notices=notes.notices(strict=options.strict))
 
     with asking_root(path, names) as ask:
@@ -123,8 +121,9 @@ def asking_root(path: Path, names: list[str]) -> Iterator[Callable[..., Any]]:
             return reply["answer"]
         cause = reply.get("unsupported") or f"ROOT could not read it ({reply['error']})"
         raise InputError(
-            f"{path}: the RooWorkspace {names[0]!r} cannot be converted: {cause}. Convert the "
-            "HistFactory XML that it was made from, if there is one."
+            f"{path}: the RooWorkspace {names[0]!r} cannot be converted: {cause}. Only binned "
+            "models made of histograms can be read. Give the HistFactory XML that it was made "
+            "from, if there is one, or fill histograms from the model and list them in a config."
         )
 
     # -P keeps the script's own folder off the module path.

@@ -16,8 +16,6 @@ from collections.abc import Iterator
 from typing import Any
 
 Json = dict[str, Any]
-# The interpolation that pyhf has. FlexibleInterpVar stores it as 5.
-_DEFAULT_CODE = 4
 
 
 class UnsupportedError(Exception):
@@ -101,7 +99,10 @@ class Reader:
                 self._constraints[factor.GetName()] = factor
         if len(main) != 1 or not _is(main[0], "RooRealSumPdf"):
             found = " times ".join(map(_named, main)) or "independent of the dataset"
-            raise UnsupportedError(f"channel {name!r} is {found}, and not a sum of histograms")
+            raise UnsupportedError(
+                f"channel {name!r} is {found}, an analytic or unbinned model and not a sum of "
+                "histograms"
+            )
         total, axes = main[0], self._axes(main[0])
         if len(total.funcList()) != len(total.coefList()):
             raise UnsupportedError(f"{_named(total)} adds fractions, and not numbers of events")
@@ -163,7 +164,7 @@ class Reader:
             elif _is(node, "RooStats::HistFactory::FlexibleInterpVar"):
                 sample["scales"].append(self._row(node.nominal))
                 ratios = ((x / node.nominal() for x in side) for side in (node.low(), node.high()))
-                sample["overall"] += self._variations(node, node.variables(), *ratios)
+                sample["overall"].append(self._variations(node, node.variables(), *ratios))
             elif _is(node, "ParamHistFunc"):
                 sample["gammas"].append(
                     self._row(lambda n=node: self._variable(n.getParameter(), n))
@@ -178,7 +179,10 @@ class Reader:
         return sample
 
     def _variations(self, node: Any, alphas: Any, *sides: Any) -> list[Json]:
-        names = [self._variable(alpha, node) for alpha in alphas]
+        is_shape = _is(node, "PiecewiseInterpolation")
+        names = [
+            self._variable(alpha, node) if is_shape else self._scalar(alpha) for alpha in alphas
+        ]
         rows = zip(names, map(int, node.interpolationCodes()), *sides, strict=True)
         return [dict(zip(("variable", "code", "low", "high"), row, strict=True)) for row in rows]
 
@@ -232,7 +236,7 @@ class Reader:
         name = next((name for name in names if name in self._variables), None)
         if name is None:
             return
-        found = self._gaussian(pdf, name) or self._poisson(pdf, name)
+        found = self._gaussian(pdf, name) or self._poisson(pdf, name) or self._gamma(pdf, name)
         if free and (len(free) > 1 or not found or "constraint" in self._variables[name]):
             raise UnsupportedError(
                 f"{name!r} is constrained by {_named(pdf)}, and pyhf has only one plain Gaussian "
@@ -265,6 +269,16 @@ class Reader:
         count = pdf.getX().getVal() if pdf.getNoRounding() else math.floor(pdf.getX().getVal())
         return {"kind": "poisson", "centre": count / tau, "width": tau**-0.5}
 
+    def _gamma(self, pdf: Any, name: str) -> Json | None:
+        """A gamma distribution of x, with the shape n + 1, is a Poisson term that observes n."""
+        if not _is(pdf, "RooGamma") or pdf.getX().GetName() != name or pdf.getMu().getVal() != 0:
+            return None
+        count, scale = pdf.getGamma().getVal() - 1, pdf.getBeta().getVal()
+        found: Json = {"kind": "poisson", "centre": count * scale, "width": math.sqrt(scale)}
+        for centre in filter(self._globals.find, _variables_of(pdf.getGamma())):
+            found["span"] = [centre.getMin() * scale, centre.getMax() * scale]
+        return found
+
     def _count(self, channels: list[Json], category: str | None) -> None:
         by_name = {channel["name"]: channel for channel in channels}
         for number in range(self._data.numEntries()):
@@ -282,11 +296,6 @@ class Reader:
         """RooFit's own -log L, but for the differences that the conversion has warnings for."""
         root = self._root
         pdf = self._pdf.cloneTree()
-        for node in pdf.getComponents():
-            if _is(node, "PiecewiseInterpolation"):
-                node.setPositiveDefinite(False)
-            if hasattr(node, "setAllInterpCodes"):
-                node.setAllInterpCodes(_DEFAULT_CODE)
         external = root.RooArgSet()
         self._external.snapshot(external, True)
         for node in external:
@@ -294,7 +303,8 @@ class Reader:
         leaves = {v.GetName(): v for top in (*external, pdf) for v in _variables_of(top)}
         centres = root.RooArgSet()
         for name in (centre.GetName() for centre in self._globals):
-            if name in leaves:
+            # That of a gamma distribution is not normalised over, since it would be truncated.
+            if name in leaves and not any(_is(c, "RooAddition") for c in leaves[name].clients()):
                 centres.add(leaves[name])
                 if not any(_is(client, "RooPoisson") for client in leaves[name].clients()):
                     leaves[name].setRange(-1e9, 1e9)
