@@ -10,9 +10,12 @@ def family_of(seed):
     return FAMILIES[seed % len(FAMILIES)]
 
 
-def random_workspace(seed):
+def random_workspace(seed, *, many_shapes=False):
     random, family = np.random.default_rng([11, seed]), family_of(seed)
-    channels = _abcd(random) if family == "abcd" else _search(random, family)
+    if many_shapes:
+        channels = _many_shapes(random)
+    else:
+        channels = _abcd(random) if family == "abcd" else _search(random, family)
     # No signal, an excess or a deficit; and sometimes a background that is mismodelled.
     strength = random.choice([0.0, 0.0, 0.0, 1.0, 2.5, -1.0])
     observations = []
@@ -100,6 +103,25 @@ def _search(random, family):
             samples.append(sample("s", rates, MU, *_systematics(random, rates, abbreviate(2), 1.3)))
         channels.append({"name": name, "samples": samples})
     return channels
+
+
+def _many_shapes(random):
+    """20 to 60 full bins, and shapes that the samples share and that are mostly MC noise."""
+    bins, shapes = random.integers(20, 61), random.integers(8, 25)
+    place, level = np.linspace(0, 1, bins), 10 ** random.uniform(1.5, 3.5)
+    samples, total = [], 0.0
+    for number in range(3):
+        rates = level * random.uniform(0.2, 1) * np.exp(-random.uniform(0, 2.5) * place)
+        modifiers = [normsys(f"xs{number}", 1.1, 0.9)]
+        for shape in np.flatnonzero(random.random(shapes) < 0.8):
+            trend = random.normal(0, 0.04) * np.cos(np.pi * (shape % 4) * place)
+            noise = random.normal(0, random.uniform(0.005, 0.05), (2, bins))
+            varied = rates * (1 + np.array([trend, -trend]) + noise)
+            modifiers.append(histosys(f"shape{shape}", *varied.tolist()))
+        samples.append(sample(f"b{number}", rates, *modifiers))
+        total = total + rates
+    peak = np.exp(-0.5 * ((place - random.uniform(0.3, 1)) / 0.1) ** 2)
+    return [{"name": "SR", "samples": [*samples, sample("s", np.sqrt(total) * peak, MU)]}]
 
 
 def _abcd(random):

@@ -3,7 +3,17 @@
 import numpy as np
 import pyhf
 import pytest
-from models import check_case, codes, engine_of, expected_cases, loaded
+from models import (
+    MU,
+    check_case,
+    codes,
+    engine_of,
+    expected_cases,
+    histosys,
+    loaded,
+    one_channel,
+    sample,
+)
 
 import pclimits
 from pclimits._likelihood.protocol import Search
@@ -40,6 +50,19 @@ def test_real_models(shared, cli, monkeypatch):
     assert len(cases) >= 14
     for case in cases.values():
         check_case(cli, case, "--no-check")
+
+
+def test_a_minimum_behind_one_flip_of_a_histosys(shared, cli, monkeypatch):
+    monkeypatch.chdir(shared / "faults/search")
+    for case in expected_cases(shared / "faults/search").values():
+        check_case(cli, case)
+
+
+def test_a_histosys_that_empty_bins_pin_is_named():
+    shape = histosys("j", [9, 1, 0], [11, 0, 1])
+    samples = sample("s", [1, 1, 1], MU), sample("b", [10, 0, 0], shape)
+    result = pclimits.upper_limit(*one_channel([10, 0, 0], *samples))
+    assert "'j' cannot go above or below zero" in " ".join(map(str, result.warnings))
 
 
 def fault(shared, name, **options):

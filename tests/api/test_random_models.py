@@ -15,7 +15,7 @@ from pclimits._inference.profile import Profile
 SLOW_MODELS = int(os.environ.get("PCLIMITS_RANDOM_MODELS", 300))
 
 
-def compare(seed, monkeypatch, *, clip=False, **options):
+def compare(seed, monkeypatch, *, clip=False, many_shapes=False, **options):
     """The other search also starts from each of our minima, and judges them by its own likelihood.
 
     That can only make it stricter, or let it confirm a minimum that it would have missed.
@@ -27,7 +27,10 @@ def compare(seed, monkeypatch, *, clip=False, **options):
         record(self, fits, *search)
 
     monkeypatch.setattr(Profile, "record", spy)
-    data, model = built(random_workspace(seed), **({"clip_sample_data": 0.0} if clip else {}))
+    data, model = built(
+        random_workspace(seed, many_shapes=many_shapes),
+        **({"clip_sample_data": 0.0} if clip else {}),
+    )
     result = pclimits.upper_limit(data, model, **options)
     monkeypatch.undo()
     hints = list(np.array(minima)[np.unique(np.round(minima, 1), axis=0, return_index=True)[1]])
@@ -55,6 +58,12 @@ def test_a_few_dozen(first, monkeypatch):
 def test_many(first, monkeypatch):
     found = {seed: compare(seed, monkeypatch) for seed in range(first, first + 50)}
     assert {seed: wrong for seed, wrong in found.items() if wrong} == {}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
+def test_with_many_noisy_shapes(seed, monkeypatch):
+    assert compare(seed, monkeypatch, many_shapes=True) == []
 
 
 @pytest.mark.slow

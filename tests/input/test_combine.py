@@ -120,9 +120,8 @@ def test_two_luminosities():
     )
     with pytest.raises(InputError, match=r"width.*0.02.*0.03.*--separate lumi"):
         pclimits.combine(sources)
-    with pytest.warns(PclimitsWarning, match="only one lumi"):
-        joined = pclimits.combine(sources, separate="lumi")
-    found = cards.rates(joined, mu=0, lumi=1.02, lumi_ws2=-1)
+    joined = pclimits.combine(sources, separate="lumi", strict=True)
+    found = cards.rates(joined, mu=0, lumi=1.02, lumi_ws2=0.97)
     assert [*found["A"], *found["B"]] == pytest.approx([50 * 1.02, 80 * 0.97])
 
 
@@ -185,13 +184,16 @@ def test_cards_give_the_card_that_combine_cards_writes(two_cards, tmp_path):
     assert pclimits.combine(two_cards) == by_hand
     # Through workspaces, the sideband must still count once.
     converted = pclimits.combine([pclimits.load(path) for path in two_cards])
-    assert len(converted.channels) == 4
+    assert converted.model().config.nauxdata == 2
+    plain = pclimits.combine([pclimits.load(path).plain() for path in two_cards])
+    assert len(plain.channels) == 4
     assert cards.limit(converted).cls.limit == pytest.approx(cards.limit(by_hand).cls.limit, 1e-4)
 
 
 def test_labels_groups_and_separate_on_cards(two_cards):
     joined = pclimits.combine(two_cards, labels=["x", "."], separate=["jes", "side"], fix="syst")
-    assert joined.channels == ["a", "b", "side_two constraint", "side_x constraint", "x"]
+    assert joined.channels == ["a", "b", "x"]
+    assert {"side_two", "side_x"} < cards.settings(joined).keys()
     assert {n for n, entry in cards.settings(joined).items() if entry.get("fixed")} == {"jes_x"}
 
 
@@ -201,7 +203,7 @@ def test_the_command(cli, two_cards, tmp_path):
     assert run.exit_code == 0
     assert "gmN: side\n  lnN: jes" in run.stdout
     written = json.loads(output.read_text())
-    assert pyhf.Workspace(written) == pclimits.combine(two_cards, labels=["y16", None])
+    assert pyhf.Workspace(written) == pclimits.combine(two_cards, labels=["y16", None]).plain()
     assert json.loads(cli("combine", f"y16={two_cards[0]}", two_cards[1]).stdout) == written
     assert cli("combine", output, two_cards[0], "-o", output).exit_code == 2
     assert json.loads(output.read_text()) == written

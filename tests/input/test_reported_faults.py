@@ -70,8 +70,6 @@ def test_the_limit_is_right(folder, file, limit):
         ("rooworkspace-normfactor-twice/model.hs3.json", NOTED, "on a sample twice"),
         ("rooworkspace-gamma-global-observable/model.hs3.json", NOTED, "nom_gamma"),
         ("hs3-shapesys-300-percent-unnoted/model.json", NOTED, "pyhs3"),
-        ("hs3-standard/default-interpolation.json", APPROXIMATED, "add/poly1"),
-        ("hs3-standard/interpolation-by-name.json", APPROXIMATED, "interpolation log"),
         ("overallsys-low-zero/top.xml", APPROXIMATED, "A factor of 0"),
         ("xml-default-threshold-drops-staterror/top.xml", NOTED, "in channel 'SR', ROOT bin 1"),
         ("channels-read-the-same-data/three.yaml", NOTED, "both 'SR' and 'CR1'"),

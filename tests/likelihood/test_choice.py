@@ -40,11 +40,11 @@ def test_custom_modifier_falls_back_and_says_so():
         pclimits.upper_limit(data, model, engine="compiled")
 
 
-def test_other_interpolation_falls_back():
+def test_other_interpolations_give_pyhfs_numbers():
     settings = {"normsys": {"interpcode": "code1"}, "histosys": {"interpcode": "code0"}}
     data, model = ordinary(modifier_settings=settings)
     result = pclimits.hypotest(1.5, data, model)
-    assert codes(result) == ["engine-fallback"]
+    assert codes(result) == []
     assert result.cls == pytest.approx(float(pyhf.infer.hypotest(1.5, data, model)), rel=5e-3)
 
 

@@ -80,6 +80,8 @@ def negative_sample_notices(study: Study, parameters: Parameters) -> list[Notice
 
     A signal that is negative as given is meant to be, and has warnings of its own.
     """
+    if parameters.has_mc_pulls:
+        return []
     profiler, fits = study.profiler, study.data_fits | study.asimov_fits
     pars = np.array([profiler.start, profiler.start, *fits.values()])
     pars[0, profiler.poi] = 0.0

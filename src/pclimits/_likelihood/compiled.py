@@ -232,7 +232,8 @@ class CompiledEngine(Engine):
 
         scaled = pars / self.width
         least = objective(scaled)[0]
-        for _ in range(6 if least < _NOT_FINITE else 0):
+        earlier_gain = np.inf
+        for _ in range(_MOST_TURNS + 1 if least < _NOT_FINITE else 0):
             found = minimize(
                 objective,
                 scaled,
@@ -244,7 +245,10 @@ class CompiledEngine(Engine):
             gain = least - found.fun
             if gain > 0:
                 scaled, least = found.x, found.fun
-            if found.success and abs(gain) < _KINK_TOLERANCE:
+            # Among many kinks each run gains a little, so two such runs in a row will do.
+            stalled = found.success and max(abs(gain), abs(earlier_gain)) < _TOY_TOLERANCE
+            earlier_gain = gain
+            if stalled or (found.success and abs(gain) < _KINK_TOLERANCE):
                 slope = objective(scaled)[1][self.poi] / self.width[self.poi]
                 return np.clip(scaled * self.width, lower, upper), least, slope
         return None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pclimits._extensions.spec import ARGUMENT
+from pclimits._extensions.spec import ARGUMENT, MC_ERROR
 from pclimits._likelihood.protocol import Flags, Floats, Indices
 
 
@@ -30,6 +30,7 @@ class Parameters:
     shape_factor: Flags
     argument: Flags  # whether a formula or a morph between anchors follows it
     normalisations: tuple[int, ...]  # the normfactors that float, other than mu
+    has_mc_pulls: bool  # which shift a whole bin, so that no sample's own yield is negative
 
     @property
     def width(self) -> Floats:
@@ -119,4 +120,5 @@ def describe(config: Any, init: Floats, bounds: Floats, fixed: Flags) -> Paramet
         shape_factor=shape_factor,
         argument=argument,
         normalisations=tuple(i for i in factors if i != poi and not held[i] and upper[i] > 0),
+        has_mc_pulls=any(kind == MC_ERROR for _, kind in config.modifiers),
     )

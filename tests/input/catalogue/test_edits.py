@@ -119,19 +119,21 @@ def test_stat_only_holds_every_systematic_of_a_card_at_its_centre(tmp_path):
 def test_a_group_is_a_name_for_fix(tmp_path):
     workspace = pclimits.load(cards.write(tmp_path, CARD), fix="theory")
     assert fixed_in(workspace) == {"xsec", "side"}
-    assert workspace.channels == ["a", "b", "k constraint"]
+    assert workspace.plain().channels == ["a", "b", "k constraint"]
 
 
 def test_a_constraint_goes_with_the_last_channel_that_needs_it(tmp_path):
     card = cards.write(tmp_path, CARD)
-    assert pclimits.load(card, drop_channel="a").channels == ["b"]
-    assert pclimits.load(card, drop_channel="b").channels == [
+    assert "side" not in pclimits.load(card, drop_channel="a").model().config.parameters
+    plain = pclimits.load(card).plain()
+    assert pclimits.load(plain, drop_channel="a").channels == ["b"]
+    assert pclimits.load(plain, drop_channel="b").channels == [
         "a",
         "k constraint",
         "side constraint",
     ]
     with pytest.raises(InputError, match="no channel matches"):
-        pclimits.load(card, drop_channel="side*")
+        pclimits.load(plain, drop_channel="side*")
 
 
 def test_dropping_is_what_pyhf_prunes(path):

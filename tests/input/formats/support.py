@@ -7,6 +7,8 @@ import numpy as np
 import pyhf
 import uproot
 
+import pclimits
+from pclimits._extensions.spec import has_extensions
 from pclimits._input.convert import check_conversion, for_writing, recognise
 from pclimits._input.formats.config import reader
 from pclimits._options import FormatOptions, WritingOptions
@@ -51,8 +53,9 @@ def write_root(path, histograms):
 
 
 def model_of(conversion):
-    workspace = pyhf.Workspace(conversion.workspace)
-    return workspace.model()
+    if has_extensions(conversion.workspace):
+        return pclimits.load(conversion.workspace).model()
+    return pyhf.Workspace(conversion.workspace).model()
 
 
 def expected(model, **values):
@@ -137,8 +140,8 @@ def write_xml(
     return folder / "top.xml"
 
 
-def from_xml(folder, *arguments, strict=False, **options):
-    return convert_file(write_xml(folder, *arguments, **options), strict=strict)
+def from_xml(folder, *arguments, strict=False, exact=False, **options):
+    return convert_file(write_xml(folder, *arguments, **options), strict=strict, exact=exact)
 
 
 def edit(path, old, new):

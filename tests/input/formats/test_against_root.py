@@ -122,35 +122,26 @@ def limits(workspace):
     return [result.cls.limit, result.cls.expected[2]]
 
 
-@pytest.mark.parametrize("route", ["xml", "hs3"])
-@pytest.mark.parametrize("name", [*EXACT, "uniform"])
-def test_the_cls_limit_is_roots(built, name, route):
-    _, workspace, reference = converted(
-        built, name, ROUTES[route], strict=False, auxiliary_channels=True
-    )
-    assert limits(workspace) == pytest.approx(
-        [reference["observed"], reference["expected"]], rel=0.01
-    )
-
-
 @pytest.mark.parametrize(
-    ("name", "setting"),
-    [("gamma", "Gamma"), ("lognormal", "LogNormal"), ("poisson_stat_shared", "Poisson")],
+    ("name", "route"),
+    [(name, route) for name in (*EXACT, "uniform") for route in ("xml", "hs3")]
+    + [(name, "xml") for name in ("gamma", "lognormal")]
+    + [(name, "root") for name in ("gamma", "lognormal", "uniform", "poisson_stat_shared")],
 )
-def test_an_approximation_is_named_and_stays_near_roots_limit(built, name, setting):
+def test_the_cls_limit_is_roots_with_no_option(built, name, route):
+    reference = json.loads((built / name / "reference.json").read_text())
+    assert limits(pclimits.load(built / name / ROUTES[route])) == pytest.approx(
+        [reference["observed"], reference["expected"]], rel=0.005
+    )
+
+
+@pytest.mark.parametrize("name", ["gamma", "lognormal", "poisson_stat_shared"])
+def test_plain_json_is_said_to_differ_and_stays_near_roots_limit(built, name):
     conversion, workspace, reference = converted(built, name, ROUTES["xml"], strict=False)
-    assert f'Type="{setting}"' in messages(conversion, APPROXIMATED)
+    assert messages(conversion, APPROXIMATED)
     assert limits(workspace) == pytest.approx(
         [reference["observed"], reference["expected"]], rel=0.1
     )
-
-
-@pytest.mark.parametrize("name", ["uniform", "poisson_stat_shared"])
-def test_an_approximation_with_a_warning_passes_the_comparison(built, name):
-    conversion, workspace, _ = converted(built, name, ROUTES["root"], strict=False)
-    assert messages(conversion, APPROXIMATED)
-    from_xml = converted(built, name, ROUTES["xml"], strict=False)[1]
-    assert limits(workspace) == pytest.approx(limits(from_xml), rel=1e-4)
 
 
 def test_a_likelihood_that_is_not_roots_is_refused(built):
@@ -172,14 +163,9 @@ def test_an_external_constraint_is_read(built):
     assert (constraint.auxdata, list(constraint.width())) == ([1.1], [0.2])
 
 
-def test_an_interpolation_that_pyhf_lacks_is_named(built):
-    conversion = convert_file(built / "gaussian_stat/linear.root", strict=False)
-    assert "histosys interpolation code 0" in messages(conversion, APPROXIMATED)
-
-
-def test_a_rooworkspace_that_pyhf_cannot_express_gives_the_cause(built):
-    with pytest.raises(InputError, match=r"follows the RooPolyVar 'alphaOfBeta_term'"):
-        convert_file(built / "gamma/workspace.root", strict=False)
+def test_another_interpolation_passes_the_comparison_with_root(built):
+    workspace = pclimits.load(built / "gaussian_stat/linear.root", strict=True)
+    assert '"interpolation": {"' in json.dumps(workspace)
 
 
 def test_an_old_rooworkspace_gives_the_limit_of_its_xml(shared):

@@ -20,6 +20,7 @@ from pclimits._likelihood.kernels.jit import shared
 # The interpolations turn only inside +-1, where they are polynomials of the sixth degree.
 _FAR = np.array([1.25, 1.5, 2, 2.5, 3, 4, 5])
 KNOTS = np.concatenate([-_FAR[::-1], np.linspace(-1.0, 1.0, 17), _FAR])
+_NEAR_BELOW, _NEAR_ABOVE = (int(np.abs(KNOTS - pull).argmin()) for pull in (-0.75, 0.75))
 
 # The columns of `Outlook.moves`. A move takes one systematic to START, between LOW and HIGH. Or
 # it swings one block, by START sigma of its normsys and LOW sigma of its histosys, with
@@ -158,12 +159,18 @@ def _list_stretches(
             if not (turns or _cost(search_state, p, k - 1) < cost > _cost(search_state, p, k + 1)):
                 continue
         if k > 0 and cheapest < math.inf:
-            move = search_state.moves[count]
-            move[_COST], move[_TARGET] = cheapest, p
-            move[_START] = _start_between(search_state, p, first, k, low, high)
-            move[_LOW] = KNOTS[first - 1] if first > 0 else -math.inf
-            move[_HIGH] = KNOTS[k + 1] if k < last else math.inf
-            count += 1
+            start = _start_between(search_state, p, first, k, low, high)
+            # From beyond +-1, where the interpolation is straight, a step can leap over a minimum
+            # in its curved part. So that part gets a start too, if the tangent falls there.
+            inner = _NEAR_BELOW if start < 0 else _NEAR_ABOVE
+            leaps = abs(start) > 1 and first < inner < k and _cost(search_state, p, inner) < 0
+            for again in range(1 + leaps):
+                move = search_state.moves[count]
+                move[_COST], move[_TARGET] = cheapest, p
+                move[_START] = KNOTS[inner] if again else start
+                move[_LOW] = KNOTS[first - 1] if first > 0 else -math.inf
+                move[_HIGH] = KNOTS[k + 1] if k < last else math.inf
+                count += 1
         first, cheapest = k, cost if promising else math.inf
     return count
 

@@ -45,6 +45,13 @@ def profiled(function, start, mus):
     return [least(mu) - best for mu in mus]
 
 
+def plain_form(workspace):
+    """As plain JSON, and what is said to be lost."""
+    with pytest.warns(pclimits.PclimitsWarning) as said:
+        plain = workspace.plain()
+    return plain, " ".join(str(warning.message) for warning in said)
+
+
 def test_a_symmetric_card_is_exact(tmp_path):
     path = write(tmp_path, COUNTING + "x lnN 1.1 2 - 0.8\n")
     found = rates(pclimits.load(path, strict=True), r=2, x=0.4)
@@ -53,23 +60,26 @@ def test_a_symmetric_card_is_exact(tmp_path):
 
 
 @pytest.mark.parametrize(("down", "up"), [(0.95, 1.1), (0.6, 1.1), (1, 1.5), (6, 6)])
-def test_an_asymmetric_lnn_is_as_close_as_is_reported(tmp_path, down, up):
-    workspace = load(tmp_path, COUNTING + f"x lnN - {down}/{up} - -\ny lnN - 1.2 - -\n")
-    reported = float(notices(workspace).split("by up to ")[1].split("%")[0]) / 100
-    thetas = np.linspace(-1, 1, 11)
-    found = [rates(workspace, r=0, x=x, y=1)["a"][0] / (12 * kappa(down, up, x)) for x in thetas]
-    assert reported / 2 < np.abs(np.array(found) - 1).max() < 1.05 * reported < 0.02
-    for theta in (-3, 3):
-        assert rates(workspace, r=0, x=theta)["a"] == pytest.approx(10 * kappa(down, up, theta))
-    with pytest.raises(pclimits.InputError, match="not exact"):
-        pclimits.load(tmp_path / "card.txt", strict=True)
+def test_an_asymmetric_lnn_is_exact_and_its_plain_form_as_close_as_is_reported(tmp_path, down, up):
+    path = write(tmp_path, COUNTING + f"x lnN - {down}/{up} - -\ny lnN - 1.2 - -\n")
+    exact = pclimits.load(path, strict=True)
+    plain, said = plain_form(exact)
+    reported = float(said.split("by up to ")[1].split("%")[0]) / 100
+
+    def errors(workspace):
+        thetas = [-3, *np.linspace(-1, 1, 11), 3]
+        found = [rates(workspace, r=0, x=x, y=1)["a"][0] / kappa(down, up, x) for x in thetas]
+        return np.abs(np.array(found) / 12 - 1)
+
+    assert errors(exact).max() < 1e-5
+    assert reported / 2 < errors(plain).max() < 1.05 * reported < 0.02
 
 
 @pytest.mark.parametrize("edit", ["clip", "symmetrise"])
 def test_a_process_in_parts_is_never_edited(tmp_path, edit):
-    workspace = load(tmp_path, COUNTING + "x lnN - 0.6/1.1 - -\n")
+    plain, _ = plain_form(load(tmp_path, COUNTING + "x lnN - 0.6/1.1 - -\n"))
     with pytest.raises(pclimits.InputError, match="Give the card itself"):
-        pclimits.load(dict(workspace), **{edit: True})
+        pclimits.load(plain, **{edit: True})
     assert pclimits.load(tmp_path / "card.txt", **{edit: True}).samples == ["s", "top"]
 
 
@@ -87,7 +97,7 @@ def test_gmn_keeps_a_process_with_no_events(tmp_path):
     assert rates(workspace, r=0, side=3)["a"] == 1.5
 
 
-def test_lnu_is_a_bounded_factor_or_nearly_flat(tmp_path):
+def test_lnu_is_flat_within_its_bounds(tmp_path):
     alike = load(tmp_path, COUNTING + "x lnU - 2 - 2\n")
     assert settings(alike)["x"]["bounds"] == [pytest.approx([0.5, 2])]
     assert not notices(alike)
@@ -97,8 +107,8 @@ def test_lnu_is_a_bounded_factor_or_nearly_flat(tmp_path):
         x = math.sin(angle[0])
         return deviance([12, 30], [3 * mu + 10 * 2**x, 2 * mu + 28 * 1.5**x])
 
-    assert profile(unlike, [5]) == pytest.approx(profiled(by_hand, [0], [5]), abs=0.125)
-    assert "adds up to 0.12 to -2 ln L" in notices(unlike)
+    assert profile(unlike, [5]) == pytest.approx(profiled(by_hand, [0], [5]), abs=1e-4)
+    assert "adds up to 0.12 to -2 ln L" in plain_form(unlike)[1]
 
 
 @pytest.mark.parametrize("scale", [1, 0.5])
@@ -116,7 +126,8 @@ def test_other_kinds_of_shape(tmp_path):
     assert rates(optional, j=1)["a"] == pytest.approx([16.5, 25.5])
     in_logs = load(tmp_path, TEMPLATES + "j shapeN - 1\n")
     assert rates(in_logs, r=0, j=1)["a"] == pytest.approx([15, 21])
-    assert "no shapeN" in notices(in_logs)
+    assert rates(in_logs, r=0, j=2)["a"] == pytest.approx(np.array([22.5, 22.05]) * 43.2 / 44.55)
+    assert "shapeN" in plain_form(in_logs)[1]
     raw = load(tmp_path, TEMPLATES + "j shape - 1\n* autoMCStats -1 0 2\n")
     assert rates(raw, r=0, j=2)["a"] == pytest.approx([20, 22])
     renamed = load(tmp_path, TEMPLATES + "j shape - 1\nnuisance edit rename j k\n")
@@ -151,8 +162,8 @@ def test_mc_stats_profile_to_combines_likelihood(tmp_path):
 
     wanted = profiled(by_hand, [0, 0, 0, 0, 4], [0, 3])
     assert profile(workspace, [0, 3]) == pytest.approx(wanted, abs=1e-4)
-    with pytest.raises(pclimits.InputError, match="would cut off the MC errors"):
-        pclimits.load(tmp_path / "card.txt", clip=True)
+    clipped = pclimits.load(tmp_path / "card.txt", clip=True)
+    assert profile(clipped, [0, 3]) == pytest.approx(wanted, abs=1e-4)
 
 
 def test_mc_stats_need_no_more_modifiers_for_more_bins(tmp_path):
@@ -177,6 +188,12 @@ def test_mc_stats_need_no_more_modifiers_for_more_bins(tmp_path):
             lambda k: (2 * k, 2 - 2 * k, (k - 0.5) / 0.1),
             0.5,
         ),
+        (
+            "f rateParam a top @0+@1*@0 k,c\nk extArg 1\nc extArg 2 [const]",
+            lambda k: (3 * k, 1, 0),
+            1,
+        ),
+        ("f rateParam a top @0*@0 k\nk rateParam b top 1", lambda k: (k * k, k, 0), 1),
         ("k trG - 0.2 - -0.1", lambda k: (1 + 0.2 * k, 1 - 0.1 * k, k), 0),
     ],
 )
@@ -194,7 +211,7 @@ def test_rate_params(tmp_path, lines, factors, start):
 def test_a_param_with_two_widths(tmp_path):
     workspace = load(tmp_path, COUNTING + "k rateParam a top 1\nk param 1 -0.1/+0.3")
     assert [rates(workspace, r=0, k=k)["a"][0] for k in (-2, 2)] == pytest.approx([8, 16])
-    assert "two widths" in notices(workspace)
+    assert not notices(workspace)
 
 
 def test_abcd_in_many_bins_that_share_a_transfer_factor(tmp_path):
@@ -207,8 +224,8 @@ def test_abcd_in_many_bins_that_share_a_transfer_factor(tmp_path):
         *(f"b{n} rateParam [AB]{n} q 20" for n in bins),
     ]
     workspace = load(tmp_path, "\n".join(lines))
-    assert set(settings(workspace)) == {"r", "c_over_d", "d", *(f"b{n}" for n in bins)}
-    found = rates(workspace, r=0, c_over_d=0.5, d=10, b3=8)
+    assert set(settings(workspace)) == {"r", "c", "d", *(f"b{n}" for n in bins)}
+    found = rates(workspace, r=0, c=5, d=10, b3=8)
     assert [found[name][0] for name in ("A3", "B3", "C", "D")] == [4, 8, 5, 10]
 
 
@@ -252,9 +269,15 @@ def test_an_edit_is_the_same_as_typing_its_outcome(tmp_path, edit, same):
 
 
 def test_freeze(tmp_path):
-    text = COUNTING + "x lnN - 1.1 - -\nk1 rateParam a top 2\nnuisance edit freeze k.|x"
-    found = settings(load(tmp_path, text))
-    assert {name for name, entry in found.items() if entry.get("fixed")} == {"x", "k1"}
+    text = COUNTING + "x lnN - 1.1 - -\nk1 rateParam a top 2\nnuisance edit freeze "
+
+    def frozen(workspace):
+        return {name for name, entry in settings(workspace).items() if entry.get("fixed")}
+
+    assert frozen(load(tmp_path, text + "k.\nnuisance edit freeze x")) == {"x", "k1"}
+    both = load(tmp_path, text + "k.|x")
+    assert frozen(both) == {"k1"}
+    assert "As in Combine, it then leaves" in notices(both)
 
 
 def test_joining(tmp_path):

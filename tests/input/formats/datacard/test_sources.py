@@ -52,8 +52,8 @@ def test_a_folder_of_cards(tmp_path):
     assert found[600, 100] is None
 
 
-def test_convert_writes_the_workspace_that_limit_uses(cli, peak, tmp_path):
-    assert cli("convert", peak, "--mass", 400, "-o", tmp_path / "ws.json").exit_code == 0
+def test_convert_can_write_the_workspace_that_limit_uses(cli, peak, tmp_path):
+    assert cli("convert", peak, "--exact", "--mass", 400, "-o", tmp_path / "ws.json").exit_code == 0
     runs = [
         cli("limit", "--json", *words) for words in ([tmp_path / "ws.json"], [peak, "--mass=400"])
     ]

@@ -25,6 +25,7 @@ from input.formats.support import (
     write_xml,
 )
 
+import pclimits
 from pclimits._errors import InputError
 
 
@@ -151,7 +152,7 @@ def test_a_negative_bin_without_sumw2_has_a_finite_error(tmp_path):
         ({"histograms": {"bkg": [np.nan, 10]}}, "content of bin 1 .counting from 1. is nan"),
         ({"inside": OVERALL.replace("0.9", "0,9")}, 'Low="0,9" is not a number'),
         ({"inside": OVERALL.replace("0.9", "-0.1")}, "make them positive"),
-        ({"inside": OVERALL * 2}, "two modifiers of one kind"),
+        ({"inside": HISTO * 2}, "on it twice"),
         ({"inside": '<ShapeSys Name="s" HistoName="rel"/><ShapeFactor Name="s"/>'}, "Rename one"),
         ({"inside": HISTO.replace('"up"', '"upp"')}, r"no histogram 'upp'.*'up'"),
         ({"sample": 'NormalizeByTheory="maybe"'}, '"True" or "False"'),
@@ -179,8 +180,8 @@ def test_measurements_that_agree_share_a_workspace(tmp_path):
 
 def test_an_inexact_measurement_does_not_block_an_exact_one(tmp_path):
     top = f'<Measurement Name="skewed"><POI>mu</POI>{term("Gamma")}</Measurement>'
-    variants = from_xml(tmp_path, OVERALL, top=top, strict=True).measurement_variants
-    assert list(variants) == ["m", "skewed"]
-    assert variants["m"].notices == ()
-    assert isinstance(variants["skewed"], InputError)
-    assert "Gamma" in str(variants["skewed"])
+    path = write_xml(tmp_path, OVERALL, top=top)
+    assert convert_file(path, strict=True).notices == ()
+    assert (
+        "beta_n" in pclimits.load(path, measurement="skewed", strict=True).model().config.parameters
+    )

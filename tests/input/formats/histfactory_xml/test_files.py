@@ -19,6 +19,7 @@ from input.formats.support import (
     write_xml,
 )
 
+import pclimits
 from pclimits._errors import InputError
 
 
@@ -171,11 +172,13 @@ def test_every_example_converts_wherever_it_lies(shared, tmp_path, monkeypatch):
     tops = [path for path in folder.rglob("*.xml") if "<Combination" in path.read_text()]
     assert len(tops) >= 7
     for path in tops:
-        conversion = convert_file(path, strict=False)
+        conversion = convert_file(path, strict=False, exact=True)
         for variant in [conversion, *conversion.measurement_variants.values()]:
             if isinstance(variant, InputError):
                 raise variant
-            workspace = pyhf.Workspace(variant.workspace)
+            workspace = pclimits.load(
+                variant.workspace, measurement=variant.workspace["measurements"][0]["name"]
+            )
             model = workspace.model()
             assert np.isfinite(
                 model.logpdf(model.config.suggested_init(), workspace.data(model))

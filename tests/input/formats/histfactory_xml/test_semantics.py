@@ -161,23 +161,28 @@ def test_09_staterror_reads_its_own_file(tmp_path):
     assert parameter(conversion, "staterror_SR").width() == pytest.approx([0.25, 0.5])
 
 
-def test_10_a_gamma_term_is_named_and_leaves_the_histosys_behind(tmp_path):
-    conversion = from_xml(tmp_path, OVERALL + HISTO, settings=term("Gamma"))
-    assert 'Type="Gamma"' in messages(conversion, APPROXIMATED)
-    assert {("normsys", "beta_n"), ("histosys", "n")} < set(modifiers_of(conversion, "bkg"))
+def test_10_a_gamma_term_leaves_the_histosys_behind(tmp_path):
+    options = {"settings": term("Gamma")}
+    model = model_of(from_xml(tmp_path, OVERALL + HISTO, exact=True, **options))
+    assert expected(model, mu=0, beta_n=1.3) == pytest.approx([120, 12])
+    assert model.config.param_set("beta_n").auxdata == pytest.approx([1 / 0.09])
+    plain = from_xml(tmp_path, OVERALL + HISTO, **options)
+    assert "became a Gaussian" in messages(plain, APPROXIMATED)
+    assert {("normsys", "beta_n"), ("histosys", "n")} < set(modifiers_of(plain, "bkg"))
 
 
 def test_10_a_gamma_term_on_a_constant_is_exact(tmp_path):
     conversion = from_xml(tmp_path, OVERALL, settings=fixed("beta_n") + term("Gamma"), strict=True)
-    assert parameter(conversion, "beta_n").suggested_fixed == [True]
+    assert expected(model_of(conversion), mu=0) == pytest.approx([100, 10])
 
 
-def test_11_a_lognormal_term_is_named(tmp_path):
-    conversion = from_xml(tmp_path, OVERALL, settings=term("LogNormal"))
-    assert 'Type="LogNormal"' in messages(conversion, APPROXIMATED)
-    assert modifiers_of(conversion, "bkg")["normsys", "n"] == pytest.approx(
-        {"lo": 0.9 ** (1 / 1.3), "hi": 1.2}
-    )
+def test_11_a_lognormal_term(tmp_path):
+    model = model_of(from_xml(tmp_path, OVERALL, settings=term("LogNormal"), exact=True))
+    assert expected(model, mu=0, n=2)[0] == pytest.approx(100 * 1.2 ** ((1.3**2 - 1) / 0.3))
+    plain = from_xml(tmp_path, OVERALL, settings=term("LogNormal"))
+    assert 'Type="LogNormal"' in messages(plain, APPROXIMATED)
+    for pull in (-1, 1):
+        assert expected(model_of(plain), n=pull) == pytest.approx(expected(model, n=pull))
 
 
 def test_12_a_uniform_term_becomes_a_free_factor(tmp_path):
@@ -187,8 +192,10 @@ def test_12_a_uniform_term_becomes_a_free_factor(tmp_path):
     assert parameter(conversion, "n").suggested_bounds == [pytest.approx([0.9**5, 1.2**5])]
 
 
-def test_12_a_uniform_term_on_a_shape_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"Uniform.*'n'.*too tight"):
+def test_12_a_uniform_term_on_a_shape_has_no_plain_form(tmp_path):
+    exact = from_xml(tmp_path, HISTO, settings=term("Uniform"), exact=True)
+    assert parameter(exact, "n").width() == [100]
+    with pytest.raises(InputError, match=r"Uniform.*'n'.*--exact"):
         from_xml(tmp_path, HISTO, settings=term("Uniform"))
 
 
@@ -245,11 +252,21 @@ def test_14_any_function_of_constants_is_exact(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "expression", ["a*a", "sqrt(a)", "exp(a)", "1/(a+b)", "sqrt(c*c)", "f", "1/0"]
+    ("expression", "value"),
+    [("a*a", 0.25), ("sqrt(a)", 0.5**0.5), ("exp(a)", np.exp(0.5)), ("1/(a+b)", 0.4)],
 )
-def test_14_other_functions_are_refused_by_name(tmp_path, expression):
-    with pytest.raises(InputError, match=r"Function 'f' = .*cannot express"):
-        with_function(tmp_path, expression, "a[1,0,3],b[2,0,5],c[1,-1,1]")
+def test_14_other_functions_stay_formulas(tmp_path, expression, value):
+    model = model_of(with_function(tmp_path, expression, exact=True))
+    assert expected(model, a=0.5, mu=0) == pytest.approx([100 * value, 10 * value])
+
+
+@pytest.mark.parametrize(
+    ("expression", "message"),
+    [("f", "depends on itself"), ("1/0", "no finite value"), ("exp(a)", "--exact")],
+)
+def test_14_functions_that_are_refused(tmp_path, expression, message):
+    with pytest.raises(InputError, match=message):
+        with_function(tmp_path, expression)
 
 
 def test_15_a_shapefactor_reaches_1000(tmp_path):
@@ -342,11 +359,11 @@ def test_27_ranges_are_roots(tmp_path):
     )
 
 
-def test_28_a_yield_that_root_would_clip_is_reported(tmp_path):
+def test_28_a_yield_that_root_clips_is_clipped_or_reported(tmp_path):
     conversion = from_xml(tmp_path, HISTO, histograms={"down": [95, 5]})
-    assert "'bkg' of channel 'SR', ROOT bin 2, from a pull of about 2.0σ" in messages(
-        conversion, APPROXIMATED
-    )
+    assert "'bkg' in channel 'SR'" in messages(conversion, APPROXIMATED)
+    exact = from_xml(tmp_path, HISTO, histograms={"down": [95, 5]}, exact=True)
+    assert expected(model_of(exact), mu=0, n=-3) == pytest.approx([85, 0])
 
 
 @given(nominal=st.floats(0, 20), low=st.floats(0, 20), high=st.floats(0, 20))

@@ -145,11 +145,12 @@ def test_asimov_data_alone_are_reported():
     assert "only Asimov data" in messages(conversion, APPROXIMATED)
 
 
-def test_another_interpolation_is_reported():
+def test_another_interpolation_is_followed():
     document = changed((*MODIFIER, "interpolation"), 1)
-    assert "interpolation code 1" in messages(convert(document), APPROXIMATED)
-    with pytest.raises(InputError, match="not exact"):
-        convert(document, strict=True)
+    model = model_of(convert(document, strict=True))
+    assert expected(model, n=0.5, mu=0) == pytest.approx(
+        [1.2**0.5 * events for events in expected(model, mu=0)]
+    )
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ def test_what_a_missing_constraint_means_depends_on_the_version():
     assert model_of(convert(document(modifier, version="0.2"))).config.auxdata == [0]
     free = convert(document(modifier))
     assert model_of(free).config.auxdata == []
-    assert "free normfactor" in messages(free, APPROXIMATED)
+    assert not messages(free, APPROXIMATED)
 
 
 @pytest.mark.parametrize("entry", [{"value": 2}, {"min": 2, "max": 2}])

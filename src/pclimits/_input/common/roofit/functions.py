@@ -69,7 +69,11 @@ def expand(sample: Sample, channel: str, model: Model, notes: Notes) -> list[Sam
             raise _InexpressibleError
         if not all(map(math.isfinite, product.values())):
             raise _InexpressibleError
-    except (_InexpressibleError, ArithmeticError, RecursionError):
+    except RecursionError:
+        raise notes.refusal(f"{place}, which depends on itself. Rewrite it.") from None
+    except ArithmeticError:
+        raise notes.refusal(f"{place}, which has no finite value. Correct it.") from None
+    except _InexpressibleError:
         if _is_power_of_poi(factors, model):
             return [sample]
         raise notes.refusal(

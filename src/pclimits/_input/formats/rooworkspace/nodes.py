@@ -15,7 +15,10 @@ Json = dict[str, Any]
 def build_model(name: str, found: Json, notes: Notes) -> roofit.Model:
     model = roofit.Model(name, found["pois"])
     model.variables = {key: _variable(entry) for key, entry in found["variables"].items()}
-    model.formulas = {key: _formula(**entry) for key, entry in found["formulas"].items()}
+    model.formulas = {
+        key: _formula(**entry, variables=found["variables"])
+        for key, entry in found["formulas"].items()
+    }
     cells = 0
     for channel in found["channels"]:
         ALL_HISTOGRAM_BINS.check(cells := cells + len(channel["volumes"]), notes.name)
@@ -36,12 +39,17 @@ def _variable(entry: Json) -> roofit.Variable:
     return variable
 
 
-def _formula(text: str, operands: list[str]) -> str:
+def _formula(text: str, operands: list[str], variables: Json) -> str:
     from pclimits._input.common.expression.syntax import quoted
 
     def operand(match: re.Match[str]) -> str:
         index = int(match[1] or match[2])
-        return quoted(operands[index]) if index < len(operands) else match[0]
+        if index >= len(operands):
+            return match[0]
+        name = operands[index]
+        # ROOT names a constant by its value, but only to six digits.
+        is_number = name in variables and quoted(name).startswith("(")
+        return quoted(repr(variables[name]["value"]) if is_number else name)
 
     return re.sub(r"@(\d+)|(?<!\w)x\[(\d+)\]", operand, text)
 
