@@ -78,7 +78,13 @@ class FormatOptions(_Reading):
 
     strict: bool = option(False, "Refuse an input that can only be converted approximately.")
     mass: float | Iterable[float] | None = option(
-        None, "$MASS in a datacard. For a grid, give several: 200,300,400.", "M", collect=_numbers
+        None,
+        "$MASS in a datacard, or the mass in an alea model. For a grid, give several: 200,300,400.",
+        "M",
+        collect=_numbers,
+    )
+    events: FileName | Mapping[str, Any] | None = option(
+        None, "The observed events of an alea model. Without them, the run is blind.", "CSV"
     )
 
     def masses(self) -> list[float]:
@@ -208,6 +214,7 @@ class CombineOptions(FormatOptions, ModelOptions, _Choices):
     measurement: Any = by_source("The measurement")
     poi: Any = by_source("The parameter of interest")
     patch: Any = by_source("A JSON patch or a patchset", "FILE", "-p", "--patch")
+    events: Any = by_source("The events of an alea model", "CSV")
     separate: Names = many_names("Give each source its own copy of this parameter.")
     labels: Sequence[str | None] | None = None
     blind: Names = field(default=None, init=False)
@@ -294,6 +301,7 @@ class FitOptions(LimitOptions):
     precision: None = field(default=None, init=False)
     ensemble: None = field(default=None, init=False)
     budgeted: None = field(default=None, init=False)
+    discovery_threshold: None = field(default=None, init=False)
 
     def settings(self) -> Settings:
         # "auto" fills these in for limits.
@@ -330,7 +338,10 @@ class GridOptions(LimitOptions, SourceOptions):
         "Cross sections at mu = 1: a column cross_section, and name or some of the labels.",
         "CSV",
     )
-    cross_section_unit: str = option("pb", "Their unit.", "UNIT")
+    reference_cross_section: float | None = option(
+        None, "In their place: the one cross section that mu = 1 stands for. It is no theory.", "X"
+    )
+    cross_section_unit: str = option("pb", "Their unit, such as fb or cm^2.", "UNIT")
     checkpoint: FileName | None = option(
         None,
         "Keep finished points here.  [default: beside the first output, until that is written]",
@@ -347,5 +358,8 @@ class ExportOptions(Options):
     )
     cross_sections: FileName | Mapping[str, float | Sequence[float | str]] | None = option(
         None, "Cross sections at mu = 1 for a grid, as for `pclimits grid`.", "CSV"
+    )
+    reference_cross_section: float | None = option(
+        None, "In their place: the one cross section that mu = 1 stands for.", "X"
     )
     cross_section_unit: str | None = option(None, "Their unit.  [default: pb]", "UNIT")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pclimits._errors import Notice
 
 _ATTRIBUTE = "_pclimits_origin"
+NO_EVENTS = "no-events"  # the code of the notice by which a source says that it has no data
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ Calculator = Literal["asymptotic", "toys", "chi2", "auto"]
 Power = Literal["asimov", "toys"]
 Statistic = Literal["qtilde", "q", "lep"]
 Expected = Literal["aposteriori", "apriori"]
-Ensemble = Literal["fitted", "worst"]
+Ensemble = Literal["fitted", "worst", "nominal"]
 EngineName = Literal["auto", "compiled", "pyhf"]
 
 DEFAULT_CL = 0.95
@@ -25,7 +25,7 @@ DEFAULT_INNER_TOYS = 1_000
 AUTO_PRECISION = 0.02
 DEFAULT_SEED = 11053166
 
-_OPTIONAL = ("check", "precision", "ensemble", "budgeted")
+_OPTIONAL = ("check", "precision", "ensemble", "budgeted", "discovery_threshold")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,9 +33,10 @@ class Settings:
     """The options that a result was computed with, with the defaults filled in.
 
     They are `cl`, `min_power`, `calculator`, `power`, `test_stat`, `expected`, `toys`, `seed`,
-    `mid_p`, `power_ranges`, `engine`, `check`, `precision`, `ensemble`, `blind` and `inject`; see
-    `upper_limit` for their meaning. The last five are None unless they are used. `budgeted` is True
-    if calculator "auto" chose the precision, which is then an aim within a budget of work.
+    `mid_p`, `power_ranges`, `engine`, `check`, `precision`, `ensemble`, `blind`, `inject` and
+    `discovery_threshold`; see `upper_limit` for their meaning. The last six are None unless they
+    are used. `budgeted` is True if calculator "auto" chose the precision, which is then an aim
+    within a budget of work.
     """
 
     cl: float = option(DEFAULT_CL, "Confidence level.")
@@ -74,12 +75,15 @@ class Settings:
     )
     ensemble: Ensemble | None = option(
         None,
-        "Draw toys at the fitted nuisance parameters, or take the worst of a few points, which "
-        "covers better.  [default: fitted]",
+        "Draw toys at the fitted nuisance parameters, at the nominal ones as alea does, or take "
+        "the worst of a few points, which covers better.  [default: fitted]",
     )
     blind: tuple[str, ...] | None = None
     inject: float | None = option(None, "Use Asimov data with a signal of this strength.", "MU")
     budgeted: bool | None = None
+    discovery_threshold: float | None = option(
+        None, "An interval has a lower edge only from this local significance on.", "SIGMAS"
+    )
 
 
 def settings_from(given: Mapping[str, Any]) -> Settings:
@@ -121,6 +125,10 @@ def settings_from(given: Mapping[str, Any]) -> Settings:
         values["inject"] = real_number("inject", values["inject"])
         if values["inject"] < 0:
             raise InputError(f"inject is {values['inject']:g}. Give a signal of 0 or more.")
+    if (threshold := values["discovery_threshold"]) is not None:
+        values["discovery_threshold"] = real_number("discovery_threshold", threshold)
+        if threshold < 0:
+            raise InputError(f"discovery_threshold is {threshold:g}. Give it in sigmas, such as 3.")
     if values["calculator"] == "toys" and given.get("power") is None:
         values["power"] = "toys"
     if values["precision"] is not None:

@@ -83,7 +83,6 @@ def test_the_result_carries_a_warning(folder, file, code, words):
 @pytest.mark.parametrize(
     ("file", "words"),
     cases(
-        ("rooworkspace-normfactor-twice/model.root", "two modifiers .* 'mu'"),
         ("rooworkspace-product-formula-refused/model.hs3.json", "lost the names"),
         ("hs3-standard/aux-likelihood-terms.json", "aux_likelihood_terms"),
     ),

@@ -28,6 +28,7 @@ def export(options: _Arguments) -> Any:
         units: Their units, as for `grid`.
         cross_sections: As for `grid`. They replace any that the grid has, and a CSV file uses
             the new labels.
+        reference_cross_section: As for `grid`.
         cross_section_unit: Their unit; "pb" by default.
 
     Returns:

@@ -108,6 +108,9 @@ def upper_limit(call: _LimitCall) -> LimitResult:
             0.02 within a budget of work, and at 0.05 for a mu_min that does not apply.
         ensemble: "fitted", the default, draws toys at the nuisance parameters fitted to the data.
             "worst" also draws with the systematics at zero, and takes the larger p-value.
+            "nominal" draws them at the parameters' nominal starting values, as alea does.
+        discovery_threshold: For `interval`: the lower edge is 0 unless the local significance
+            reaches this many standard deviations.
         blind: Channels whose counts are not looked at: a name or a glob pattern, or a list of
             them. The background is fitted to the others, and the observed fields are None.
         inject: Replace the data by Asimov data with a signal of this strength. The observed
@@ -234,6 +237,8 @@ def grid(options: GridOptions) -> GridResult:
             values, or a CSV file. The file needs a column `cross_section`, and either a column
             `name` or columns for some of the labels. For a theoretical uncertainty, map a name to
             `(value, uncertainty)` or `(value, down, up)`.
+        reference_cross_section: In their place, the one cross section that mu = 1 stands for, as
+            in a dark-matter search. Plots then have logarithmic axes and no theory line.
         cross_section_unit: Their unit.
         checkpoint: Points are saved here as they finish, and those already here are reused.
         toy_file: A folder, which gets one toy file for each point.

@@ -31,8 +31,8 @@ def load(options: LoadOptions) -> "pyhf.Workspace":
         source: A file, a folder, a HEPData DOI, `"-"` for standard input, or a workspace in memory,
             which is copied. A file may be a JSON workspace (plain or compressed), a tar or zip
             archive, HistFactory XML, HS3, a RooWorkspace, a config for ROOT files, a Combine
-            datacard, or a simplified likelihood in JSON. An archive or a folder holds workspaces,
-            patches and patchsets. A folder may hold datacards instead.
+            datacard, an alea model, or a simplified likelihood in JSON. An archive or a folder
+            holds workspaces, patches and patchsets. A folder may hold datacards instead.
         patch: A JSON patch or a patchset, or several to be applied in order. Each is a path,
             parsed JSON, a `jsonpatch.JsonPatch` or a `pyhf.PatchSet`. The digest of a patchset
             is verified.
@@ -50,7 +50,10 @@ def load(options: LoadOptions) -> "pyhf.Workspace":
             group, or a list of them. A mapping such as `{"jes": 1}` gives other values.
         stat_only: Hold every parameter that has a constraint. Free factors still float.
         drop_channel: Channels to leave out: a name or a glob pattern, or a list of them.
-        mass: The value of `$MASS` in a Combine datacard. For `grid`, a list of them.
+        mass: The value of `$MASS` in a Combine datacard, or the mass in an alea model. For `grid`,
+            a list of them.
+        events: The observed events of an alea model: a CSV file, or a mapping from each term's
+            name to its events by observable. Without them, every result is blind.
         strict: Refuse an input that can only be converted approximately.
 
     Returns:
@@ -79,8 +82,8 @@ def combine(*sources: Any, **options: Any) -> "pyhf.Workspace":
     """Join workspaces or datacards into one workspace. Parameters of one name become one.
 
     `yields`, `fix`, `stat_only`, `drop_channel`, `symmetrise`, `mass` and `strict` are as for
-    `load`, and act on the joined model. `region`, `signal`, `measurement`, `poi` and `patch`
-    choose within the sources: give one value for all, or a list with one for each.
+    `load`, and act on the joined model. `region`, `signal`, `measurement`, `poi`, `patch`
+    and `events` are for the sources: give one value for all, or a list with one for each.
 
     Args:
         sources: Two or more of what `load` takes or returns, or one list of them.

@@ -14,7 +14,7 @@ from pclimits._input.catalogue.measurement import config_of, settings_of
 from pclimits._input.catalogue.outline import processes
 from pclimits._input.convert import check_conversion, choose_measurement, for_writing, recognise
 from pclimits._input.formats.conversion import Conversion
-from pclimits._input.formats.table import Format, check_mass_applies
+from pclimits._input.formats.table import Format, check_options_apply
 from pclimits._input.sources.textfile import missing_file
 from pclimits._options import CovarianceOptions, FormatOptions, WritingOptions
 from pclimits._output.files.workspace import as_text, check_output, patchset_path, write_conversion
@@ -114,7 +114,7 @@ def _from_file(
     source: Path, named: _Histograms, options: FormatOptions, how: WritingOptions
 ) -> Conversion:
     document, entry = recognise(source)
-    check_mass_applies(entry, str(source), options)
+    check_options_apply(entry, str(source), options)
     histograms = {key: value for key, value in vars(named).items() if value}
     if how.auxiliary_channels and (entry.folder == "config" or histograms):
         raise InputError(

@@ -22,16 +22,16 @@ _TYPES = {
 
 SOURCES = (
     "SOURCE is a workspace, an archive or folder of them, HistFactory XML, HS3, a config for ROOT "
-    "histograms, a Combine datacard, a simplified likelihood in JSON, a HEPData DOI, or - for "
-    "standard input."
+    "histograms, a Combine datacard, an alea model, a simplified likelihood in JSON, a HEPData "
+    "DOI, or - for standard input."
 )
 
 
 # The headings of --help, with the options under each. Any other is the command's own.
 _TOPICS = {
-    "Choosing the model": "patch region signal yields measurement poi mass strict",
+    "Choosing the model": "patch region signal yields measurement poi mass events strict",
     "Editing the model": "clip symmetrise fix stat_only drop_channel",
-    "Statistics": "cl min_power calculator power power_ranges test_stat check",
+    "Statistics": "cl min_power calculator power power_ranges test_stat check discovery_threshold",
     "Blinding": "expected blind inject",
     "Toys": "toys precision seed ensemble mid_p inner_toys toy_file",
     "Running": "engine jobs shard scheduler checkpoint",

@@ -62,9 +62,17 @@ def ensemble_truths(profiler: Profiler, fitted: Floats, ensemble: str | None) ->
     A fit moves a same-side systematic off its kink, where the truth may well be, and so hides the
     bias that it causes. "worst" also draws with every interpolated systematic at zero.
     """
+    if ensemble == "nominal":
+        is_poi = np.arange(profiler.start.size) == profiler.poi
+        return [np.where(is_poi, fitted, profiler.start)]
     if ensemble != "worst" or not profiler.interpolated.any():
         return [fitted]
     return [fitted, np.where(profiler.interpolated, 0.0, fitted)]
+
+
+def background_truth(profiler: Profiler, null: Floats, ensemble: str | None) -> Floats:
+    """The nuisance point of the toys without signal, given the fit at mu = 0."""
+    return ensemble_truths(profiler, null, ensemble)[0]
 
 
 def distinct_rows(rows: Floats) -> tuple[Floats, Indices]:

@@ -26,11 +26,19 @@ def set_limits(study: Study) -> Limits:
 
 def limit_result(study: Study, header: Header) -> LimitResult:
     limits, excess = set_limits(study), observed_excess(study)
+    threshold, pcl = study.settings.discovery_threshold, limits.pcl
+    if (
+        threshold
+        and pcl.lower
+        and excess.significance is not None
+        and excess.significance < threshold
+    ):
+        pcl = replace(pcl, lower=0.0, lower_error=None)
     kind = IntervalResult if study.task.two_sided else LimitResult
     return kind(
         **header.fields(limits.chosen, [*limits.notices, *data_notices(study, excess)]),
         mu_hat=study.mu_hat,
-        pcl=limits.pcl,
+        pcl=pcl,
         cls=limits.cls,
         scan=limits.scan,
         toys=limits.toys,

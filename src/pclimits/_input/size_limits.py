@@ -47,6 +47,7 @@ CELLS = Limit(50_000_000, "entries in pyhf's tensors (modifiers × samples × bi
 XML_BYTES = Limit(32_000_000, "bytes of XML")
 MEASUREMENTS = Limit(1_000, "measurements", "Split the file. ")
 CONFIG_BYTES = Limit(4_000_000, "bytes of config")
+EVENT_BYTES = Limit(200_000_000, "bytes of events")
 CONFIG_VALUES = Limit(500_000, "values once its aliases are expanded", "Use name patterns. ")
 ROOT_OBJECTS = Limit(1_000_000, "objects", "Copy what the model needs to a smaller file. ")
 OBJECT_BYTES = Limit(256_000_000, "bytes in one object", "Write it with fewer bins. ")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pclimits._likelihood.engine import EFFORT, Engine, TrialFits
 from pclimits._likelihood.flatten import Flattened, flatten
+from pclimits._likelihood.folding import Folding, can_fold
 from pclimits._likelihood.kernels.arrays import (
     ConstraintTerms,
     Layout,
@@ -15,6 +16,7 @@ from pclimits._likelihood.kernels.arrays import (
     Point,
     SearchState,
     System,
+    SystematicsTable,
     allocate,
     allocate_search,
 )
@@ -22,7 +24,7 @@ from pclimits._likelihood.kernels.moves import KNOTS
 from pclimits._likelihood.kernels.rows import Job, evaluate_rows, fit_rows
 from pclimits._likelihood.kernels.simd import padded
 from pclimits._likelihood.parameters import Parameters
-from pclimits._likelihood.protocol import Floats, Search, Simplification
+from pclimits._likelihood.protocol import Floats, Indices, Search, Simplification
 from pclimits._likelihood.restarts import Attempts
 from pclimits._likelihood.terms import simplify
 
@@ -36,6 +38,20 @@ _RESCUE_WORK = 3.0  # the rough cost of a fit that needs a rescue, over that of 
 _RESTART_WORK = 18_000  # the number of restarts, times the terms that each one evaluates
 _NOT_FINITE = 1e30  # SLSQP does not recover from a real infinity
 _KINK_TOLERANCE = 1e-6
+_BY_ROW = (
+    "datasets",
+    "pars",
+    "pinned",
+    "rivals",
+    "rival_deviance",
+    "deviance",
+    "slope",
+    "settled",
+    "passes",
+)
+_FOLDING_WORK = 1e-4  # of each fit on a folded model
+
+_Scratch = tuple[Point, System, MinimiserState, SearchState]
 
 
 class CompiledEngine(Engine):
@@ -63,6 +79,7 @@ class CompiledEngine(Engine):
             stiffness=self._arranged(self.width**-2.0, 1), typical_rate=self.typical_rate
         )
         self._bounds = self._arranged(np.array([parameters.lower, parameters.upper]))
+        self._folding = Folding(model, self.typical_rate) if can_fold(model, parameters) else None
 
     def rough(self) -> Self:
         other = self._sibling()
@@ -72,13 +89,14 @@ class CompiledEngine(Engine):
     def bounded(self, lower: Floats, upper: Floats) -> Self:
         other = super().bounded(lower, upper)
         other._bounds = self._arranged(np.array([lower, upper]))
+        if (lower[self._terms.scalar_par] < 0).any():
+            other._folding = None
         return other
 
     def _arranged(self, values: NDArray[Any], dummy: int = 0) -> NDArray[Any]:
         """With the last axis in the kernels' order of parameters."""
         slot = self._layout.slot
-        size = padded(max(int(slot.max()) + 1, int(self._layout.bin_locals[0])))
-        arranged = np.full((*values.shape[:-1], size), dummy, dtype=values.dtype)
+        arranged = np.full((*values.shape[:-1], _slots(self._layout)), dummy, dtype=values.dtype)
         arranged[..., slot] = values
         return arranged
 
@@ -92,12 +110,10 @@ class CompiledEngine(Engine):
             bundle = state[name]
             setattr(self, name, bundle._make(f.copy() if np.ndim(f) else f for f in bundle))
 
-    def _scratch(self) -> tuple[Point, System, MinimiserState, SearchState]:
+    def _scratch(self) -> _Scratch:
         if not hasattr(self._threads, "scratch"):
-            sizes = self._constraints.tau.size, self.parameters.bins, KNOTS.size
-            search_state = allocate_search(self._systematics, *sizes)
-            self._threads.scratch = *allocate(self._layout, search_state), search_state
-        scratch: tuple[Point, System, MinimiserState, SearchState] = self._threads.scratch
+            self._threads.scratch = _allocated(self._layout, self._constraints, self._systematics)
+        scratch: _Scratch = self._threads.scratch
         return scratch
 
     def _evaluate(
@@ -185,9 +201,46 @@ class CompiledEngine(Engine):
             *EFFORT[search], _ROUGH if trials else self.noise,
             deviance, slope, fits.settled, work,
         )  # fmt: skip
-        fit_rows((self._layout, self._constraints, self._systematics), self._scratch(), job)
-        work *= self._work_a_pass
+        whole = self._layout, self._constraints, self._systematics
+        if self._folding is None or bounds[0, poi] < 0 or (pars[:, self.poi] < 0).any():
+            fit_rows(whole, self._scratch(), job)
+            work *= self._work_a_pass
+            return fits
+        for row in range(count):
+            own = job._replace(**{name: getattr(job, name)[row : row + 1] for name in _BY_ROW})
+            if (kept := self._folding.kept_bins(data[row])) is None:
+                fit_rows(whole, self._scratch(), own)
+                work[row] *= self._work_a_pass
+            else:
+                work[row] = self._fit_folded(self._folding, kept, own)
         return fits
+
+    def _fit_folded(self, folding: Folding, kept: list[Indices], job: Job) -> float:
+        """Do a job of one fit on a small model. Returns its work."""
+        known = vars(self._threads).setdefault("folded", {})
+        if (sizes := tuple(bins.size for bins in kept)) not in known:
+            folded = folding.small_model(kept)
+            layout, systematics, terms = folded.model
+            # The parameters may stand in another order there.
+            order = np.zeros(_slots(layout), dtype=np.intp) + self._constraints.tau.size
+            order[layout.slot] = self._layout.slot
+            datum, *others = (
+                np.append(values, dummy)[order]
+                for values, dummy in zip(self._constraints[:4], (-1, 0, 0, 1), strict=True)
+            )
+            datum[datum >= 0] += terms.bins - self.parameters.bins
+            model = (
+                layout,
+                ConstraintTerms._make([datum, *others, folded.typical_rate]),
+                systematics,
+            )
+            known[sizes] = folded, model, _allocated(*model), _work_a_pass(layout)
+        folded, model, scratch, work_a_pass = known[sizes]
+        bounds = np.zeros((2, model[1].tau.size))
+        bounds[:, model[0].slot] = job.bounds[:, self._layout.slot]
+        data, poi = folding.fill(folded, kept, job.datasets[0]), int(model[0].slot[self.poi])
+        fit_rows(model, scratch, job._replace(datasets=data[None], bounds=bounds, poi=poi))
+        return float(job.passes[0] * work_a_pass + _FOLDING_WORK)
 
     def _finish_on_a_ridge(
         self, data: Floats, pars: Floats, mu_floor: float | None
@@ -252,6 +305,19 @@ class CompiledEngine(Engine):
                 slope = objective(scaled)[1][self.poi] / self.width[self.poi]
                 return np.clip(scaled * self.width, lower, upper), least, slope
         return None
+
+
+def _slots(layout: Layout) -> int:
+    """The number of parameters in the kernels, with the dummies."""
+    return padded(max(int(layout.slot.max()) + 1, int(layout.bin_locals[0])))
+
+
+def _allocated(
+    layout: Layout, constraints: ConstraintTerms, systematics: SystematicsTable
+) -> _Scratch:
+    sizes = constraints.tau.size, layout.bin_offset.size, KNOTS.size
+    search_state = allocate_search(systematics, *sizes)
+    return *allocate(layout, search_state), search_state
 
 
 def _model_size(layout: Layout) -> tuple[int, int, int]:

@@ -1,15 +1,18 @@
 """Toy data by inversion, so that toys drawn at nearby parameters are nearly the same."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
-from pclimits._likelihood.protocol import Floats
+from pclimits._likelihood.protocol import Flags, Floats
 
 # Stratified toys come in blocks, with two in each stratum: their difference measures the error.
 STRATA = 8
 BLOCK = 2 * STRATA
 
 _WORDS_PER_COUNTER = 4
+_SURELY_ZERO = 1 - 1e-12  # of the probability of no event, to be clear of rounding
 _ALWAYS_CLOSE = 1e7  # above this mean the first guess is better than SciPy's far tails
 
 
@@ -20,8 +23,11 @@ def uniforms(seed: int, stream: int, toys: range, width: int) -> Floats:
         key=np.array([seed, stream], dtype=np.uint64), counter=toys.start * counters
     )
     # Raw words, unlike NumPy's distributions, are promised not to change between its versions.
-    words = generator.random_raw((len(toys), counters * _WORDS_PER_COUNTER))[:, :width]
-    return ((words >> np.uint64(12)).astype(np.float64) + 0.5) / 2.0**52
+    words = generator.random_raw((len(toys), counters * _WORDS_PER_COUNTER))
+    # 52 random bits under the exponent of 1 make a number from 1 to 2.
+    words >>= np.uint64(12)
+    words |= np.float64(1.0).view(np.uint64)
+    return np.ascontiguousarray(words.view(np.float64)[:, :width] - (1 - 2.0**-53))
 
 
 def poisson_quantile(probability: Floats, mean: Floats) -> Floats:
@@ -53,8 +59,23 @@ def sample(mean: Floats, sigma: Floats, seed: int, stream: int, toys: range) -> 
     data = uniforms(seed, stream, toys, sigma.size)
     gaussian = sigma > 0
     data[:, gaussian] = mean[..., gaussian] + sigma[gaussian] * special.ndtri(data[:, gaussian])
-    data[:, ~gaussian] = poisson_quantile(data[:, ~gaussian], mean[..., ~gaussian])
+    _make_counts(data, mean, ~gaussian, np.exp(-np.abs(mean)) * _SURELY_ZERO)
     return data
+
+
+def _make_counts(
+    data: Floats,
+    mean: Floats,
+    is_count: Flags,
+    zero_below: Floats,
+    probability: Callable[[Floats], Floats] = lambda values: values,
+) -> None:
+    """Turn the random numbers of counts into counts. Most bins of sparse data need no inversion."""
+    places = np.flatnonzero((data > zero_below) & is_count)
+    means = mean.ravel()[places % mean.size]
+    counts = poisson_quantile(probability(data.ravel()[places]), means)
+    np.copyto(data, 0.0, where=is_count)
+    data.ravel()[places] = counts
 
 
 def sample_stratified(
@@ -70,7 +91,7 @@ def sample_stratified(
     along = np.einsum("td,d->t", pulls, direction)
     stratum = np.arange(toys.start, toys.stop) // 2 % STRATA
     pulls += np.outer(special.ndtri((stratum + special.ndtr(along)) / STRATA) - along, direction)
-    data: Floats = mean + sigma * pulls
-    counts = sigma == 0
-    data[:, counts] = poisson_quantile(special.ndtr(pulls[:, counts]), mean[counts])
-    return data
+    gaussian, zero_below = sigma > 0, special.ndtri(np.exp(-np.abs(mean)) * _SURELY_ZERO)
+    _make_counts(pulls, mean, ~gaussian, zero_below, special.ndtr)
+    pulls[:, gaussian] = mean[gaussian] + sigma[gaussian] * pulls[:, gaussian]
+    return np.asarray(pulls)

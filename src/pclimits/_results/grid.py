@@ -64,6 +64,7 @@ class GridResult(Result):
         provenance: Which model and which software gave the result.
         warnings: For each code, how many points have it. The messages are in their results.
         cross_section_unit: The unit of the points' cross sections.
+        reference_cross_section: What mu = 1 stands for at every point, if that is no theory.
         shard: I and N, if this is part I of N of a grid.
         shard_digest: A digest of the inputs and options of the whole grid. All its shards have the
             same one.
@@ -84,6 +85,7 @@ class GridResult(Result):
     shard_digest: str | None = None
     units: tuple[str, ...] | None = None
     excluded: tuple[ExcludedRange, ...] | None = None
+    reference_cross_section: float | None = None
 
     def __len__(self) -> int:
         return len(self.points)

@@ -211,7 +211,9 @@ class LimitResult(Result):
             cls,
         ]
         if two_sided:
-            rows.insert(0, ("Lower edge", number(pcl.lower, pcl.lower_error), ""))
+            threshold = self.settings.discovery_threshold
+            rule = f"none below {threshold:g} sigma" if threshold else ""
+            rows.insert(0, ("Lower edge", number(pcl.lower, pcl.lower_error), rule))
         return rows
 
     def _band_rows(self) -> list[tuple[str, ...]]:
@@ -281,7 +283,7 @@ class LimitResult(Result):
             sentences.append("With so few events these figures are nominal; --check tests them.")
         elif self.settings.mid_p:
             sentences.append("With mid-p these figures are nominal: it can undercover.")
-        elif by_toys and check and not check.passed and used.ensemble != "worst":
+        elif by_toys and check and not check.passed and used.ensemble in (None, "fitted"):
             sentences.append("On such a model, --ensemble worst comes closer to these figures.")
         return sentences
 

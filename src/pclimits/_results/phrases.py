@@ -37,8 +37,8 @@ def method(
         missed = settings.budgeted or any(notice.code == "too-few-toys" for notice in warnings)
         goal = f"{'aiming at' if missed else 'to'} {100 * settings.precision:g}%"
         count = f"{f'{toys.drawn:,} weighted ' if toys else ''}toys, {goal}"
-    worst = ", worst ensemble" if settings.ensemble == "worst" else ""
-    source = f"{count} (seed {settings.seed}{worst})"
+    ensemble = "" if settings.ensemble in (None, "fitted") else f", {settings.ensemble} ensemble"
+    source = f"{count} (seed {settings.seed}{ensemble})"
     if settings.calculator == "chi2":
         return f"Chi-square shortcut with {statistic}: a quick CLs diagnostic"
     if settings.calculator == "toys":

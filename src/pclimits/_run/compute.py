@@ -18,7 +18,7 @@ from pclimits._input.checks.counts import low_count_notices
 from pclimits._likelihood.choice import choose_engine, fall_back, verify_fits
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.protocol import NotReproducibleError
-from pclimits._origin import Origin
+from pclimits._origin import Origin, load_notices
 from pclimits._results.base import Header, Provenance
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.limit import IntervalResult
@@ -46,6 +46,7 @@ _FRACTIONAL_ASIMOV = Notice(
 
 def compute(procedure: Procedure, arguments: Arguments, execution: Execution) -> Any:
     """Check the model, choose an engine, and infer the procedure's result with all its warnings."""
+    procedure = procedure.for_source(load_notices(arguments.model))
     settings, backend = procedure.settings, execution.backend
     inputs = prepare(arguments, settings)
     origin = origin_for(inputs, settings)

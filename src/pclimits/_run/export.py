@@ -39,7 +39,9 @@ def export_result(options: ExportOptions, outputs: Sequence[FileName]) -> Result
 
 def _amended(result: Result, options: ExportOptions) -> Result:
     labels, table, unit = options.labels, options.cross_sections, options.cross_section_unit
-    if not labels and table is None and options.units is None:
+    reference = options.reference_cross_section
+    has_values = table is not None or reference is not None
+    if not labels and not has_values and options.units is None:
         return result
     if not isinstance(result, GridResult):
         raise InputError(
@@ -47,4 +49,4 @@ def _amended(result: Result, options: ExportOptions) -> Result:
             "not one. Leave them out."
         )
     grid = with_units(relabelled(result, labels) if labels else result, options.units)
-    return grid if table is None else with_cross_sections(grid, table, unit)
+    return with_cross_sections(grid, table, unit, reference) if has_values else grid

@@ -161,6 +161,12 @@ RULES = (
         f"is an option of the toys. {_ADD_TOYS}",
     ),
     Rule(
+        "discovery_threshold",
+        lambda r: r.command != "interval",
+        "is for the lower edge of an interval. Use `interval` or `grid --interval`, or leave it "
+        "out.",
+    ),
+    Rule(
         "inner_toys",
         lambda r: not r.limits_use_toys,
         "counts the toys of each toy's own limit, and these settings draw none. Add --power toys "
@@ -188,7 +194,7 @@ RULES = (
     ),
     Rule(
         "cross_section_unit",
-        lambda r: r.options.cross_sections is None,
+        lambda r: r.options.cross_sections is None and r.options.reference_cross_section is None,
         "is the unit of --cross-sections, and converts nothing. Give both.",
     ),
     Rule(

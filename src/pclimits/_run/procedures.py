@@ -1,7 +1,7 @@
 """What each command computes from a study, once its options have been checked."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from pclimits._inference.fit.best_fit import fit_result
 from pclimits._inference.procedures import hypotest_result, limit_result
 from pclimits._inference.study import Study
 from pclimits._options import GridOptions, LimitOptions
+from pclimits._origin import NO_EVENTS
 from pclimits._results.base import Header
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.fit import FitResult
@@ -34,6 +35,7 @@ _FIT_MESSAGES = {
 class Procedure:
     """A command with its settings. `infer` gives a result of this `kind`."""
 
+    command: str
     kind: type[ModelResult]
     infer: Callable[[Study, Header], ModelResult]
     settings: Settings
@@ -41,6 +43,14 @@ class Procedure:
     in_grid: bool = False  # the points of a grid also test mu = 1
     checks_by_default: bool = False  # unless the engine is slow
     messages: Mapping[str, str] = field(default_factory=dict)  # its own, for some codes
+
+    def for_source(self, notices: Iterable[Notice]) -> "Procedure":
+        """Itself; or its blind form, if a source's notices say that it has no data."""
+        if all(notice.code != NO_EVENTS for notice in notices):
+            return self
+        settings = replace(self.settings, expected="apriori")
+        apply_rules(Request(self.command, None, settings), {"calculator": "The calculator"})
+        return replace(self, settings=settings, checks_by_default=False)
 
     def worded(self, notices: Iterable[Notice]) -> list[Notice]:
         return [Notice(n.code, self.messages.get(n.code, n.message)) for n in notices]
@@ -60,7 +70,7 @@ def procedure_for(command: str, options: LimitOptions, *, checking: bool = False
         whole_number("jobs", options.jobs, 1, 100_000)
     kind, infer = _COMMANDS[command]
     messages = _FIT_MESSAGES if command == "fit" else {}
-    return Procedure(kind, infer(options), settings, notices, in_grid, checking, messages)
+    return Procedure(command, kind, infer(options), settings, notices, in_grid, checking, messages)
 
 
 def _hypotest(options: Any) -> Callable[[Study, Header], HypotestResult]:

@@ -11,6 +11,7 @@ from scipy import special
 from pclimits._inference.ensembles import (
     BACKGROUND_STREAM,
     SIGNAL_STREAM,
+    background_truth,
     each_toy,
     ensemble_truths,
     require_few_failures,
@@ -51,8 +52,8 @@ class ToyStatistics:
 
     @property
     def key(self) -> str:
-        worst = "worst " if self.ensemble == "worst" else ""
-        return f"{worst}statistics at " + " ".join(map(repr, self.mu))
+        kind = "" if self.ensemble in (None, "fitted") else f"{self.ensemble} "
+        return f"{kind}statistics at " + " ".join(map(repr, self.mu))
 
     def compute(self, profiler: Profiler, toys: range) -> Floats:
         columns = [
@@ -60,7 +61,8 @@ class ToyStatistics:
             for truths in ensemble_truths(profiler, self.truths, self.ensemble)
             for mu, truth in zip(self.mu, truths, strict=True)
         ]
-        columns.append(self._statistics(profiler, self.null, BACKGROUND_STREAM, toys, self.mu))
+        null = background_truth(profiler, self.null, self.ensemble)
+        columns.append(self._statistics(profiler, null, BACKGROUND_STREAM, toys, self.mu))
         return np.hstack(columns)
 
     def _statistics(

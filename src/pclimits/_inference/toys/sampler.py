@@ -14,6 +14,7 @@ from scipy import special
 from pclimits._inference.ensembles import (
     WEIGHTED_STREAM,
     Runner,
+    background_truth,
     ensemble_truths,
     require_few_failures,
     substream,
@@ -199,6 +200,10 @@ class ImportanceSampler:
         pars[:, self._profiler.poi] = mu
         return pars
 
+    def _background_truth(self) -> Floats:
+        null = self._observed.null.pars[0]
+        return background_truth(self._profiler, null, self._settings.ensemble)
+
     def _new_segments(self, knots: Floats, points: Floats) -> list[_Segment]:
         guides = self._fitted(knots, self._observed.search)
         owners = np.maximum(np.searchsorted(knots, points), min(1, knots.size - 1))
@@ -214,7 +219,7 @@ class ImportanceSampler:
 
     def _find_families(self, segment: _Segment) -> None:
         """One for the background, and enough with signal to have one near every point."""
-        profiler, null = self._profiler, self._observed.null.pars[0]
+        profiler, null = self._profiler, self._background_truth()
         sigma, background = profiler.data_sigma, profiler.expected_data(null[None])[0]
         truths = self._fitted(segment.mu, Search.SCREENED)
         middle = (len(truths) - 1) // 2
@@ -327,7 +332,7 @@ class ImportanceSampler:
     def _update(self, segments: list[_Segment]) -> None:
         """Weight the toys of these segments, and test each of their points."""
         profiler = self._profiler
-        null = profiler.expected_data(self._observed.null.pars)
+        null = profiler.expected_data(self._background_truth()[None])
         serving = {s: [e for e in s.ensembles.values() if e in self._rows] for s in segments}
         means = {}
         for segment, ensembles in serving.items():

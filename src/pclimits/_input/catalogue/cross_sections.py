@@ -25,9 +25,17 @@ class CrossSection(NamedTuple):
 
 
 def read_cross_sections(
-    table: Any, signals: Sequence[Signal], labels: tuple[str, ...]
+    table: Any, signals: Sequence[Signal], labels: tuple[str, ...], reference: Any = None
 ) -> dict[str, CrossSection]:
-    """Read each signal's cross section from a mapping or a CSV file. Nothing is interpolated."""
+    """Read each signal's cross section from a mapping or a CSV file. Nothing is interpolated.
+
+    A `reference` serves all signals.
+    """
+    if reference is not None:
+        if table is not None:
+            raise InputError("Give --cross-sections or --reference-cross-section, not both.")
+        value = CrossSection(_positive(reference, "--reference-cross-section"))
+        return {signal.name: value for signal in signals}
     if table is None:
         return {}
     if isinstance(table, Mapping):

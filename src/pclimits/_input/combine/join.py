@@ -64,7 +64,7 @@ def join(sources: Sequence[Any], options: CombineOptions) -> Combination:
 def join_datacards(
     members: Sequence[Member], options: CombineOptions
 ) -> tuple[Conversion, JoinRecord]:
-    for key in ("region", "signal", "measurement", "poi", "patch"):
+    for key in ("region", "signal", "measurement", "poi", "patch", "events"):
         if any(getattr(member.options, key) for member in members):
             raise InputError(
                 f"datacards are joined whole, so --{key} has nothing to act on. Leave it out, or "

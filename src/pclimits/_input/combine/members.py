@@ -21,7 +21,7 @@ from pclimits._support.wording import count, repeated
 
 KEEP_NAMES = "."
 _LABEL = re.compile(r"\.|[\w-]+")
-_CHOICES = ("region", "signal", "measurement", "poi", "patch")
+_CHOICES = ("region", "signal", "measurement", "poi", "patch", "events")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,11 @@ class Member:
     @property
     def name(self) -> str:
         return self.source.name
+
+    @property
+    def takes_mass(self) -> bool:
+        entry = None if self.source.is_collection else format_of(self.source.documents[0])
+        return entry is not None and "mass" in entry.takes
 
     @property
     def is_card(self) -> bool:
@@ -69,13 +74,15 @@ def open_members(sources: Sequence[Any], options: CombineOptions) -> list[Member
         }
         reading = SourceOptions(sources[index], strict=options.strict, **own)
         member = Member(opened[index], labels[index], tag, reading, common)
-        if member.is_card:
+        if member.takes_mass:
             member = replace(member, options=replace(reading, mass=options.mass))
         members.append(member)
     if len(options.masses()) > 1:
         raise InputError("a workspace is for one mass. Give --mass one value.")
-    if options.mass is not None and not any(member.is_card for member in members):
-        raise InputError("--mass is for $MASS in a datacard, and no source is one. Leave it out.")
+    if options.mass is not None and not any(member.takes_mass for member in members):
+        raise InputError(
+            "--mass is for a datacard or an alea model, and no source is one. Leave it out."
+        )
     return members
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from pclimits._errors import InputError, Notice
 
@@ -23,6 +23,18 @@ class Conversion:
     measurement_variants: Mapping[str, "Conversion | InputError"] = field(default_factory=dict)
     # Names for sets of parameters, which pyhf's JSON has no place for.
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+
+class ConvertedPoint(NamedTuple):
+    """One of several models of a source.
+
+    `file` is for messages. `mass` is set where it is the point's one coordinate.
+    """
+
+    name: str
+    file: str
+    outcome: Conversion | InputError
+    mass: float | None = None
 
 
 def merge_measurements(names: list[str], convert: Callable[[str], Conversion]) -> Conversion:

@@ -33,7 +33,7 @@ class PyhfDocument:
     notices: tuple[Notice, ...] = ()
     variants: Mapping[str, "PyhfDocument"] = field(default_factory=dict)
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    mass: float | None = None  # of one of several conversions of a datacard
+    mass: float | None = None  # of one of several conversions of one file
     _digests: dict[str, str] = field(default_factory=dict)
 
     @cached_property

@@ -9,6 +9,9 @@ OPENING_BYTES = 1 << 16
 _KEYWORD = re.compile(
     r"(?:^|[\r\n])[^\S\r\n]*+(?:[ijk]max\s++[\d*]|(?:[Oo]bservation|rate)[^\S\r\n]++-?\d|shapes\s++\*)"
 )
+_ALEA_SECTION = re.compile(
+    r"(?:^|[\r\n\ufeff{])[ \"']*+(?:parameter_definition|likelihood_config)[\"' ]*+:"
+)
 
 
 def is_root_file(document: Document) -> bool:
@@ -24,6 +27,11 @@ def is_histfactory_xml(document: Document) -> bool:
 def is_config(document: Document) -> bool:
     """Only the suffix tells: either language may begin as JSON does."""
     return document.path.lower().endswith((".yaml", ".yml", ".toml"))
+
+
+def is_alea(document: Document) -> bool:
+    text = document.raw[:OPENING_BYTES].decode(encoding_of(document.raw), "replace")
+    return is_config(document) and _ALEA_SECTION.search(text) is not None
 
 
 def is_hs3(document: Document) -> bool:

@@ -107,7 +107,7 @@ def limits(
     bands: Literal["unconstrained", "cls", "none"] = "unconstrained",
     curves: str | Sequence[str] | None = None,
     cross_section: bool | None = None,
-    xscale: Literal["linear", "log"] = "linear",
+    xscale: Literal["linear", "log"] | None = None,
     yscale: Literal["linear", "log"] | None = None,
     units: str | Sequence[str] | Mapping[str, str] | None = None,
     markers: bool = True,
@@ -134,7 +134,8 @@ def limits(
         curves: What to draw, from "observed", "expected", "1sigma", "2sigma", "unconstrained",
             "mu_min" and "theory".
         cross_section: Draw limits on the cross section. By default, if the grid has any.
-        xscale: The scale of the coordinate.
+        xscale: The scale of the coordinate. By default it is "log" for a grid with a reference
+            cross section, and otherwise "linear".
         yscale: By default "log" for cross sections, and for limits that span a wide range.
         units: The units of the coordinates, in place of the grid's: one for all, or one for each.
         markers: Mark the simulated points.

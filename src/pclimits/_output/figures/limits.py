@@ -1,7 +1,7 @@
 """Limits, or the local p-value, along one coordinate of a grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
@@ -13,6 +13,7 @@ from pclimits._errors import InputError
 from pclimits._output.figures import style
 from pclimits._output.figures.content import Content, Curves, Method, choose
 from pclimits._output.figures.frame import Drawing
+from pclimits._output.figures.mathtext import unit_text
 from pclimits._output.figures.overlay import Overlay, named
 from pclimits._output.figures.plot_labels import Range
 from pclimits._output.figures.row import Row, cross_sections, draw_curve, flag, frame_x, steps
@@ -50,7 +51,7 @@ def draw_limits(
     curves: Curves = None,
     markers: bool = True,
     cross_section: bool | None = None,
-    xscale: Scale = "linear",
+    xscale: Scale | None = None,
     yscale: Scale | None = None,
     xlim: Range | None = None,
     ylim: Range | None = None,
@@ -58,10 +59,17 @@ def draw_limits(
     overlays: Sequence[Overlay[Row]] = (),
 ) -> Drawing:
     style.check_choice("yscale", yscale or "log", get_args(Scale))
-    for each in (row, *(other.shown for other in overlays)):
+    # A reference cross section is the mark of a dark-matter search, whose masses span decades.
+    is_reference = row.selection.grid.reference_cross_section is not None
+    rows = [row, *(other.shown for other in overlays)]
+    is_positive = all((each.x > 0).all() for each in rows)
+    xscale = xscale or ("log" if is_reference and is_positive else "linear")
+    for each in rows:
         each.check_scale(xscale)
     selection, grid = row.selection, row.selection.grid
     content = choose(grid.settings, method, bands, curves)
+    if is_reference:
+        content = replace(content, parts=content.parts - {"theory"})
     raw, factors = selection.columns(), cross_sections(selection, cross_section)
     theory = np.ones(row.x.size) if factors is None else factors
     own = _curves(row, _lines(row, content), theory)
@@ -117,7 +125,7 @@ def draw_limits(
         if which.any():
             entries.append((flag(ax, row.x[which], height, shape), label))
     frame_x(ax, row, *(other.shown for other in overlays))
-    what = "μ" if factors is None else with_unit("σ", style.literal(grid.cross_section_unit or ""))
+    what = "μ" if factors is None else with_unit("σ", unit_text(grid.cross_section_unit or ""))
     kind = "Interval" if selection.two_sided and "pcl" in content.methods else "Limit"
     return Drawing(entries, phrases, (selection.axis_label(row.label), f"{kind} on {what}"), span)
 

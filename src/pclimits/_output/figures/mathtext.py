@@ -12,6 +12,7 @@ from pclimits._results.view import printable
 
 LONGEST_NAME = 48
 _OWN_FONT = "DejaVu Sans"  # it comes with matplotlib
+_POWER = re.compile(r"(?<=[A-Za-z)])\^(?:(-?\d+)|\{(-?\d+)\})")
 _DOLLAR = re.compile(r"(?<!\\)\$")
 
 
@@ -21,6 +22,11 @@ def literal(name: str, longest: int = LONGEST_NAME) -> str:
     if len(text) > longest:
         text = f"{text[: longest // 2]}...{text[3 - longest // 2 :]}"
     return _drawable(text).replace("$", r"\$")
+
+
+def unit_text(unit: str) -> str:
+    """A unit with its powers raised, as in cm^2 or s^-1. All else in it stays text."""
+    return _POWER.sub(lambda found: f"$^{{{found[1] or found[2]}}}$", literal(unit))
 
 
 def is_typeset(label: str) -> bool:

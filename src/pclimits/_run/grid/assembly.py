@@ -162,6 +162,7 @@ def merge_grids(named: Sequence[tuple[str, Any]], *, allow_missing: bool) -> Gri
     parts = sorted((part for _, part in named), key=lambda part: part.shard)
     points = [point for part in parts for point in part.points]
     grid = assemble(points, first.labels, first.settings, first.cross_section_unit, first.units)
+    grid = replace(grid, reference_cross_section=first.reference_cross_section)
     if len(parts) == first.shard[1]:
         return grid
     message = (
@@ -192,8 +193,10 @@ def relabelled(grid: GridResult, labels: object) -> GridResult:
     return with_ranges(replace(grid, labels=coordinate_labels(_signals(grid), labels)))
 
 
-def with_cross_sections(grid: GridResult, table: object, unit: str | None) -> GridResult:
-    """Give a grid the cross sections of `table`, in place of any that it has."""
+def with_cross_sections(
+    grid: GridResult, table: object, unit: str | None, reference: float | None = None
+) -> GridResult:
+    """Give a grid the cross sections of `table`, or a `reference`, in place of any that it has."""
     if grid.shard:
         raise InputError(
             "This is one shard of a grid. Merge the shards, and then give the cross sections."
@@ -204,9 +207,14 @@ def with_cross_sections(grid: GridResult, table: object, unit: str | None) -> Gr
             f"The grid's cross sections are in {grid.cross_section_unit}. Give the unit of the "
             "new ones with --cross-section-unit."
         )
-    values = read_cross_sections(table, _signals(grid), grid.labels)
+    values = read_cross_sections(table, _signals(grid), grid.labels, reference)
     points = tuple(with_theory(point, values) for point in grid.points)
-    amended = replace(grid, points=points, cross_section_unit=usual if unit is None else unit)
+    amended = replace(
+        grid,
+        points=points,
+        cross_section_unit=usual if unit is None else unit,
+        reference_cross_section=None if reference is None else float(reference),
+    )
     # The warnings that sum up the points are made again. Others, as of missing shards, stay.
     before, after = (
         assemble(g.points, g.labels, g.settings, g.cross_section_unit).warnings

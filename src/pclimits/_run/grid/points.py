@@ -84,8 +84,11 @@ def run_grid(
     signals = catalogue.select(options.region, options.signal)
     labels = coordinate_labels(signals, options.labels)
     units = units_from(options.units, labels)
-    cross_sections = read_cross_sections(options.cross_sections, signals, labels)
-    unit = options.cross_section_unit if options.cross_sections is not None else None
+    reference = options.reference_cross_section
+    cross_sections = read_cross_sections(options.cross_sections, signals, labels, reference)
+    unit = options.cross_section_unit if cross_sections else None
+    documents = [*catalogue.files.values(), *(signal.whole for signal in signals)]
+    procedure = procedure.for_source(n for own in documents if own for n in own.notices)
     shard = execution.shard
     if shard and shard.total > len(signals):
         raise InputError(f"--shard {shard}: there are only {len(signals)} points. Use fewer.")
@@ -107,6 +110,7 @@ def run_grid(
     outcomes = _run_points(job, share, options.checkpoint, execution)
     points = [with_theory(outcome.point, cross_sections) for outcome in outcomes]
     grid = assemble(points, labels, procedure.settings, unit, units)
+    grid = replace(grid, reference_cross_section=None if reference is None else float(reference))
     if shard:
         whole = digest([(job.key(signal), cross_sections.get(signal.name)) for signal in signals])
         return with_ranges(replace(grid, shard=(shard.number, shard.total), shard_digest=whole))

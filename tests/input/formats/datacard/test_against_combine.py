@@ -118,6 +118,7 @@ def test_analysts_own_cards(shared, cli, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # the other code leaves its files open
 @pytest.mark.parametrize(("name", "mass"), COMBINE_IS_OFF.items())
 def test_where_combine_differs_our_minima_are_lower(shared, name, mass):
     """Judged by an independent likelihood, which starts from our minima and from its own."""
@@ -144,7 +145,7 @@ def test_where_combine_differs_our_minima_are_lower(shared, name, mass):
 
     # CLs is 0.05 where q is this, for the CLb that the Asimov data give.
     result = limit(workspace)
-    needed = norm.isf(0.05 * result.cls.clb) ** 2
+    needed = norm.isf(0.05 * result.clb) ** 2
     theirs = expected_cases(shared / "combine/real")[name]["values"]["cls.limit"]
     best = least(None)
     assert least(result.cls.limit) - best == pytest.approx(needed, abs=0.01)

@@ -28,7 +28,7 @@ _DIGITS = re.compile(r"\d+(?:[.p]\d+)?", re.ASCII)
 
 
 def read(document: Document, options: FormatOptions) -> Conversion:
-    from pclimits._input.formats.config.text import read_config
+    from pclimits._input.common.config_text import read_config
 
     assert document.file
     content = read_config(document.file)

@@ -4,12 +4,11 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from pclimits._errors import InputError, Notice
 from pclimits._input.common.notes import NOTED
 from pclimits._input.coordinates import coordinates
-from pclimits._input.formats.conversion import Conversion
+from pclimits._input.formats.conversion import Conversion, ConvertedPoint
 from pclimits._input.formats.datacard.build import convert_card
 from pclimits._input.formats.datacard.card import Card
 from pclimits._input.formats.datacard.histograms import mass_text
@@ -39,16 +38,7 @@ def convert(card: Card, mass: float | None, options: FormatOptions) -> Conversio
     return convert_card(card, mass, strict=options.strict, blinding=options.blinding())
 
 
-class CardPoint(NamedTuple):
-    """`file` is for messages. `mass` is set where it is the point's one coordinate."""
-
-    name: str
-    file: str
-    outcome: Conversion | InputError
-    mass: float | None = None
-
-
-def at_masses(document: Document, options: FormatOptions) -> Iterator[CardPoint]:
+def at_masses(document: Document, options: FormatOptions) -> Iterator[ConvertedPoint]:
     card = open_card(document)
     if not card.needs_mass:
         raise InputError(
@@ -56,10 +46,12 @@ def at_masses(document: Document, options: FormatOptions) -> Iterator[CardPoint]
             "out --mass, or give a folder with one card for each."
         )
     for mass in options.masses():
-        yield CardPoint(f"mass_{mass_text(mass)}", card.name, _outcome(card, mass, options), mass)
+        yield ConvertedPoint(
+            f"mass_{mass_text(mass)}", card.name, _outcome(card, mass, options), mass
+        )
 
 
-def in_folder(folder: Path, options: FormatOptions) -> Iterator[CardPoint]:
+def in_folder(folder: Path, options: FormatOptions) -> Iterator[ConvertedPoint]:
     """A point is named by its path, so 125/card.txt and card_125.txt both have a coordinate."""
     paths = _cards_in(folder)
     names = ["_".join(_without_suffix(path.relative_to(folder)).parts) for path in paths]
@@ -70,18 +62,18 @@ def in_folder(folder: Path, options: FormatOptions) -> Iterator[CardPoint]:
         try:
             card = read_card(path)
         except InputError as error:
-            yield CardPoint(name, str(path), error)
+            yield ConvertedPoint(name, str(path), error)
             continue
         if NUMBER.fullmatch(path.parent.name):
             numbers = (float(path.parent.name),)
         if not card.needs_mass:
-            yield CardPoint(name, card.name, _outcome(card, None, options))
+            yield ConvertedPoint(name, card.name, _outcome(card, None, options))
         elif masses:
             for mass in masses:
                 own = f"{name}_{mass_text(mass)}" if len(masses) > 1 else name
-                yield CardPoint(own, card.name, _outcome(card, mass, options))
+                yield ConvertedPoint(own, card.name, _outcome(card, mass, options))
         else:
-            yield CardPoint(name, card.name, _at_own_mass(card, numbers, options))
+            yield ConvertedPoint(name, card.name, _at_own_mass(card, numbers, options))
 
 
 def _without_suffix(path: Path) -> Path:

@@ -40,7 +40,7 @@ def convert_named(
     `others` are the remaining options of `convert`, none of which applies.
     """
     notes = Notes(str(source))
-    others |= {"mass": common.mass}
+    others |= {"mass": common.mass, "events": common.events}
     for flag in filter(others.get, others):
         raise notes.refusal(f"--{flag} is not for a simplified likelihood. Leave it out.")
     if data is None or len(signals) != 1 or not backgrounds:

@@ -1,0 +1,1 @@
+"""The models of alea, in which dark-matter experiments release their likelihoods."""
