@@ -14,6 +14,7 @@ import warnings
 from pathlib import Path
 
 import calibration
+import dark_matter
 import growth
 import loading
 import speed
@@ -26,6 +27,8 @@ PARTS = {
     "calibration": calibration.beside_roostats,
     "budget": calibration.hard_models,
     "record": calibration.record,
+    "alea": dark_matter.beside_alea,
+    "sparse": dark_matter.sparse_growth,
     "process": speed.process,
     "grids": speed.grids,
     "loading": loading.shortcuts,
@@ -46,7 +49,7 @@ def main():
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part is called {unknown.pop()}; choose from {', '.join(PARTS)}")
     data = Path(os.environ.get("PCLIMITS_TEST_DATA", "."), "hepdata")
-    if not data.is_dir() and not set(arguments.parts or PARTS) <= {"size", "conversion"}:
+    if not data.is_dir() and not set(arguments.parts or PARTS) <= {"size", "conversion", "sparse"}:
         parser.error(
             "set PCLIMITS_TEST_DATA to the folder that holds hepdata/ (docs/validation.md)"
         )

@@ -13,6 +13,7 @@ import pyhf
 from scipy.stats import norm
 
 MASS_SCAN_SEED = 7
+DARK_MATTER_SEED = 3
 LUMI = {"name": "lumi", "type": "lumi", "data": None}
 LUMI_SETTINGS = {
     "name": "lumi",
@@ -220,6 +221,36 @@ def main(folder):
     }.items():
         write(folder / name / "BkgOnly.json", background)
         write(folder / name / "patchset.json", signals)
+    write_dark_matter(folder / "dark_matter")
+
+
+def write_dark_matter(folder):
+    """The templates and the events of an alea model. Its model.yaml is written by hand."""
+    import h5py
+
+    energy, band = np.linspace(0, 40, 11), np.linspace(-4, 4, 7)
+
+    def template(events, slope, centre):
+        shape = np.outer(-np.diff(np.exp(-energy / slope)), np.diff(norm.cdf(band, centre)))
+        return events * shape / shape.sum()
+
+    templates = {f"er_{shift}": template(60, 200, 1 + 0.2 * shift) for shift in (-2, 0, 2)}
+    templates["neutron"] = template(1.5, 15, -1.5)
+    for mass, events in ((10, 2), (20, 12), (50, 20), (200, 9), (1000, 2)):
+        templates[f"wimp_{mass}"] = template(events, 25 * (mass / (mass + 40)) ** 2 + 1, -1.5)
+    folder.mkdir(exist_ok=True)
+    with h5py.File(folder / "templates.h5", "w") as file:
+        file["bins/0"], file["bins/1"] = energy, band
+        file["bins/0"].attrs["name"], file["bins/1"].attrs["name"] = "energy", "band"
+        for name, contents in templates.items():
+            file[f"templates/{name}"] = contents
+
+    random = np.random.default_rng(DARK_MATTER_SEED)
+    counts = random.poisson(2 * (templates["er_0"] + templates["neutron"]))
+    places = np.repeat(np.argwhere(counts), counts[counts > 0], axis=0)
+    places = places + random.uniform(0.01, 0.99, places.shape)
+    rows = [f"run1,{4 * x:.2f},{-4 + 4 * y / 3:.3f}" for x, y in random.permutation(places)]
+    (folder / "events.csv").write_text("\n".join(["term,energy,band", *rows, ""]))
 
 
 if __name__ == "__main__":

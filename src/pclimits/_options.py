@@ -52,6 +52,16 @@ def _ranges(texts: tuple[str, ...]) -> dict[str, tuple[float, float]]:
     return ranges
 
 
+def _groups(texts: tuple[str, ...]) -> dict[str, list[str]] | None:
+    groups: dict[str, list[str]] = {}
+    for text in texts:
+        name, _, patterns = text.partition("=")
+        if not name or not all(patterns.split(",")):
+            raise ValueError(f"{text!r}. Give NAME=GLOB,GLOB, such as 'jets=JES*,JER*'.")
+        groups.setdefault(name, []).extend(patterns.split(","))
+    return groups or None
+
+
 def _fixes(given: Any) -> tuple[str, ...]:
     """As the command line spells them."""
     if not isinstance(given, Mapping):
@@ -160,8 +170,16 @@ class _Choices:
     signal: str | None = one_name("The signal of an archive or patchset; a name or a glob.")
     yields: Any = option(
         None,
-        "Put this signal on a background-only model. Repeatable; or a CSV or JSON file.",
+        "Put this signal on a background-only model. Y+-E gives a bin an independent error. "
+        "Repeatable; or a CSV or JSON file.",
         "CHANNEL=Y,Y",
+        collect=lambda texts: texts or None,
+    )
+    signal_uncertainty: Any = option(
+        None,
+        "A relative uncertainty on all of --yields, as 0.2 or 20%. With NAME= it shares that "
+        "parameter with the background. Repeatable.",
+        "[NAME=]REL",
         collect=lambda texts: texts or None,
     )
 
@@ -285,6 +303,15 @@ class IntervalOptions(LimitOptions):
 @dataclass(frozen=True, kw_only=True)
 class FitOptions(LimitOptions):
     impacts: bool = option(False, "Rank the parameters by how they move the fit and the limit.")
+    mu: float | None = option(None, "Hold mu at this value. 0 is the background-only fit.", "MU")
+    breakdown: bool = option(False, "Split the error of mu into its statistical and other parts.")
+    groups: Mapping[str, Names] | None = option(
+        None,
+        "A group of parameters for --breakdown. Repeatable.",
+        "NAME=GLOB,GLOB",
+        names=("--group",),
+        collect=_groups,
+    )
     cl: float = option(Settings.cl, "Confidence level of the expected limit, for --impacts.")
     calculator: Literal["asymptotic", "toys", "auto"] = option(
         "asymptotic",

@@ -33,6 +33,7 @@ class Origin:
     clip: bool = False
     download: Download | None = None
     blind: bool = False  # whether the blinded counts were left out as it was read
+    groups: tuple[tuple[str, tuple[str, ...]], ...] = ()  # names for sets of parameters
 
 
 def attach_origin(bearer: object, origin: Origin) -> None:

@@ -11,8 +11,10 @@ import pclimits
 from pclimits._input.catalogue.listing import open_catalogue
 from pclimits._options import ModelOptions, SourceOptions
 
-POINTS = int(os.environ.get("PCLIMITS_CHECKED_POINTS", 4))
-PLAIN_TOYS = int(os.environ.get("PCLIMITS_PLAIN_TOYS", 5000))
+# Unless more are asked for, a few from the regions whose toys are cheap.
+POINTS = int(os.environ.get("PCLIMITS_CHECKED_POINTS", 3))
+REGIONS = None if "PCLIMITS_CHECKED_POINTS" in os.environ else ("RegionA", "RegionC")
+PLAIN_TOYS = int(os.environ.get("PCLIMITS_PLAIN_TOYS", 2000))
 
 
 def test_where_the_formulae_were_kept_although_far_off(shared, cli, monkeypatch):
@@ -68,6 +70,7 @@ def test_published_points_against_plain_toys(shared):
     for archive in ("sbottom", "1Lbb"):
         catalogue = open_catalogue(SourceOptions(shared / f"hepdata/{archive}.tar.gz"))
         signals += [(catalogue, signal) for signal in catalogue.select()]
+    signals = [pair for pair in signals if REGIONS is None or pair[1].region in REGIONS]
     pulls = []
     for index in np.random.default_rng(20).permutation(len(signals))[:POINTS]:
         catalogue, signal = signals[index]

@@ -18,6 +18,7 @@ import yaml
 
 import pclimits
 from pclimits._input.common import notes
+from pclimits._origin import NO_EVENTS
 
 ROOT = Path(__file__).resolve().parents[2]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -96,8 +97,8 @@ def test_docstrings(clone):
 
 
 def warning_codes():
-    """The first argument of every `Notice` or `noting`, and the two codes of a conversion."""
-    codes = {notes.APPROXIMATED, notes.NOTED}
+    """The first argument of every `Notice` or `noting`, and the codes of a conversion."""
+    codes = {notes.APPROXIMATED, notes.NOTED, NO_EVENTS}
     for path in ROOT.glob("src/pclimits/**/*.py"):
         for call in ast.walk(ast.parse(path.read_text())):
             if isinstance(call, ast.Call) and ast.unparse(call.func).endswith(("Notice", "noting")):
@@ -105,7 +106,7 @@ def warning_codes():
                 if isinstance(code, ast.Constant):
                     codes.add(code.value)
                 else:  # only a code that is handed on may be anything but a literal
-                    assert re.search(r"\bcode\b|^NOTED$", ast.unparse(code)), path
+                    assert re.search(r"\bcode\b|^NOTED$|^NO_EVENTS$", ast.unparse(code)), path
     return codes
 
 

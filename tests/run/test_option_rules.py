@@ -33,13 +33,16 @@ WORDS = {
     "inner_toys": "--inner-toys 20",
     "impacts": "--impacts",
     "mu": "--mu 0.7",
+    "breakdown": "--breakdown",
+    "groups": "--group all=b",
+    "discovery_threshold": "--discovery-threshold 3",
 }
 # These say what the model is or where the work goes, and have tests of their own.
 ELSEWHERE = {
     "source", "patch", "region", "signal", "yields", "measurement", "poi", "clip", "symmetrise",
     "fix", "stat_only", "drop_channel", "strict", "mass", "engine", "toy_file", "jobs", "shard",
     "scheduler", "output", "as_json", "labels", "units", "interval", "cross_sections",
-    "cross_section_unit", "checkpoint",
+    "cross_section_unit", "checkpoint", "events", "signal_uncertainty", "reference_cross_section",
 }  # fmt: skip
 COMMANDS = ("limit", "interval", "hypotest", "fit", "coverage", "grid")
 
@@ -104,6 +107,7 @@ def test_each_option_acts_or_is_named(cli, source, command, calculator):
     # These ask for what the run does anyway.
     implied = {"calculator", "power" if calculator == "toys" else ""}
     implied |= {"check"} if calculator == "auto" or command in ("limit", "interval") else set()
+    implied |= {"discovery_threshold"} if command == "interval" else set()  # there is no excess
     for name in set(options(command)) - implied:
         done, flag = run(base | {name: WORDS[name]}), WORDS[name].split()[0]
         named = any(line.split()[1:3].count(flag) for line in done.stderr.splitlines())

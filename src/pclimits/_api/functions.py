@@ -204,6 +204,11 @@ def fit(call: _FitCall) -> FitResult:
         impacts: Also hold each parameter one error from its best value, and find how the best
             fit and the median expected CLs limit move.
         cl: The confidence level of that limit.
+        mu: Hold mu at this value. 0 is the background-only fit; with `blind`, that is the fit to
+            the other channels alone, and its yields in the blinded ones are their prediction.
+        breakdown: Also find the statistical and the systematic part of the error of mu, and the
+            part of each group: those of a datacard, and `groups`.
+        groups: Names for groups of parameters, each with a glob pattern or a list of them.
         calculator: Where p0 and the goodness of fit come from: "asymptotic" formulae, "toys", or
             "auto", which takes the formulae if toys confirm them.
         test_stat: "qtilde" holds the best fit at mu >= 0, and "q" lets it go negative.

@@ -39,7 +39,10 @@ def load(options: LoadOptions) -> "pyhf.Workspace":
         region: Which background to use, where the source has several.
         signal: Which signal to use, where the source or the patchset has several.
         yields: A signal to put on a background-only model: events by channel and bin, as in
-            `{"SR": [3.2, 1.5]}`, or a CSV or JSON file of them.
+            `{"SR": [3.2, 1.5]}`, or a CSV or JSON file of them. A yield such as `"3.2+-0.4"` or
+            `"3.2+-10%"` has an error that is independent of all others.
+        signal_uncertainty: A relative uncertainty on all of `yields`, such as 0.2. A mapping such
+            as `{"theory": 0.1, "jes": 0.05}` names the parameters, which the background may share.
         measurement: Which measurement to use, where they differ. The others are left out.
         poi: The parameter of interest, in place of that of the measurement.
         clip: Hold each sample's yield at zero or above, as ROOT does. pyhf's JSON cannot record

@@ -29,7 +29,8 @@ SOURCES = (
 
 # The headings of --help, with the options under each. Any other is the command's own.
 _TOPICS = {
-    "Choosing the model": "patch region signal yields measurement poi mass events strict",
+    "Choosing the model": "patch region signal yields signal_uncertainty measurement poi mass "
+    "events strict",
     "Editing the model": "clip symmetrise fix stat_only drop_channel",
     "Statistics": "cl min_power calculator power power_ranges test_stat check discovery_threshold",
     "Blinding": "expected blind inject",

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pclimits._likelihood.curvature import Differentiable
+from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.protocol import Flags, Floats, Indices
 from pclimits._support.conventions import SAMPLE, is_constraint
 
@@ -20,11 +20,7 @@ class ConstraintTerms(NamedTuple):
     searched: Flags  # the bins that hold events of the search, and so no constraint
     joint: Indices  # the bins that constrain a product of parameters
     joint_shifts: Floats  # for each, a column: a change of the parameters that moves it one width
-
-    @property
-    def active(self) -> int:
-        """The constraints that act on something which floats."""
-        return int(np.count_nonzero(self.width > 0)) + self.joint.size
+    idle: Flags  # the bins that constrain only what is held
 
     def pulls(self, pars: Floats) -> Floats:
         return (pars - self.centre) / self.width
@@ -39,7 +35,7 @@ def count_width(counts: Floats) -> Floats:
     return np.sqrt(np.where(counts > 0, counts, 1.0))
 
 
-def constraint_terms(engine: Differentiable, data: Floats) -> ConstraintTerms:
+def constraint_terms(engine: Engine, data: Floats) -> ConstraintTerms:
     parameters = engine.parameters
     constrained = (parameters.datum >= 0) & ~parameters.fixed
     auxiliary = np.where(constrained, data[parameters.datum], np.nan)
@@ -52,7 +48,7 @@ def constraint_terms(engine: Differentiable, data: Floats) -> ConstraintTerms:
     searched = _searched(engine)
     bins = np.flatnonzero(~searched)
     if not bins.size:
-        return ConstraintTerms(centre, width, searched, bins, np.zeros((width.size, 0)))
+        return ConstraintTerms(centre, width, searched, bins, np.zeros((width.size, 0)), ~searched)
     # Such a channel is linear in each of its factors, so one step gives the exact slope.
     free = np.flatnonzero((parameters.datum < 0) & ~parameters.fixed)
     steps = np.diag(engine.width)[free]
@@ -66,10 +62,12 @@ def constraint_terms(engine: Differentiable, data: Floats) -> ConstraintTerms:
         width[index] = widths[column] / abs(slope)
     joint = changes.any(axis=0) & ~alone
     shifts = steps.T @ np.linalg.pinv((changes / widths).T)[:, joint]
-    return ConstraintTerms(centre, width, searched, bins[joint], shifts)
+    idle = ~searched
+    idle[bins[changes.any(axis=0)]] = False
+    return ConstraintTerms(centre, width, searched, bins[joint], shifts, idle)
 
 
-def _searched(engine: Differentiable) -> Flags:
+def _searched(engine: Engine) -> Flags:
     """An engine has no specification, so a channel's samples are those that have a yield in it."""
     parameters = engine.parameters
     searched = np.ones(parameters.bins, dtype=bool)

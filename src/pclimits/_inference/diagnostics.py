@@ -8,7 +8,8 @@ from pclimits._inference.constraint_terms import ConstraintTerms, constraint_ter
 from pclimits._inference.discovery import Excess, engine_of, goodness_of_fit, observed_excess
 from pclimits._inference.study import Study, signal_absorbers
 from pclimits._likelihood.parameters import Parameters
-from pclimits._likelihood.protocol import AT_BOUND, IMPOSSIBLE, Search
+from pclimits._likelihood.protocol import AT_BOUND, IMPOSSIBLE, Floats, Search
+from pclimits._likelihood.rank import NO_EVENT
 from pclimits._results.fit import GoodnessOfFit
 from pclimits._results.limit import CLsLimit, PowerConstrainedLimit
 from pclimits._support.conventions import is_part
@@ -32,14 +33,22 @@ def bound_notices(study: Study, parameters: Parameters) -> list[Notice]:
     margin = AT_BOUND * parameters.width
     found: dict[int, str] = {}
     emptied = set()  # backgrounds scaled to zero, a bound that nobody would widen
+
+    def is_empty(pars: Floats, index: int) -> bool:
+        """Whether a bin that the parameter scales has no event."""
+        moved = pars + parameters.width * (np.arange(pars.size) == index)
+        before, after = study.profiler.expected_data(np.array([pars, moved]))
+        return bool((study.observed.data[0][before != after] < NO_EVENT).any())
+
     for fit, pars in (study.data_fits | study.asimov_fits).items():
         for side, bound in (("lower", parameters.lower), ("upper", parameters.upper)):
             for index in np.flatnonzero(nuisance & (np.abs(pars - bound) < margin)).tolist():
-                if parameters.shape_factor[index] and bound[index] == 0:
+                if parameters.shape_factor[index] and bound[index] == 0 and is_empty(pars, index):
                     continue  # it only says that the bin's control region is empty
                 name = parameters.names[index]
                 found.setdefault(index, f"{name!r} at its {side} bound, {bound[index]:g}, in {fit}")
-                if index in parameters.normalisations and bound[index] == 0:
+                is_factor = index in parameters.normalisations or parameters.shape_factor[index]
+                if is_factor and bound[index] == 0:
                     emptied.add(index)
     if not found:
         return []

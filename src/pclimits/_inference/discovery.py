@@ -10,12 +10,13 @@ from scipy import special
 
 from pclimits._inference.constraint_terms import ConstraintTerms
 from pclimits._inference.study import Study
-from pclimits._likelihood.curvature import Differentiable, deviance_at
-from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
+from pclimits._likelihood.curvature import deviance_terms
+from pclimits._likelihood.engine import Engine
+from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Flags, Floats, Search
+from pclimits._likelihood.rank import NO_EVENT, live_bins, rank_of
 from pclimits._results.fit import GoodnessOfFit
 
 _PLACEHOLDER = 1e-4  # events
-_NO_EVENT = 1e-6  # ATLAS publishes an empty bin as 1e-8 events
 
 
 class Excess(NamedTuple):
@@ -27,17 +28,17 @@ class Excess(NamedTuple):
     significance_error: float | None = None
 
 
-def engine_of(study: Study) -> Differentiable:
-    return cast(Differentiable, study.profiler)
+def engine_of(study: Study) -> Engine:
+    return cast(Engine, study.profiler)
 
 
-def _needs_signal(engine: Differentiable, data: Floats, null: Floats) -> bool:
+def _needs_signal(engine: Engine, data: Floats, null: Floats) -> bool:
     """Whether a bin without background has events. The fit "at zero" then stops short of it."""
     bins, pars = engine.parameters.bins, np.array([null, engine.start])
     pars[:, engine.poi] = 0.0
     # A fit alone can also empty a bin, if that holds a mere fraction of an event.
     empty = (engine.predict(pars)[:, :bins] <= 0).all(axis=0)
-    return bool((empty & (data[:bins] > _NO_EVENT)).any())
+    return bool((empty & (data[:bins] > NO_EVENT)).any())
 
 
 def observed_excess(study: Study) -> Excess:
@@ -74,14 +75,34 @@ def expected_significance(study: Study) -> float | None:
     return float(np.sqrt(max(null.deviance[0], 0.0)))
 
 
-def goodness_of_fit(study: Study, constraints: ConstraintTerms) -> GoodnessOfFit:
-    floating = np.count_nonzero(~engine_of(study).parameters.fixed)
-    dof = int(np.count_nonzero(constraints.searched) + constraints.active - floating)
-    fit = study.observed.best
-    if mask := study.task.mask:  # the background alone, in the channels that are not blinded
-        fit, dof = study.observed.null, dof - mask.bins + mask.unseen + 1
+def hidden_bins(study: Study) -> Flags:
+    return np.isin(engine_of(study).parameters.bin_channels, study.task.hidden)
+
+
+def held_constraints(engine: Engine, data: Floats) -> Floats:
+    """For each row of data, what the constraints of held parameters add to the deviance."""
+    parameters = engine.parameters
+    held = parameters.datum[parameters.fixed & (parameters.datum >= 0)]
+    if not held.size:
+        return np.zeros(len(data))
+    pars = np.clip(engine.start, parameters.lower, parameters.upper)
+    return np.asarray(deviance_terms(engine, data, pars[None])[:, held].sum(axis=1))
+
+
+def goodness_of_fit(
+    study: Study, constraints: ConstraintTerms, held: Fits | None = None
+) -> GoodnessOfFit:
+    """Of the best fit, or of one with mu `held`. When blind, of the visible background."""
+    engine, data = engine_of(study), study.observed.data
+    held = held or (study.observed.null if study.task.hidden else None)
+    fit = held or study.observed.best
+    if held:
+        engine = engine.with_mu_at(float(fit.pars[0, engine.poi]))
+    bins = live_bins(engine, data[0]) & ~hidden_bins(study) & ~constraints.idle
+    dof = int(np.count_nonzero(bins)) - rank_of(engine, bins).rank
     # The pyhf engine's own value can be off by a constant, from rounding in large counts.
-    with np.errstate(all="ignore"):
-        exact = deviance_at(engine_of(study), study.observed.data[0], fit.pars)[0]
-    deviance = max(float(exact if np.isfinite(exact) else fit.deviance[0]), 0.0)
+    terms = deviance_terms(engine, data[0], fit.pars)[0]
+    total = terms.sum() if np.isfinite(terms).all() else fit.deviance[0]
+    total -= held_constraints(engine, data)[0] + terms[np.flatnonzero(constraints.idle)].sum()
+    deviance = max(float(total), 0.0)
     return GoodnessOfFit(deviance, dof, float(special.chdtrc(dof, deviance)) if dof > 0 else None)

@@ -44,23 +44,13 @@ _MOST_NAMED = 3
 _COMPARABLE = 0.3  # a parameter is named if it has this part of the largest effect
 
 
-class Mask(NamedTuple):
-    """Which part of a blind study's data is real.
-
-    The `channels`, of `bins` bins, hold Asimov data. `unseen` free factors act only there.
-    """
-
-    channels: tuple[str, ...]
-    bins: int
-    unseen: int
-
-
 @dataclass(frozen=True)
 class Task:
     """What a study works with.
 
     `ranges` are the settings' power ranges, by the index of the parameter. `nominal` asks for the
-    test of mu = 1 beside the limits.
+    test of mu = 1 beside the limits. The `hidden` channels of a blind study hold Asimov data.
+    `groups` are the source's names for sets of parameters.
     """
 
     profiler: Profiler
@@ -68,8 +58,9 @@ class Task:
     run: Runner
     two_sided: bool = False
     ranges: Mapping[int, tuple[float, float]] = field(default_factory=dict)
-    mask: Mask | None = None
+    hidden: tuple[str, ...] = ()
     nominal: bool = False
+    groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
 
 
 class Band(NamedTuple):

@@ -63,7 +63,7 @@ class CompiledEngine(Engine):
     def __init__(self, model: Flattened, parameters: Parameters) -> None:
         self._layout, self._systematics, self._terms = model
         self._threads = threading.local()
-        self._work_a_pass = _work_a_pass(self._layout)
+        self.work_a_pass = _work_a_pass(self._layout)
         sigma = parameters.sigma
         precision = np.divide(1, sigma**2, out=np.zeros(sigma.size), where=sigma > 0)
         self._constraints = ConstraintTerms(
@@ -204,13 +204,13 @@ class CompiledEngine(Engine):
         whole = self._layout, self._constraints, self._systematics
         if self._folding is None or bounds[0, poi] < 0 or (pars[:, self.poi] < 0).any():
             fit_rows(whole, self._scratch(), job)
-            work *= self._work_a_pass
+            work *= self.work_a_pass
             return fits
         for row in range(count):
             own = job._replace(**{name: getattr(job, name)[row : row + 1] for name in _BY_ROW})
             if (kept := self._folding.kept_bins(data[row])) is None:
                 fit_rows(whole, self._scratch(), own)
-                work[row] *= self._work_a_pass
+                work[row] *= self.work_a_pass
             else:
                 work[row] = self._fit_folded(self._folding, kept, own)
         return fits

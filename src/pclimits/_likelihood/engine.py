@@ -53,6 +53,7 @@ class Engine(ABC):
 
     name: str
     noise: float
+    work_a_pass = 1.0  # what one pass through the likelihood adds to `Fits.work`
 
     def __init__(self, parameters: Parameters, restarts: tuple[int, int]) -> None:
         """`restarts` counts the scattered starts: at first, and if those find other minima."""
@@ -127,6 +128,11 @@ class Engine(ABC):
         other = self._sibling()
         other.parameters = replace(self.parameters, lower=lower, upper=upper, fixed=lower == upper)
         return other
+
+    def with_mu_at(self, mu: float) -> Self:
+        lower, upper = self.parameters.lower.copy(), self.parameters.upper.copy()
+        lower[self.poi] = upper[self.poi] = mu
+        return self.bounded(lower, upper)
 
     def conditional_fit(self, data: Floats, mu: Floats, start: Floats, search: Search) -> Fits:
         start = start.copy()

@@ -16,7 +16,7 @@ from pclimits._likelihood.kernels.arrays import Layout
 from pclimits._likelihood.parameters import Parameters
 from pclimits._likelihood.protocol import Floats, Indices
 
-_FEWEST_SAVED = 400  # cells; with fewer, folding costs more than it saves
+_FEWEST_SAVED = 200  # cells; with fewer, folding costs more than it saves
 _GROWTH = 1.1  # from one small model to the next, so that many data sets share each
 
 

@@ -20,7 +20,8 @@ class FittedParameter:
     Attributes:
         name: As in `model.config.par_names`.
         value: Its best value.
-        error: From the Hessian. It is 0 if fixed, and None if there is no curvature to go by.
+        error: From the Hessian. It is 0 if fixed, and None if there is no curvature to go by. If
+            the fit presses it against a bound, it is the distance in which 2 NLL rises by 1.
         pull: The distance from the centre of its constraint, in units of `prior_width`.
         prior_width: The width of that constraint. None for a free or a fixed parameter.
         fixed: Whether it is held in the fit.
@@ -45,9 +46,9 @@ class GoodnessOfFit:
     """How well the best fit describes the data.
 
     Attributes:
-        deviance: 2 NLL above the saturated model, with the constraint terms.
-        dof: The degrees of freedom: the number of bins, minus the number of free parameters that
-            have no constraint, counting mu.
+        deviance: 2 NLL above the saturated model, with the constraints of all that floats.
+        dof: The degrees of freedom: the bins that can hold an event, minus the rank on them of
+            the free parameters that have no constraint, counting mu.
         p_value: The p-value of the deviance. It comes from toys, or from the chi-square
             distribution if `dof` is above 0.
     """
@@ -99,12 +100,35 @@ class ChannelYields:
         observed: The count in each bin, starting with bin 0. None when blind.
         samples: The samples that have any yield in this channel.
         total: Their sum.
+        background: The sum of those that are no signal. None in files from version 0.2.0.
     """
 
     name: str
     observed: tuple[float, ...] | None
     samples: tuple[SampleYields, ...]
     total: SampleYields
+    background: SampleYields | None = None
+
+
+@dataclass(frozen=True)
+class ErrorPart:
+    """One part of the error of mu, from the points at which the profile has risen by 1.
+
+    The "statistical" error is what remains with every constrained parameter held at its best fit.
+    The "systematic" part, and that of a group, is what holding its `parameters` takes off the
+    "total", in quadrature.
+
+    Attributes:
+        name: One of those three words, or the name of a group.
+        down: The part below the best fit. None if the bound at 0, or nothing, ends the interval.
+        up: The part above it. None if the interval has no end.
+        parameters: The parameters whose part it is.
+    """
+
+    name: str
+    down: float | None
+    up: float | None
+    parameters: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -132,7 +156,7 @@ class FitResult(Result):
     Attributes:
         poi: The name of the parameter of interest, mu.
         mu_hat: Its best value; negative only with `test_stat="q"`.
-        mu_error: Its error from the Hessian. None if there is no curvature to go by.
+        mu_error: Its error, as for any of the `parameters`.
         mu_interval: The range of mu in which the profile of 2 NLL is within 1 of its minimum. It
             stops at mu = 0 if mu is bounded there. An edge that no mu reaches is None.
         p0: The local p-value of the background alone.
@@ -150,6 +174,9 @@ class FitResult(Result):
         warnings: Each has a `code` and a `message`.
         expected_limit: With impacts, the median expected CLs limit, from the formulae.
         toys: The toys behind the result, or None if none were used.
+        held_mu: The value at which mu was held, if it was. Such a fit has parameters, yields and a
+            goodness of fit, and no best fit, interval, significance or scan of mu.
+        breakdown: If it was asked for, the parts of the error of mu.
     """
 
     format: ClassVar[str] = "pclimits.fit"
@@ -173,6 +200,8 @@ class FitResult(Result):
     significance_error: float | None = None
     expected_limit: float | None = None
     toys: Toys | None = None
+    held_mu: float | None = None
+    breakdown: tuple[ErrorPart, ...] | None = None
 
     def _view(self) -> View:
         return fit_view(self)

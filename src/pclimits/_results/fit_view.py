@@ -10,7 +10,7 @@ from pclimits._results.phrases import data_phrases, subject, unused_observations
 from pclimits._results.view import MISSING, Table, View, number, percent
 
 if TYPE_CHECKING:
-    from pclimits._results.fit import FitResult, FittedParameter, Pair
+    from pclimits._results.fit import FitResult, FittedParameter, Pair, SampleYields
 
 Ranking = Literal["best_fit", "limit"]
 
@@ -18,6 +18,7 @@ _MOST_PARAMETERS = 25
 _MOST_RANKED = 10
 _MOST_PAIRS = 5
 _MOST_YIELDS = 40
+_REGIONS_A_TABLE = 4
 _WEAK_CORRELATION = 0.1
 
 
@@ -61,6 +62,8 @@ def by_pull(result: "FitResult") -> list["FittedParameter"]:
 
 
 def summary_table(result: "FitResult") -> Table:
+    if result.held_mu is not None:
+        return Table((), [("mu", number(result.held_mu), "held"), *_goodness_rows(result)], "<<<")
     low, high = (number(math.inf if edge is None else edge) for edge in result.mu_interval)
     interval = ("Interval", f"{low} to {high}", "where 2 NLL has risen by 1")
     expected = ("Expected significance", sigmas(result.expected_significance), "for mu = 1")
@@ -152,6 +155,41 @@ def yield_table(result: "FitResult", *, samples: bool) -> Table:
     return Table(("Yields", "Before (mu = 1)", "After the fit", "Data"), rows, "<>>>")
 
 
+def region_tables(result: "FitResult") -> list[Table]:
+    """The table that a search prints: a column for each region, a few regions at a time."""
+    tables = []
+    for first in range(0, len(result.yields), _REGIONS_A_TABLE):
+        channels = result.yields[first : first + _REGIONS_A_TABLE]
+        counts = (MISSING if c.observed is None else events(sum(c.observed)) for c in channels)
+        totals = [channel.background for channel in channels]
+        rows = [("Observed", *counts), _region_row("Total background", totals)]
+        for is_signal in (False, True) if result.held_mu else (False,):
+            by_name = [{s.name: s for s in c.samples if s.signal == is_signal} for c in channels]
+            for name in dict.fromkeys(name for own in by_name for name in own):
+                label = f"Signal {name}" if is_signal else f"  {name}"
+                rows.append(_region_row(label, [own.get(name) for own in by_name]))
+        rows.append(_region_row("Background before the fit", totals, "prefit"))
+        header = ("Region", *(channel.name for channel in channels))
+        tables.append(Table(header, rows, "<" + ">" * len(channels)))
+    return tables
+
+
+def _region_row(
+    label: str, samples: Sequence["SampleYields | None"], stage: str = "postfit"
+) -> tuple[str, ...]:
+    found = (getattr(sample, stage, None) for sample in samples)
+    return label, *(measured(y.total, y.total_error) if y else MISSING for y in found)
+
+
+def breakdown_table(result: "FitResult") -> Table:
+    def side(sign: str, error: float | None) -> str:
+        return MISSING if error is None else f"{sign}{error:.3g}"
+
+    parts = result.breakdown or ()
+    rows = [(part.name, side("-", part.down), side("+", part.up)) for part in parts]
+    return Table(("Error of mu", "Down", "Up"), list(rows), "<>>")
+
+
 def _on_kept_formulae(result: "FitResult") -> str:
     """Why "auto" has left the p-values to the formulae."""
     tested = ["p0"] * (result.significance != 0)
@@ -166,7 +204,10 @@ def _on_kept_formulae(result: "FitResult") -> str:
 
 def fit_sentences(result: "FitResult") -> list[str]:
     sentences = []
-    if result.mu_hat is None:
+    if result.held_mu is not None:
+        if result.settings.blind and result.goodness_of_fit and result.settings.inject is None:
+            sentences.append("The blinded regions show what the others predict, with its error.")
+    elif result.mu_hat is None:
         sentences.append(f"The {unused_observations(result.settings)}.")
     elif result.provenance.calculator == "toys":
         sentences.append("Toys do not confirm the formulae, so the p-values are from toys.")
@@ -177,6 +218,11 @@ def fit_sentences(result: "FitResult") -> list[str]:
             sentences.append("The one without an error is the formula's, which toys cannot better.")
     elif result.provenance.calculator:
         sentences.append(_on_kept_formulae(result))
+    if result.breakdown:
+        sentences.append(
+            "A part of the error is what holding its parameters at their best fit removes, in "
+            "quadrature. The parts of groups need not add up, since the fit correlates them."
+        )
     if result.expected_limit is not None:
         sentences.append(
             f"The median expected CLs limit is {number(result.expected_limit)} at "
@@ -190,14 +236,16 @@ def fit_sentences(result: "FitResult") -> list[str]:
 
 def fit_view(result: "FitResult") -> View:
     parameters, settings = listed_parameters(result), result.settings
-    samples = sum(len(channel.samples) + 1 for channel in result.yields) <= _MOST_YIELDS
+    is_held = result.held_mu is not None
+    samples = is_held or sum(len(channel.samples) + 1 for channel in result.yields) <= _MOST_YIELDS
     tables = [
         summary_table(result),
+        breakdown_table(result),
         parameter_table(parameters[:_MOST_PARAMETERS]),
         ranking_table(result, "best_fit", _MOST_RANKED),
         ranking_table(result, "limit", _MOST_RANKED),
         correlation_table(result, _MOST_PAIRS),
-        yield_table(result, samples=samples),
+        *(region_tables(result) if is_held else [yield_table(result, samples=samples)]),
     ]
     sentences = fit_sentences(result)
     left_out = [f"all {len(parameters)} parameters"] * (len(parameters) > _MOST_PARAMETERS)
@@ -205,13 +253,15 @@ def fit_view(result: "FitResult") -> View:
         sentences.append(f"A report (-o fit.html) or a saved file has {' and '.join(left_out)}.")
     source = f"{settings.toys:,} toys (seed {settings.seed})" if result.toys else "the formulae"
     method = f"Errors from the Hessian, p-values from {source}"
-    if result.mu_hat is not None:
+    if result.mu_hat is not None or (is_held and settings.expected != "apriori"):
         method = "; ".join([method, *data_phrases(settings)])
     elif settings.expected == "apriori":
         method = "Blind: a fit to the Asimov data of the nominal background"
     else:
         method = "Blind: the blinded channels hold the background that the others predict"
     title = f"Fit of {subject(result.poi, result.provenance)}"
+    if result.held_mu == 0:
+        title = title.replace("Fit of", "Background-only fit for", 1)
     return View(
         title, method, [table for table in tables if table.rows], sentences, result.warnings
     )

@@ -12,12 +12,12 @@ import pyhf
 from pclimits._errors import ComputationError, InputError, Notice
 from pclimits._extensions.model import build_model
 from pclimits._extensions.spec import ARGUMENT, MC_ERROR
-from pclimits._inference.study import Mask
 from pclimits._input.common.notes import NOTED
 from pclimits._likelihood.choice import choose_engine, verify_fits
 from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.parameters import Parameters, describe
 from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Indices, Search
+from pclimits._likelihood.rank import Rank, rank_of
 from pclimits._origin import Origin, origin_of
 from pclimits._run.identity import data_digest
 from pclimits._run.inputs import Inputs
@@ -42,13 +42,14 @@ def origin_for(inputs: Inputs, settings: Settings) -> Origin:
     )
 
 
-def blinding_notices(inputs: Inputs, settings: Settings) -> list[Notice]:
+def blinding_notices(inputs: Inputs, engine: Engine, settings: Settings) -> list[Notice]:
     notices = []
-    if settings.expected != "apriori" and (unseen := _unseen_factors(inputs)):
+    is_fitted = inputs.hidden and settings.expected != "apriori"
+    if is_fitted and (unseen := np.flatnonzero(_visible_rank(inputs, engine).influential)).size:
         message = (
-            "A free factor acts only in blinded channels: "
-            f"{abbreviate([repr(n) for n in unseen])}. Nothing can be fitted for it, so the "
-            "expectation rests on its starting value."
+            "The channels that are not blinded cannot determine a free factor that acts in the "
+            f"blinded ones: {abbreviate([repr(engine.names[index]) for index in unseen])}. The "
+            "expectation there rests on its starting value."
         )
         notices.append(Notice("blind-factor", message))
     if settings.inject is not None:
@@ -60,21 +61,13 @@ def blinding_notices(inputs: Inputs, settings: Settings) -> list[Notice]:
     return notices
 
 
-def mask_of(inputs: Inputs) -> Mask | None:
-    if not inputs.hidden or inputs.injected is not None:
-        return None
-    config, free = inputs.model.config, ~inputs.parameters.fixed
-    unseen = sum(int(free[config.par_slice(name)].sum()) for name in _unseen_factors(inputs))
-    return Mask(inputs.hidden, int(inputs.hidden_bins.sum()), unseen)
-
-
 def study_data(inputs: Inputs, engine: Engine, settings: Settings) -> tuple[Floats, Floats]:
     """The data to study, and the parameters from which their fits start."""
     parameters, data = inputs.parameters, inputs.data
     if settings.expected == "apriori":
         truth = parameters.nominal(data[parameters.bins :])
     elif inputs.hidden:
-        truth = _fit_visible(inputs, engine.name)
+        truth = _fit_visible(inputs, engine)
     elif settings.inject is not None:
         truth = _fit_background(engine, data, "the data")
     else:
@@ -111,7 +104,7 @@ def _fit_background(engine: Engine, data: Floats, what: str) -> Floats:
     return pars
 
 
-def _fit_visible(inputs: Inputs, engine_name: str) -> Floats:
+def _fit_visible(inputs: Inputs, whole_engine: Engine) -> Floats:
     """The parameters at mu = 0 that fit the other channels and the auxiliary data."""
     whole, model = inputs.parameters, _masked(inputs.model, inputs.hidden)
     config = model.config
@@ -124,12 +117,12 @@ def _fit_visible(inputs: Inputs, engine_name: str) -> Floats:
         return full
 
     init, fixed = spread(whole.init, 0.0), spread(whole.fixed, True)
-    for name in _unseen_factors(inputs):
-        fixed[config.par_slice(name)] = True
+    rank = _visible_rank(inputs, whole_engine)
+    fixed[places[rank.influential & rank.redundant]] = True
     bounds = np.column_stack([spread(whole.lower, 0.0), spread(whole.upper, 0.0)])
     parameters = describe(config, init, bounds, fixed)
     data = _masked_data(inputs, parameters, places)
-    engine, _ = choose_engine(model, parameters, "pyhf" if engine_name == "pyhf" else "auto")
+    engine, _ = choose_engine(model, parameters, "pyhf" if whole_engine.name == "pyhf" else "auto")
     pars = _fit_background(engine, data, "the channels that are not blinded")
     verify_fits(engine, model, data, pars[None])
     return pars[places]
@@ -191,23 +184,5 @@ def _masked(model: Any, hidden: tuple[str, ...]) -> Any:
     )
 
 
-def _unseen_factors(inputs: Inputs) -> list[str]:
-    """The free factors, other than mu, on which no visible channel depends."""
-    if not inputs.hidden:
-        return []
-    config, fixed = inputs.model.config, inputs.parameters.fixed
-    seen = {
-        modifier["name"]
-        for channel in inputs.model.spec["channels"]
-        if channel["name"] not in inputs.hidden
-        for sample in channel["samples"]
-        for modifier in sample["modifiers"]
-    }
-    return [
-        name
-        for name in config.par_order
-        if name not in seen
-        and name != config.poi_name
-        and not config.param_set(name).constrained
-        and not fixed[config.par_slice(name)].all()
-    ]
+def _visible_rank(inputs: Inputs, engine: Engine) -> Rank:
+    return rank_of(engine.with_mu_at(0.0), ~inputs.hidden_bins)

@@ -22,7 +22,7 @@ from pclimits._origin import Origin, load_notices
 from pclimits._results.base import Header, Provenance
 from pclimits._results.coverage import CoverageResult
 from pclimits._results.limit import IntervalResult
-from pclimits._run.blinding import blinding_notices, mask_of, origin_for, study_data
+from pclimits._run.blinding import blinding_notices, origin_for, study_data
 from pclimits._run.identity import Identity
 from pclimits._run.inputs import Arguments, Inputs, prepare
 from pclimits._run.procedures import ModelResult, Procedure
@@ -51,9 +51,9 @@ def compute(procedure: Procedure, arguments: Arguments, execution: Execution) ->
     inputs = prepare(arguments, settings)
     origin = origin_for(inputs, settings)
     notices = [*origin.notices, *inputs.notices, *procedure.notices]
-    notices += blinding_notices(inputs, settings)
     model, parameters = inputs.model, inputs.parameters
     engine, engine_notices = choose_engine(model, parameters, settings.engine, backend)
+    notices += blinding_notices(inputs, engine, settings)
     if execution.warn_early:
         execution.warn_early(procedure.worded(notices + engine_notices))
     try:
@@ -90,8 +90,20 @@ def _infer(
             identity = Identity.of_model(inputs, engine, settings).of_toys()
             store = stack.enter_context(open_toy_file(place, identity))
         runner = ToyRunner(engine, execution, store, stack)
-        two_sided, mask = procedure.kind is IntervalResult, mask_of(inputs)
-        task = Task(engine, settings, runner, two_sided, inputs.ranges, mask, procedure.in_grid)
+        two_sided, hidden = (
+            procedure.kind is IntervalResult,
+            inputs.hidden * (inputs.injected is None),
+        )
+        task = Task(
+            engine,
+            settings,
+            runner,
+            two_sided,
+            inputs.ranges,
+            hidden,
+            procedure.in_grid,
+            origin.groups,
+        )
         try:
             study = Study(task, data, start)
             result = procedure.infer(study, header)

@@ -23,6 +23,7 @@ _SCIPY_OPTIONS = {"maxiter", "verbose", "method", "tolerance", "solver_options"}
 _MINUIT_OPTIONS = {"strategy"}
 _ROUNDED_ZERO = 1e-6  # pyhf's Asimov count can be this far from 0 where a rate ended there
 _MOST_ENGINES = 8
+_SAME_MINIMUM = 1e-6
 
 # For each model, the engines of its latest bounds and starting values.
 _ENGINES: "weakref.WeakKeyDictionary[Any, dict[bytes, Engine]]" = weakref.WeakKeyDictionary()
@@ -76,8 +77,10 @@ class Optimizer(pyhf.optimize.scipy_optimizer):  # type: ignore[misc]
 
         tensor, result = pyhf.tensorlib.astensor, found.details
         result.update(x=tensor(found.pars), fun=tensor(found.value), unc=None, corr=None)
-        if return_uncertainties or return_correlations:
+        if return_uncertainties or return_correlations or return_result_obj:
             covariance = found.covariance()
+            result.hess_inv = covariance.factor @ covariance.factor.T
+        if return_uncertainties or return_correlations:
             if covariance.unknown.any():
                 message = (
                     "The likelihood does not curve upwards in the parameters "
@@ -87,7 +90,6 @@ class Optimizer(pyhf.optimize.scipy_optimizer):  # type: ignore[misc]
             result.update(
                 unc=tensor(covariance.errors),
                 corr=tensor(covariance.correlations),
-                hess_inv=covariance.factor @ covariance.factor.T,
             )
             if return_uncertainties:
                 result.x = tensor(np.column_stack([found.pars, covariance.errors]))
@@ -135,6 +137,12 @@ def _compiled_minimum(
         fit = engine.conditional_fit(data[None], start[[poi]], start[None], Search.THOROUGH)
     else:
         fit = engine.bounded(*bounds).fit(data[None], start[None], Search.THOROUGH)
+        if fit.pars[0, poi] == bounds[0][poi]:
+            # pyhf subtracts this fit from the one that is held there, and needs exactly 0.
+            held = engine.conditional_fit(
+                data[None], bounds[0][[poi]], start[None], Search.THOROUGH
+            )
+            fit = held if held.deviance[0] < fit.deviance[0] + _SAME_MINIMUM else fit
     if not fit.deviance[0] < IMPOSSIBLE:
         raise NotReproducibleError("the compiled fit found no minimum")
     verify_fits(engine, model, data, fit.pars)
@@ -142,6 +150,7 @@ def _compiled_minimum(
     if (counts & (data > _ROUNDED_ZERO) & (engine.predict(fit.pars)[0] <= 0)).any():
         value = np.inf  # at mu = 0, events in a bin without background
     details = OptimizeResult(success=True, status=0, message="Optimization terminated successfully")
+    details.update(nfev=round(fit.work[0] / engine.work_a_pass), nit=None, njev=None, jac=None)
     covariance = functools.partial(covariance_at, engine, data, fit.pars[0], bounds)
     return _Minimum(fit.pars[0], value, covariance, details)
 

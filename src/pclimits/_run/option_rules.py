@@ -96,6 +96,31 @@ RULES = (
         lambda r: r.command == "fit" and not r.options.impacts,
         "is that of the expected limit in a fit's impacts. Add --impacts, or leave it out.",
     ),
+    Rule(
+        "groups",
+        lambda r: r.options.groups and not r.options.breakdown,
+        "names a part of the error of mu. Add --breakdown, or leave it out.",
+    ),
+    Rule(
+        "mu",
+        lambda r: (
+            r.command == "fit"
+            and r.options.mu is not None
+            and (r.options.impacts or r.options.breakdown or r.settings.test_stat != "qtilde")
+        ),
+        "holds mu, which then has no error, impacts or bound. Leave out --breakdown, --impacts and "
+        "--test-stat.",
+    ),
+    Rule(
+        "mu",
+        lambda r: r.command == "fit" and r.options.mu is not None and r.calculator != "asymptotic",
+        "takes the goodness of fit from the formula. Leave out --calculator.",
+    ),
+    Rule(
+        "mu",
+        lambda r: r.command == "fit" and r.options.mu and r.settings.blind,
+        "can only be 0 with --blind, which fits the background alone.",
+    ),
     Rule("min_power", lambda r: r.calculator == "chi2", _NO_POWER),
     Rule("power", lambda r: r.calculator == "chi2", _NO_POWER),
     Rule(

@@ -7,7 +7,8 @@ from typing import Any
 
 from pclimits._errors import InputError, Notice
 from pclimits._inference.coverage import coverage_result
-from pclimits._inference.fit.best_fit import fit_result
+from pclimits._inference.fit.best_fit import fit_result, held_fit_result
+from pclimits._inference.fit.breakdown import OWN_PARTS
 from pclimits._inference.procedures import hypotest_result, limit_result
 from pclimits._inference.study import Study
 from pclimits._options import GridOptions, LimitOptions
@@ -19,6 +20,7 @@ from pclimits._results.hypotest import HypotestResult
 from pclimits._results.limit import IntervalResult, LimitResult
 from pclimits._run.option_rules import Request, apply_rules
 from pclimits._settings import Blinding, Settings, real_number, whole_number
+from pclimits._support.patterns import as_names
 
 ModelResult = LimitResult | HypotestResult | FitResult | CoverageResult
 
@@ -81,9 +83,23 @@ def _hypotest(options: Any) -> Callable[[Study, Header], HypotestResult]:
 
 
 def _fit(options: Any) -> Callable[[Study, Header], FitResult]:
-    if options.impacts not in (True, False):
-        raise InputError(f"impacts is {options.impacts!r}. Give True or False.")
-    return partial(fit_result, impacts=bool(options.impacts))
+    for name in ("impacts", "breakdown"):
+        if getattr(options, name) not in (True, False):
+            raise InputError(f"{name} is {getattr(options, name)!r}. Give True or False.")
+    if options.mu is not None:
+        if (mu := real_number("mu", options.mu) + 0.0) < 0:
+            raise InputError(f"mu is {mu:g}. Hold it at 0 or above.")
+        return partial(held_fit_result, mu=mu)
+    given = options.groups or {}
+    if not isinstance(given, Mapping) or given.keys() & set(OWN_PARTS):
+        raise InputError(
+            "groups must map names to patterns, as in {'jets': 'JES*'}. The names "
+            f"{', '.join(OWN_PARTS)} are taken."
+        )
+    groups = {str(name): as_names(f"The group {name!r}", own) for name, own in given.items()}
+    return partial(
+        fit_result, impacts=bool(options.impacts), groups=groups if options.breakdown else None
+    )
 
 
 def _coverage(options: Any) -> Callable[[Study, Header], CoverageResult]:

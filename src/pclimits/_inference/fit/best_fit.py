@@ -1,5 +1,7 @@
 """From a study to the numbers of a fit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pclimits._errors import ComputationError, Notice
@@ -12,9 +14,11 @@ from pclimits._inference.discovery import (
     engine_of,
     expected_significance,
     goodness_of_fit,
+    hidden_bins,
     observed_excess,
 )
 from pclimits._inference.experiments import signed_sqrt
+from pclimits._inference.fit.breakdown import Groups, error_parts
 from pclimits._inference.fit.impacts import Impacts, measure_impacts
 from pclimits._inference.fit.yields import channel_yields
 from pclimits._inference.power_constraint import as_floats
@@ -34,7 +38,8 @@ _SAME_EDGE = 1.001  # two searches for one edge agree this well
 _TOUCHING = 1e-6  # in errors of mu: an edge this near the best fit is on it
 
 
-def fit_result(study: Study, header: Header, *, impacts: bool) -> FitResult:
+def fit_result(study: Study, header: Header, *, impacts: bool, groups: Groups | None) -> FitResult:
+    """With `groups`, even none, the error of mu is broken down."""
     engine, observed = engine_of(study), study.observed
     interval, scan = _settled_profile(study)
     expected = expected_significance(study)
@@ -47,7 +52,8 @@ def fit_result(study: Study, header: Header, *, impacts: bool) -> FitResult:
     lower = engine.parameters.lower.copy()
     lower[engine.poi] = _floor(study)
     bounds = lower, engine.parameters.upper
-    covariance = covariance_at(engine, observed.data[0], observed.best.pars[0], bounds)
+    best = observed.best.pars[0]
+    covariance = covariance_at(engine, observed.data[0], best, bounds)
     notices += _curvature_notices(study, covariance)
     moved = measure_impacts(study, constraints, covariance.errors) if impacts else None
     notices += moved.notices if moved else []
@@ -62,12 +68,49 @@ def fit_result(study: Study, header: Header, *, impacts: bool) -> FitResult:
         significance_error=excess.significance_error,
         expected_significance=expected,
         goodness_of_fit=goodness if study.sees_data else None,
-        parameters=_parameters(study, constraints, covariance.errors, moved),
+        parameters=_parameters(study, best, constraints, covariance.errors, moved),
         correlations=as_floats(covariance.correlations.round(_CORRELATION_DIGITS)),
-        yields=channel_yields(study, constraints, covariance, bounds),
+        yields=channel_yields(study, best, constraints, covariance, bounds),
         scan=scan,
         expected_limit=as_floats(moved.expected_limit, infinite=None) if moved else None,
         toys=found.toys,
+        breakdown=None if groups is None else error_parts(study, constraints, interval, groups),
+    )
+
+
+def held_fit_result(study: Study, header: Header, mu: float) -> FitResult:
+    """The fit with mu held. When blind, its errors are those of the visible channels alone."""
+    engine, observed = engine_of(study).with_mu_at(mu), study.observed
+    for _ in range(MOST_ROUNDS):
+        fit = observed.profile.fit(observed.rows, np.full(1, mu), Search.THOROUGH)
+        if not study.reconcile():
+            break
+    study.require(fit, f"mu = {mu:g}")
+    if mu == 0 and observed_excess(study).p0 == 0 and observed_excess(study).significance is None:
+        raise ComputationError(
+            "A bin without background has events, so the background alone cannot be fitted. "
+            "Merge that bin, or give it a background."
+        )
+    pars, data = fit.pars[0], observed.data[0]
+    constraints = constraint_terms(engine, data)
+    bounds = engine.parameters.lower, engine.parameters.upper
+    covariance = covariance_at(engine, data, pars, bounds, hidden_bins(study))
+    parameters = list(_parameters(study, pars, constraints, covariance.errors, None))
+    parameters[engine.poi] = replace(parameters[engine.poi], fixed=True)
+    return FitResult(
+        **header.fields(None, [*data_notices(study), *_curvature_notices(study, covariance)]),
+        mu_hat=None,
+        mu_error=None,
+        mu_interval=(None, None),
+        p0=None,
+        significance=None,
+        expected_significance=None,
+        goodness_of_fit=goodness_of_fit(study, constraints, fit) if study.sees_data else None,
+        parameters=tuple(parameters),
+        correlations=as_floats(covariance.correlations.round(_CORRELATION_DIGITS)),
+        yields=channel_yields(study, pars, constraints, covariance, bounds),
+        scan=LikelihoodScan((), ()),
+        held_mu=mu,
     )
 
 
@@ -139,9 +182,9 @@ def _curvature_notices(study: Study, covariance: Covariance) -> list[Notice]:
 
 
 def _parameters(
-    study: Study, constraints: ConstraintTerms, errors: Floats, moved: Impacts | None
+    study: Study, best: Floats, constraints: ConstraintTerms, errors: Floats, moved: Impacts | None
 ) -> tuple[FittedParameter, ...]:
-    parameters, best = engine_of(study).parameters, study.observed.best.pars[0]
+    parameters = engine_of(study).parameters
     pulls = constraints.pulls(best) if study.sees_data else np.full(errors.size, np.nan)
     columns = as_floats([best, errors, pulls, constraints.width])
     absent = np.full((errors.size, 2), np.nan)

@@ -19,7 +19,11 @@ _MOST_NUMBERS = 2_000_000  # in one batch of yields, which bounds the memory
 
 
 def channel_yields(
-    study: Study, constraints: ConstraintTerms, covariance: Covariance, bounds: Bounds
+    study: Study,
+    fitted: Floats,
+    constraints: ConstraintTerms,
+    covariance: Covariance,
+    bounds: Bounds,
 ) -> tuple[ChannelYields, ...]:
     """The yields of each channel before and after the fit, with their errors.
 
@@ -33,22 +37,31 @@ def channel_yields(
     samples = list(dict.fromkeys(wholes))
     members = np.array([[whole == name for whole in wholes] for name in samples], dtype=float)
 
-    def table(pars: Floats) -> Floats:
-        """Rows are the samples and their sum; columns the bins, and then each channel's sum."""
+    def by_sample(pars: Floats) -> Floats:
         cells = engine.sample_yields(pars)
-        if len(samples) < len(wholes):
-            cells = members @ cells
-        cells = np.concatenate([cells, cells.sum(axis=1, keepdims=True)], axis=1)
+        return members @ cells if len(samples) < len(wholes) else cells
+
+    def table(pars: Floats) -> Floats:
+        """Rows are the samples, the background and the total. Columns are bins, then channels."""
+        cells = by_sample(pars)
+        sums = [(cells * is_background).sum(axis=1), cells.sum(axis=1)]
+        cells = np.concatenate([cells, np.stack(sums, axis=1)], axis=1)
         return np.concatenate([cells, np.add.reduceat(cells, edges[:-1], axis=2)], axis=2)
 
     centres = np.where(np.isnan(constraints.centre), parameters.init, constraints.centre)
     nominal = np.clip(centres, parameters.lower, parameters.upper)
     nominal[engine.poi] = 0.0
-    background = table(nominal[None])[0]
+    background = by_sample(nominal[None])[0]
     nominal[engine.poi] = 1.0
+    before, after = (
+        np.logical_or.reduceat(cells != 0, edges[:-1], axis=1)
+        for cells in (background, by_sample(nominal[None])[0])
+    )
+    is_signal = after & ~before
+    is_background = np.repeat(~is_signal, np.diff(edges), axis=1)
     stages = (
         _propagated(table, nominal, constraints.variations(), bounds),
-        _propagated(table, study.observed.best.pars[0], covariance.factor, bounds),
+        _propagated(table, fitted, covariance.factor, bounds),
     )
 
     def channel(number: int) -> ChannelYields:
@@ -59,18 +72,23 @@ def channel_yields(
                 Yields(*(as_floats(x[row, part]) for part in (own, whole) for x in stage))
                 for stage in stages
             )
-            return SampleYields(
-                name, any(before.bins) and not background[row, own].any(), before, after
+            signal = (
+                is_signal[row, number]
+                if row >= 0
+                else any(before.bins) and not background[:, own].any()
             )
+            return SampleYields(name, bool(signal), before, after)
 
         present = (
             sample(row, name)
             for row, name in enumerate(samples)
             if any(part[row, own].any() for stage in stages for part in stage)
         )
-        hidden = study.task.mask.channels if study.task.mask else ()
+        hidden = study.task.hidden
         counts = as_floats(data[own]) if study.sees_data and names[number] not in hidden else None
-        return ChannelYields(names[number], counts, tuple(present), sample(-1, "total"))
+        return ChannelYields(
+            names[number], counts, tuple(present), sample(-1, "total"), sample(-2, "background")
+        )
 
     return tuple(
         channel(number) for number in range(len(names)) if constraints.searched[edges[number]]

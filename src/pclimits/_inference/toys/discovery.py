@@ -1,12 +1,12 @@
 """p0 and the goodness of fit from toys."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import special
 
-from pclimits._inference.discovery import Excess
+from pclimits._inference.discovery import Excess, engine_of, held_constraints
 from pclimits._inference.ensembles import (
     BACKGROUND_STREAM,
     SIGNAL_STREAM,
@@ -21,6 +21,7 @@ from pclimits._inference.toys.distributions import Tails, plain_sample
 from pclimits._inference.toys.importance import drawing_work
 from pclimits._inference.toys.quantiles import binomial_error
 from pclimits._inference.toys.sequential import Budget, OverBudgetError
+from pclimits._likelihood.engine import Engine
 from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Profiler, Search
 from pclimits._results.fit import GoodnessOfFit
 from pclimits._results.limit import Toys
@@ -56,12 +57,17 @@ class ToyDeviances:
     seed: int
     best: Floats
     negative: bool
-    key: str = "deviance"
+    has_held_constraints: bool
+
+    @property
+    def key(self) -> str:
+        return "deviance without held constraints" if self.has_held_constraints else "deviance"
 
     def compute(self, profiler: Profiler, toys: range) -> Floats:
         def deviance(data: Floats, search: Search) -> Floats:
             fits = Experiments(profiler, data, self.best, search, negative=self.negative).best
-            return np.where(fits.deviance < IMPOSSIBLE, fits.deviance, np.nan)
+            held = held_constraints(cast(Engine, profiler), data)
+            return np.where(fits.deviance < IMPOSSIBLE, fits.deviance - held, np.nan)
 
         data = profiler.draw(self.best, self.seed, SIGNAL_STREAM, toys)
         return each_toy(profiler, data, deviance)
@@ -89,9 +95,12 @@ class DiscoveryTails(NamedTuple):
 def discovery_tails(study: Study, toys: int) -> DiscoveryTails:
     """Ties belong to the tail, so p0 is 1 where the best fit is at 0 or below."""
     seed, observed = study.settings.seed, study.observed
+    engine = engine_of(study)
+    has_held = bool((engine.parameters.fixed & (engine.parameters.datum >= 0)).any())
+    deviance = observed.best.deviance - held_constraints(engine, observed.data)
     ensembles = (
         ToyExcesses(seed, study.null),
-        ToyDeviances(seed, observed.best.pars[0], observed.negative),
+        ToyDeviances(seed, observed.best.pars[0], observed.negative, has_held),
     )
     results = study.task.run([(ensemble, toys) for ensemble in ensembles])
     samples = [without_failures(rows)[:, 0] for rows in results]
@@ -100,7 +109,7 @@ def discovery_tails(study: Study, toys: int) -> DiscoveryTails:
         p = Tails(plain_sample([sample]), tie_tolerance(study.profiler)).at(value).item()
         return Measured(p, float(binomial_error(p, sample.size)))
 
-    p0, goodness = map(tail, samples, (_q0(observed), observed.best.deviance))
+    p0, goodness = map(tail, samples, (_q0(observed), deviance))
     return DiscoveryTails(p0, goodness, Toys(2 * toys, 2 * toys - sum(map(len, samples))))
 
 

@@ -170,6 +170,7 @@ class Background:
             options.clip and not has_extensions(spec),
             self.download,
             bool(options.blinding()),
+            tuple(self.groups.items()),
         )
         return spec, origin
 

@@ -138,7 +138,7 @@ def open_catalogue(options: SourceOptions, opened: Source | None = None) -> Cata
     wanted = _as_list(options.patch)
     if sum(isinstance(item, str) and item == "-" for item in [options.source, *wanted]) > 1:
         raise InputError("'-' is given twice, but standard input holds one file. Name the other.")
-    own = read_yields(options.yields)
+    own = read_yields(options.yields, options.signal_uncertainty)
     source = opened or open_source(options.source)
     found = read_documents(source, options)
     _require_workspace(source, found)

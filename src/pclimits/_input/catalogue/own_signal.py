@@ -3,10 +3,11 @@
 import csv
 import numbers
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pclimits._errors import InputError
 from pclimits._input.catalogue.measurement import config_of, modifiers_in
@@ -20,10 +21,22 @@ from pclimits._support.patterns import as_flags
 from pclimits._support.text import decode
 from pclimits._support.wording import choices_hint, count, error_prefix
 
-_Table = dict[str, tuple[float, ...]]
+
+class _Yield(NamedTuple):
+    value: float
+    error: float = 0.0
+
+    def __str__(self) -> str:
+        return f"{self.value:.15g}" + (f"+-{self.error:.15g}" if self.error else "")
+
+
+_Table = dict[str, tuple[_Yield, ...]]
 _Row = tuple[str, list[str]]  # its place, and its cells
 _CHANNEL_HEADINGS = {"channel", "region"}
 _YIELD_HEADINGS = {"yield", "yields", "signal"}
+_ERROR_HEADINGS = {"error", "uncertainty"}
+_PLUS_MINUS = re.compile(r"\+/?-|±")
+_OVERALL = "signal_uncertainty"
 
 
 @dataclass(frozen=True)
@@ -36,9 +49,10 @@ class OwnSignal:
     name: str
     yields: _Table
     flags: tuple[str, ...]
+    uncertainties: dict[str, float]  # relative ones on all bins, by parameter
 
 
-def read_yields(given: Any) -> OwnSignal | None:
+def read_yields(given: Any, uncertainty: Any = None) -> OwnSignal | None:
     """Read `--yields` from a mapping, a text CHANNEL=Y,Y, a file name, or a list of these."""
     is_one = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
     items = [] if given is None else [given] if is_one else list(given)
@@ -55,13 +69,36 @@ def read_yields(given: Any) -> OwnSignal | None:
         else:
             with error_prefix("--yields"):
                 table = _from_text(item) if isinstance(item, str) else _from_mapping(item)
-            texts += [f"{name}={','.join(f'{y:.15g}' for y in row)}" for name, row in table.items()]
+            texts += [f"{name}={','.join(map(str, row))}" for name, row in table.items()]
         for name in sorted(table.keys() & yields.keys()):
             raise InputError(f"--yields: {place(name)} is given twice. Give all its bins at once.")
         yields |= table
+    relative = _uncertainties(uncertainty)
     if not items:
+        if relative:
+            raise InputError("--signal-uncertainty is that of the signal of --yields. Give both.")
         return None
-    return OwnSignal(" + ".join(stems) or "yields", yields, tuple(as_flags("--yields", texts)))
+    flags = as_flags("--yields", texts)
+    flags += as_flags("--signal-uncertainty", (f"{n}={size:.15g}" for n, size in relative.items()))
+    return OwnSignal(" + ".join(stems) or "yields", yields, tuple(flags), relative)
+
+
+def _uncertainties(given: Any) -> dict[str, float]:
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        items = [] if given is None else given if isinstance(given, list | tuple) else [given]
+        pairs = [
+            item.rpartition("=")[::2] if isinstance(item, str) else ("", item) for item in items
+        ]
+    found: dict[str, float] = {}
+    for name, size in pairs:
+        if (key := str(name) or _OVERALL) in found:
+            raise InputError("--signal-uncertainty: give each a name of its own, as in theory=10%.")
+        found[key] = _error(size, 1.0, "--signal-uncertainty")
+        if found[key] > 1:
+            raise InputError(f"--signal-uncertainty: {size} is over 100%. Write 0.2, or 20%.")
+    return found
 
 
 def add_signal(spec: Spec, signal: OwnSignal) -> None:
@@ -89,7 +126,33 @@ def add_signal(spec: Spec, signal: OwnSignal) -> None:
                 f"{count(len(row), 'yield')}. Give one for each bin, with 0 where there is none."
             )
         strength = {"name": poi, "type": "normfactor", "data": None}
-        channel["samples"].append({"name": name, "data": list(row), "modifiers": [strength]})
+        values, errors = map(list, zip(*row, strict=True))
+        modifiers: list[Spec] = [strength]
+        for key, size in signal.uncertainties.items():
+            factors = {"hi": 1 + size, "lo": 1 / (1 + size)}
+            modifiers.append({"name": key, "type": "normsys", "data": factors})
+        if any(errors):
+            key = f"{name} error in {channel['name']}"
+            modifiers.append({"name": key, "type": "staterror", "data": errors})
+        channel["samples"].append({"name": name, "data": values, "modifiers": modifiers})
+
+
+def _yield(given: Any, where: str) -> _Yield:
+    text, *error = _PLUS_MINUS.split(given, maxsplit=1) if isinstance(given, str) else [given]
+    value = _number(text, where)
+    found = _Yield(value, _error(error[0], value, where) if error else 0.0)
+    if found.error and value <= 0:
+        raise InputError(f"{where}: only a yield above 0 can have an error. Leave it out.")
+    return found
+
+
+def _error(given: Any, value: float, where: str) -> float:
+    """An absolute error, or a percentage of `value`."""
+    is_relative = isinstance(given, str) and given.strip().endswith("%")
+    error = _number(given.strip()[:-1] if is_relative else given, where)
+    if error < 0:
+        raise InputError(f"{where}: the error {given!r} is negative. Give its size.")
+    return error * abs(value) / 100 if is_relative else error
 
 
 def _number(value: Any, where: str) -> float:
@@ -112,7 +175,7 @@ def _from_mapping(table: Any) -> _Table:
     for name, given in table.items():
         row = given.tolist() if hasattr(given, "tolist") else given
         values = row if isinstance(row, list | tuple) else [row]
-        found[name] = tuple(_number(y, place(name, index=i)) for i, y in enumerate(values))
+        found[name] = tuple(_yield(y, place(name, index=i)) for i, y in enumerate(values))
     return found
 
 
@@ -128,7 +191,7 @@ def _read_file(path: Path) -> _Table:
             return _from_mapping(table)
     rows = list(_rows(decode(raw, str(path)), str(path)))
     heading = [cell.casefold() for cell in rows[0][1]] if rows else []
-    has_heading = _CHANNEL_HEADINGS.intersection(heading) and not NUMBER.fullmatch(heading[-1])
+    has_heading = _CHANNEL_HEADINGS.intersection(heading) and not NUMBER.match(heading[-1])
     if len(rows) <= bool(has_heading):
         raise InputError(f"{path}: there are no yields in it. Write lines such as SR,3.2,1.5.")
     if has_heading and _YIELD_HEADINGS.intersection(heading):
@@ -162,7 +225,7 @@ def _channel_by_channel(rows: list[_Row]) -> _Table:
                 f"{where}: give each channel one line, with its name and then its yields. For one "
                 "line a bin, begin the file with the line channel,bin,yield."
             )
-        table[name] = tuple(_number(y, f"{where}, column {i}") for i, y in enumerate(cells, 2))
+        table[name] = tuple(_yield(y, f"{where}, column {i}") for i, y in enumerate(cells, 2))
     return table
 
 
@@ -171,11 +234,13 @@ def _bin_by_bin(heading: list[str], rows: list[_Row]) -> _Table:
         "channel" if key in _CHANNEL_HEADINGS else "yield" if key in _YIELD_HEADINGS else key
         for key in heading
     ]
-    if sorted(keys) not in (["channel", "yield"], ["bin", "channel", "yield"]):
+    keys = ["error" if key in _ERROR_HEADINGS else key for key in keys]
+    if len(set(keys)) < len(keys) or set(keys) - {"bin", "error"} != {"channel", "yield"}:
         raise InputError(
-            f"{rows[0][0]}: the columns must be channel, yield and perhaps bin. Remove the others."
+            f"{rows[0][0]}: the columns must be channel, yield and perhaps bin and error. Remove "
+            "the others."
         )
-    table: dict[str, list[float]] = {}
+    table: dict[str, list[_Yield]] = {}
     for where, cells in rows[1:]:
         if len(cells) != len(keys):
             raise InputError(f"{where}: give one value for each of {', '.join(heading)}.")
@@ -186,5 +251,5 @@ def _bin_by_bin(heading: list[str], rows: list[_Row]) -> _Table:
                 f"{where}: bin {len(own)} of {place(row['channel'])} is due, and not "
                 f"{row['bin']!r}. List every bin in order, counting from 0."
             )
-        own.append(_number(row["yield"], where))
+        own.append(_yield("+-".join(row[key] for key in ("yield", "error") if key in row), where))
     return {name: tuple(own) for name, own in table.items()}

@@ -36,7 +36,8 @@ class Combination(NamedTuple):
 
 
 def join(sources: Sequence[Any], options: CombineOptions) -> Combination:
-    members, own = open_members(sources, options), read_yields(options.yields)
+    members = open_members(sources, options)
+    own = read_yields(options.yields, options.signal_uncertainty)
     names = [member.name for member in members]
     notes = Notes(" + ".join(names))
     if all(member.is_card for member in members):

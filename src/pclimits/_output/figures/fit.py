@@ -164,10 +164,13 @@ def fit_caption(result: FitResult, *more: str) -> list[str]:
     names = (result.provenance.region, result.provenance.signal)
     nominal = result.mu_hat is None and result.settings.expected == "apriori"
     data = ["blind (Asimov data)"] if nominal else data_phrases(result.settings)
-    return [*(style.literal(name) for name in names if name), *data, *more]
+    held = [] if result.held_mu is None else [f"μ held at {result.held_mu:g}"]
+    return [*(style.literal(name) for name in names if name), *data, *held, *more]
 
 
 def draw_likelihood(ax: Axes, result: FitResult) -> Drawing:
+    if not result.scan.mu:
+        raise InputError("This fit holds mu, so it has no profile of it. Fit without --mu.")
     mu, rise = style.floats(result.scan.mu), style.floats(result.scan.rise)
     best = result.mu_hat or 0.0
     low, high = (

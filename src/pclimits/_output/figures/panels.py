@@ -124,6 +124,7 @@ def default_planes(grid: GridResult, options: Mapping[str, Any] | None = None) -
 def _fit_panels(result: FitResult, options: Mapping[str, Any]) -> list[Panel]:
     """Each plot that has anything to show, with the options that are its own."""
     empty = {
+        "likelihood": not result.scan.mu,
         "pulls": not by_pull(result),
         "correlations": sum(bool(parameter.error) for parameter in result.parameters) < 2,
         "ranking": "by" not in options and not ranked(result, natural_ranking(result)),

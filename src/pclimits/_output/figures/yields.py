@@ -111,7 +111,7 @@ def _stack(channels: Sequence[ChannelYields], stage: Stage) -> list[tuple[str, s
         rest = [values for _, values in backgrounds[len(_COLOURS) - 1 :]]
         backgrounds[len(_COLOURS) - 1 :] = [(f"{len(rest)} others", np.sum(rest, axis=0))]
     layers = [(n, c, values) for (n, values), c in zip(backgrounds, _COLOURS, strict=False)][::-1]
-    if signals := [rows[0] for (signal, _), rows in table.items() if signal]:
+    if signals := [rows[0] for (signal, _), rows in table.items() if signal and rows[0].any()]:
         layers.append(("Signal", style.SIGNAL_COLOUR, np.sum(signals, axis=0)))
     return layers
 

@@ -31,6 +31,7 @@ def summary_row(result: FitResult) -> dict[str, Any]:
     for name in ("deviance", "dof", "p_value"):
         row[name] = getattr(result.goodness_of_fit, name, None)
     optional = {n: getattr(result, n) for n in ("p0_error", "significance_error", "expected_limit")}
+    optional["held_mu"] = result.held_mu
     optional["p_value_error"] = getattr(result.goodness_of_fit, "p_value_error", None)
     row |= {name: value for name, value in optional.items() if value is not None}
     return {**row, "warnings": " ".join(notice.code for notice in result.warnings)}

@@ -12,6 +12,10 @@ _MOST_PAIRS = 100
 
 
 def headline(result: FitResult) -> str:
+    if result.held_mu is not None:
+        return (
+            f"{not_observed(result.settings)}The fit with {result.poi} held at {result.held_mu:g}."
+        )
     if result.mu_hat is None:
         return (
             f"Blind: the expected error of {result.poi} is {number(result.mu_error)}, and the "
@@ -25,7 +29,10 @@ def headline(result: FitResult) -> str:
 
 
 def titled(result: FitResult) -> dict[str, Table]:
+    regions = [] if result.held_mu is None else fit_view.region_tables(result)
     return {
+        **{f"Yields by region{f', part {n + 1}' if n else ''}": t for n, t in enumerate(regions)},
+        **({"Parts of the error": fit_view.breakdown_table(result)} if result.breakdown else {}),
         "Parameters": fit_view.parameter_table(fit_view.listed_parameters(result)),
         "Impacts on the best fit": fit_view.ranking_table(result, "best_fit"),
         "Impacts on the expected limit": fit_view.ranking_table(result, "limit"),
