@@ -9,9 +9,11 @@ nav:
       - tutorial.md
       - root-to-figure.md
       - reinterpretation.md
+      - dark-matter.md
       - from-pyhf.md
       - from-combine.md
       - from-cabinetry.md
+      - from-alea.md
   - Tasks:
       - inputs.md
       - convert.md
@@ -31,6 +33,7 @@ nav:
       - choosing.md
       - calibration.md
       - engines.md
+      - extensions.md
   - Reference:
       - warnings.md
       - model-checks.md

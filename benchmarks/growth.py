@@ -1,6 +1,5 @@
 """How time and memory grow with cores, toys, bins and systematics."""
 
-import json
 import sys
 import time
 import tracemalloc
@@ -96,7 +95,7 @@ def generated(bins, systematics):
     }
 
 
-def _measure(bins, systematics, scratch):
+def _measure(bins, systematics):
     spec = generated(bins, systematics)
     workspace = pyhf.Workspace(spec, validate=False)
     building, model = _seconds(lambda: workspace.model(validate=False))
@@ -106,8 +105,7 @@ def _measure(bins, systematics, scratch):
     traced = tracemalloc.get_traced_memory()[1] / 2**20
     tracemalloc.stop()
     limit = min(_seconds(lambda: pclimits.upper_limit(*arguments))[0] for _ in range(5))
-    (scratch / "large.json").write_text(json.dumps(spec))
-    return limit, traced, building, *whole_process([*PCLIMITS, "limit", scratch / "large.json"])
+    return limit, traced, building
 
 
 def size(data, scratch, cap):
@@ -115,11 +113,9 @@ def size(data, scratch, cap):
     pclimits.upper_limit(small.data(small.model()), small.model())  # loads the kernels
     rows = []
     for sizes in SIZES:
-        measured = [_measure(*pair, scratch) for pair in sizes]
+        measured = [_measure(*pair) for pair in sizes]
         first = measured[0]
-        for (bins, systematics), (limit, traced, building, total, peak) in zip(
-            sizes, measured, strict=True
-        ):
+        for (bins, systematics), (limit, traced, building) in zip(sizes, measured, strict=True):
             rows.append(
                 [
                     str(bins),
@@ -127,7 +123,6 @@ def size(data, scratch, cap):
                     f"{duration(limit)} ({ratio(limit / first[0])})",
                     f"{traced:.1f} MB ({ratio(traced / first[1])})",
                     f"{duration(building)} ({ratio(building / first[2])})",
-                    f"{duration(total)}, {peak:.0f} MB",
                 ]
             )
     header = [
@@ -136,7 +131,6 @@ def size(data, scratch, cap):
         "Limit",
         "Its memory",
         "pyhf builds the model",
-        "Whole command",
     ]
     print_table("Model size", header, rows)
 

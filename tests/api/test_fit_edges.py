@@ -70,10 +70,10 @@ def test_errors_on_an_edge_are_those_of_the_profile(seed):
     def least(index, value):
         held = pressed | (np.arange(best.size) == index)
         start = np.where(np.arange(best.size) == index, value, best)
-        bounds = np.where(held[:, None], start[:, None], model.config.suggested_bounds())
+        bounds = np.where(held[:, None], start[:, None], [-5, 10])
         return optimize.minimize(lambda x: -2 * model.logpdf(x, data)[0], start, bounds=bounds).fun
 
-    # Over a whole error, another parameter may meet its bound.
+    # Small steps, and no other bounds: an error describes the curvature at the best fit.
     floor = -2 * model.logpdf(best, data)[0]
     for index in (names.index("x"), names.index("stat[3]")):
         rises = [least(index, best[index] + side * errors[index]) - floor for side in (-0.1, 0.1)]

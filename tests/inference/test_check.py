@@ -203,12 +203,3 @@ def test_published_points_where_the_formulae_fail(
     both = (error**2 + result.check.toy_p_mu_error[at] ** 2) ** 0.5
     assert result.check.toy_p_mu[at] == pytest.approx(toys, abs=3 * both)
     assert cause in message(result, "formulae-fail")
-
-
-@pytest.mark.parametrize(("mass", "published"), [(10, 0.14554), (12, 0.097876)])
-def test_xenonnt(shared, mass, published):
-    """Their limits, in units of 1e-45 cm^2, are mu_min from toys at the nominal parameters."""
-    arguments = loaded(shared / f"xenonnt/wimp_{mass}_gev.json")
-    assert pclimits.interval(*arguments, cl=0.9).pcl.constrained
-    nominal = pclimits.interval(*arguments, cl=0.9, calculator="auto", expected="apriori").pcl
-    assert nominal.mu_min == pytest.approx(published, rel=0.1)

@@ -132,19 +132,35 @@ def test_options_that_do_not_go_together(options, message):
         pclimits.upper_limit(*ordinary(), **options)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("x", [0.2, -1.3])
-def test_no_bias_and_errors_that_match_the_scatter(x):
+@pytest.fixture(scope="module", params=[0.2, -1.3])
+def over_seeds(request):
+    """For each number: its mean's distance from the truth, its scatter, and its reported error."""
+    x, found = request.param, {}
     runs = [limits(x, calculator="toys", precision=0.04, seed=seed) for seed in range(80)]
-    exact = limits(x)
     for part, name in (("pcl", "mu_min"), ("pcl", "unconstrained"), ("cls", "limit")):
         values, errors = (
             [getattr(getattr(run, part), key) for run in runs] for key in (name, f"{name}_error")
         )
-        scatter = np.std(values, ddof=1)
-        assert scatter / np.sqrt(np.mean(np.square(errors))) == pytest.approx(1, abs=0.25), name
-        wanted = getattr(getattr(exact, part), name)
-        assert np.mean(values) == pytest.approx(wanted, abs=3.5 * scatter / 80**0.5), name
+        bias = np.mean(values) - getattr(getattr(limits(x), part), name)
+        found[name] = bias, np.std(values, ddof=1), np.sqrt(np.mean(np.square(errors)))
+    return found
+
+
+@pytest.mark.slow
+def test_no_bias_and_no_error_that_is_too_small(over_seeds):
+    for name, (bias, scatter, error) in over_seeds.items():
+        assert abs(bias) < 3.5 * scatter / 80**0.5, name
+        assert scatter < 1.25 * error, name
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(
+    strict=True,
+    reason="strata make these few toys better than half a toy, which is the least error we report",
+)
+def test_no_error_that_is_too_large(over_seeds):
+    for name, (_, scatter, error) in over_seeds.items():
+        assert scatter > 0.75 * error, name
 
 
 def test_an_interval_of_counts_reaches_the_precision_that_it_states():

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 def collector_paused() -> Iterator[None]:
     """Keep Python's cycle collector off while a large tree of lists is built.
 
-    Its scans would add half or more to the cost of loading a point (`benchmarks/run.py loading`).
+    Its scans would add up to 70% to the cost of loading a point (`benchmarks/run.py loading`).
     """
     was_enabled = gc.isenabled()
     gc.disable()

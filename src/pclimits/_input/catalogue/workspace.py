@@ -33,7 +33,7 @@ _NewNames = Mapping[str, str | None]  # None removes the item
 class _Unshared(dict[str, Any]):
     """A spec that nothing else refers to, so that pyhf's defensive copy of it can be skipped.
 
-    That copy would more than double the cost of loading a point (`benchmarks/run.py loading`).
+    That copy would add 60 to 150% to the cost of loading a point (`benchmarks/run.py loading`).
     """
 
     def __deepcopy__(self, memo: Any) -> Spec:

@@ -133,9 +133,14 @@ def _search_line(
 
 
 @kernel
-def _leads_to_best(constraints: ConstraintTerms, x: Floats, minimiser: MinimiserState) -> bool:
+def _leads_to_best(
+    constraints: ConstraintTerms, x: Floats, lower: Floats, upper: Floats, minimiser: MinimiserState
+) -> bool:
     furthest = 0.0
     for p in range(x.size):
+        # Across a kink, another minimum can lie very near.
+        if not lower[p] <= minimiser.best[p] <= upper[p]:
+            return False
         furthest = max(
             furthest, constraints.stiffness[p] * (x[p] + minimiser.step[p] - minimiser.best[p]) ** 2
         )
@@ -218,7 +223,7 @@ def minimise(
             continue
 
         cut = keep_within_bounds(layout, constraints, x, lower, upper, point, system, minimiser)
-        if value > known and _leads_to_best(constraints, x, minimiser):
+        if value > known and _leads_to_best(constraints, x, lower, upper, minimiser):
             assign(x, minimiser.best)
             return known, False
         if damping == 0 and promised < _HOPELESS * (value - ceiling):
