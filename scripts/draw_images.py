@@ -58,6 +58,18 @@ def tutorial() -> None:
     upper_limit([39, *model.config.auxdata], model).save(IMAGES / "tutorial_scan.png")
 
 
+def dark_matter() -> None:
+    folder = ROOT / "workspaces/dark_matter"
+    saved = grid(
+        "wimp", folder / "model.yaml", "--events", folder / "events.csv", "--interval", "--cl", 0.9,
+        "--mass", "10,20,50,200,1000", "--units", "GeV", "--calculator", "toys",
+        "--precision", 0.05, "--ensemble", "nominal", "--discovery-threshold", 3,
+        "--reference-cross-section", 1e-46, "--cross-section-unit", "cm^2",
+    )  # fmt: skip
+    labels = "--method", "pcl", "--xlabel", "WIMP mass [GeV]"
+    pclimits("plot", saved, *labels, "-o", IMAGES / "dark_matter.png")
+
+
 def electroweakinos(folder: Path) -> None:
     pclimits(
         "plot", grid("1Lbb", folder / "1Lbb.tar.gz"), "--method", "cls", "--smooth", *PUBLISHED,
@@ -93,6 +105,7 @@ def sbottom(folder: Path) -> None:
 if __name__ == "__main__":
     mass_scan()
     tutorial()
+    dark_matter()
     for archives in map(Path, sys.argv[1:2]):
         electroweakinos(archives)
         sbottom(archives)

@@ -71,12 +71,12 @@ def test_a_fixed_param_adds_no_degree_of_freedom(card):
     assert (result.goodness_of_fit.dof, named(result)["k"].pull) == (0, None)
 
 
-def test_a_param_that_became_a_product_is_still_a_constraint(card):
+def test_a_param_in_a_formula_is_a_constraint(card):
     lines = ("p extArg 1", "q extArg 1", "p param 1 0.1", "q param 1 0.001")
     result = pclimits.fit(*card(560, 1000, *lines, "k rateParam sr b @0/@1 p,q"))
     assert result.goodness_of_fit.dof == 0
     assert result.yields[0].total.prefit.total_error == pytest.approx(100, rel=1e-3)
-    assert any("'p constraint' by -4.2" in warning.message for warning in result.warnings)
+    assert any("'p' by -4.2" in warning.message for warning in result.warnings)
 
 
 def test_a_sideband_of_one_event_has_both_impacts(card):
@@ -85,8 +85,13 @@ def test_a_sideband_of_one_event_has_both_impacts(card):
     assert "failed-impact" not in codes(result)
 
 
-def test_the_parts_of_a_sample_are_summed(card):
-    data, model = card(9, 15, "skew lnN - 0.5/1.1")
+def test_the_parts_of_a_sample_are_summed(card, tmp_path):
+    card(9, 15, "skew lnN - 0.5/1.1")
+    [path] = tmp_path.glob("*.txt")
+    with pytest.warns(pclimits.PclimitsWarning, match="approximated"):
+        plain = pclimits.load(path).plain()
+    model = plain.model()
+    data = plain.data(model)
     assert len(model.config.samples) > 2
     result = pclimits.fit(data, model)
     background, signal = result.yields[0].samples

@@ -67,10 +67,12 @@ def test_errors_on_an_edge_are_those_of_the_profile(seed):
     )
     assert pressed[names.index("mu")]
 
+    ranges = [{"x": (-5, 5), "k": (-1, 10)}.get(name, (0.5, 1.5)) for name in names]
+
     def least(index, value):
         held = pressed | (np.arange(best.size) == index)
         start = np.where(np.arange(best.size) == index, value, best)
-        bounds = np.where(held[:, None], start[:, None], [-5, 10])
+        bounds = np.where(held[:, None], start[:, None], ranges)
         return optimize.minimize(lambda x: -2 * model.logpdf(x, data)[0], start, bounds=bounds).fun
 
     # Small steps, and no other bounds: an error describes the curvature at the best fit.
@@ -78,7 +80,6 @@ def test_errors_on_an_edge_are_those_of_the_profile(seed):
     for index in (names.index("x"), names.index("stat[3]")):
         rises = [least(index, best[index] + side * errors[index]) - floor for side in (-0.1, 0.1)]
         assert np.mean(rises) == pytest.approx(0.01, rel=0.03)
-    assert result.mu_error == pytest.approx(result.mu_interval[1], rel=0.05)
 
 
 def with_empty_bin(spec):

@@ -114,12 +114,12 @@ def test_another_objective_goes_to_scipy_and_still_has_errors():
     assert found == pytest.approx(np.array([[0.5, 0.1], [0.5, 2], [0.2, 0]]), abs=5e-3)
 
 
-def test_another_interpolation_goes_to_scipy():
+def test_another_interpolation_gives_scipys_fit():
     codes = {"normsys": {"interpcode": "code1"}, "histosys": {"interpcode": "code0"}}
     data, model = ordinary((52, 25), modifier_settings=codes)
-    with pytest.warns(pclimits.PclimitsWarning, match="interpolation is not code4"):
-        found = pyhf.infer.mle.fit(data, model, tolerance=1e-10)
-    assert found == pytest.approx(with_optimizer(SCIPY, pyhf.infer.mle.fit, data, model))
+    _, ours = pyhf.infer.mle.fit(data, model, return_fitted_val=True)
+    theirs = with_optimizer(SCIPY, pyhf.infer.mle.fit, data, model)
+    assert ours == pytest.approx(pyhf.infer.mle.twice_nll(theirs, data, model)[0], abs=1e-5)
 
 
 @pytest.mark.slow

@@ -115,12 +115,13 @@ def limit(cli, *arguments):
     return json.loads(result.stdout)
 
 
-def test_limit_on_the_xml_is_that_on_its_json_and_keeps_the_warning(cli, tmp_path):
+def test_limit_on_the_xml_is_that_on_its_exact_json(cli, tmp_path):
     path = write_xml(tmp_path, OVERALL + STAT, top=SKEWED)
-    cli("convert", path, "--measurement", "skewed", "-o", tmp_path / "ws.json")
+    assert APPROXIMATED in cli("convert", path, "--measurement", "skewed").stderr
+    cli("convert", path, "--exact", "--measurement", "skewed", "-o", tmp_path / "ws.json")
     direct, written = limit(cli, path, "--measurement", "skewed"), limit(cli, tmp_path / "ws.json")
     assert (direct["pcl"], direct["cls"]) == (written["pcl"], written["cls"])
-    assert APPROXIMATED in [warning["code"] for warning in direct["warnings"]]
+    assert APPROXIMATED not in [warning["code"] for warning in direct["warnings"]]
 
 
 def test_recognising_a_file_loads_nothing_heavy(hists):

@@ -111,8 +111,8 @@ def test_failed_computation_exits_with_1(cli, workspace):
 
 def test_one_refused_measurement_leaves_the_others(shared, cli):
     xml = shared / "histfactory-xml/xmlimport_input/config/example.xml"
-    assert "Gamma" in cli("limit", xml, "--strict", "--measurement", "GammaExample").stderr
-    assert "Gamma" not in cli("limit", xml, "--strict", "--measurement", "GaussExample").stderr
+    assert "not exact" in cli("convert", xml, "--strict", "--measurement", "GammaExample").stderr
+    assert cli("convert", xml, "--strict", "--measurement", "GaussExample").exit_code == 0
 
 
 def test_help_imports_nothing_heavy():

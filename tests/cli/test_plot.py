@@ -114,7 +114,7 @@ def test_the_commands_import_only_what_they_need():
         from pclimits._cli import plot
         from pclimits._cli import saved_results
         assert not {"matplotlib", "numpy"} & set(sys.modules)
-        plot.command(["line.json", "-o", "a.png"], standalone_mode=False)
+        plot.plot(["line.json", "-o", "a.png"], standalone_mode=False)
         assert not {"matplotlib.pyplot", "pyhf", "numba"} & set(sys.modules)
     """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

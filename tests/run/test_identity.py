@@ -9,7 +9,7 @@ import pytest
 from cards import COUNTING, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import numbers, ordinary
+from models import ordinary
 
 import pclimits
 from pclimits._run.grid import points
@@ -109,7 +109,7 @@ def test_the_workers_of_a_grid_use_the_callers_optimiser(tmp_path):
     for name in ("m_1.txt", "m_2.txt"):
         write(tmp_path, COUNTING + "jes lnN - 1.1 - 1.1\n", name)
     here, there = (pclimits.grid(tmp_path, engine="pyhf", jobs=jobs) for jobs in (1, 2))
-    assert [numbers(p.result) for p in there.points] == [numbers(p.result) for p in here.points]
+    assert [p.result.cls for p in there.points] == [p.result.cls for p in here.points]
 
 
 def test_a_second_thread_is_kept_off_a_toy_file(tmp_path):

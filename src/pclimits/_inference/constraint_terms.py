@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pclimits._likelihood.engine import Engine
+from pclimits._likelihood.differentiable import Differentiable
 from pclimits._likelihood.protocol import Flags, Floats, Indices
 from pclimits._support.conventions import SAMPLE, is_constraint
 
@@ -35,7 +35,7 @@ def count_width(counts: Floats) -> Floats:
     return np.sqrt(np.where(counts > 0, counts, 1.0))
 
 
-def constraint_terms(engine: Engine, data: Floats) -> ConstraintTerms:
+def constraint_terms(engine: Differentiable, data: Floats) -> ConstraintTerms:
     parameters = engine.parameters
     constrained = (parameters.datum >= 0) & ~parameters.fixed
     auxiliary = np.where(constrained, data[parameters.datum], np.nan)
@@ -67,7 +67,7 @@ def constraint_terms(engine: Engine, data: Floats) -> ConstraintTerms:
     return ConstraintTerms(centre, width, searched, bins[joint], shifts, idle)
 
 
-def _searched(engine: Engine) -> Flags:
+def _searched(engine: Differentiable) -> Flags:
     """An engine has no specification, so a channel's samples are those that have a yield in it."""
     parameters = engine.parameters
     searched = np.ones(parameters.bins, dtype=bool)

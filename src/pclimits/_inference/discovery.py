@@ -11,7 +11,7 @@ from scipy import special
 from pclimits._inference.constraint_terms import ConstraintTerms
 from pclimits._inference.study import Study
 from pclimits._likelihood.curvature import deviance_terms
-from pclimits._likelihood.engine import Engine
+from pclimits._likelihood.differentiable import Differentiable
 from pclimits._likelihood.protocol import IMPOSSIBLE, Fits, Flags, Floats, Search
 from pclimits._likelihood.rank import NO_EVENT, live_bins, rank_of
 from pclimits._results.fit import GoodnessOfFit
@@ -28,11 +28,11 @@ class Excess(NamedTuple):
     significance_error: float | None = None
 
 
-def engine_of(study: Study) -> Engine:
-    return cast(Engine, study.profiler)
+def engine_of(study: Study) -> Differentiable:
+    return cast(Differentiable, study.profiler)
 
 
-def _needs_signal(engine: Engine, data: Floats, null: Floats) -> bool:
+def _needs_signal(engine: Differentiable, data: Floats, null: Floats) -> bool:
     """Whether a bin without background has events. The fit "at zero" then stops short of it."""
     bins, pars = engine.parameters.bins, np.array([null, engine.start])
     pars[:, engine.poi] = 0.0
@@ -79,7 +79,7 @@ def hidden_bins(study: Study) -> Flags:
     return np.isin(engine_of(study).parameters.bin_channels, study.task.hidden)
 
 
-def held_constraints(engine: Engine, data: Floats) -> Floats:
+def held_constraints(engine: Differentiable, data: Floats) -> Floats:
     """For each row of data, what the constraints of held parameters add to the deviance."""
     parameters = engine.parameters
     held = parameters.datum[parameters.fixed & (parameters.datum >= 0)]

@@ -11,7 +11,6 @@ from pclimits._input.checks.workspace import check_workspace
 from pclimits._input.common.notes import Notes
 from pclimits._input.formats.conversion import Conversion
 from pclimits._input.formats.table import Format, format_of
-from pclimits._input.plain.convert import to_plain
 from pclimits._input.sources import jsonfile
 from pclimits._input.sources.documents import Document
 from pclimits._input.sources.jsonfile import refuse_failed_download
@@ -83,6 +82,8 @@ def for_writing(conversion: Conversion, name: str, how: WritingOptions, strict: 
         raise InputError("--exact needs no --auxiliary-channels. Leave one of them out.")
     if how.exact or not has_extensions(conversion.workspace):
         return conversion
+    from pclimits._input.plain.convert import to_plain  # it needs NumPy
+
     notes = Notes(name)
     plain = to_plain(conversion.workspace, notes, auxiliary=how.auxiliary_channels)
     check_workspace(plain, name)

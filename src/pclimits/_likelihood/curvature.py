@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pclimits._likelihood.engine import Engine
+from pclimits._likelihood.differentiable import Differentiable
 from pclimits._likelihood.protocol import Flags, Floats
 from pclimits._likelihood.rank import Rank, rank_of
 
@@ -24,18 +24,19 @@ _INVOLVED = 1e-4  # the share of a parameter in the flat directions at which it 
 class Covariance:
     """The matrix is `factor @ factor.T`. An `unknown` parameter has no curvature to go by.
 
-    One that the likelihood presses against a bound is held in the matrix. Its `one_sided` error is
-    the distance over which 2 NLL rises by 1. For all others that is 0.
+    One that the likelihood presses against a bound is held in the matrix. Its error is in `own`,
+    which is 0 for all others. That of mu is still the Hessian's. That of a nuisance parameter is
+    the distance over which 2 NLL rises by 1, since its impact is measured there.
     """
 
     factor: Floats
     unknown: Flags
-    one_sided: Floats
+    own: Floats
 
     @property
     def errors(self) -> Floats:
         """Zero for a fixed parameter, and NaN for an unknown one."""
-        return np.where(self.unknown, np.nan, np.linalg.norm(self.factor, axis=1) + self.one_sided)
+        return np.where(self.unknown, np.nan, np.linalg.norm(self.factor, axis=1) + self.own)
 
     @property
     def correlations(self) -> Floats:
@@ -52,7 +53,7 @@ def inside(pars: Floats, bounds: Bounds, margin: Floats) -> Floats:
 
 
 def covariance_at(
-    engine: Engine, data: Floats, pars: Floats, bounds: Bounds, ignored: Flags | None = None
+    engine: Differentiable, data: Floats, pars: Floats, bounds: Bounds, ignored: Flags | None = None
 ) -> Covariance:
     """The covariance of the parameters at a minimum, without the bins that are `ignored`.
 
@@ -68,7 +69,7 @@ def covariance_at(
     if differentiate is None:
         return covariance_of(
             lambda rows: np.delete(deviance_terms(engine, data, rows), hidden, axis=1).sum(axis=1),
-            pars, bounds, engine.width, rank,
+            pars, bounds, engine.width, rank, engine.poi,
         )  # fmt: skip
 
     def evaluate(rows: Floats) -> tuple[Floats, Floats]:
@@ -87,7 +88,9 @@ def covariance_at(
         hessian = (rising - falling)[:, free] / (2 * steps[free, None])
         slopes = np.diag((rising + falling)[:, free]) / 2 - hessian @ (centre - pars)[free]
     hessian[np.diag(~np.isfinite(above + below))] = np.nan
-    return _inverted((hessian + hessian.T) / 2, slopes, pars, bounds, engine.width, rank)
+    return _inverted(
+        (hessian + hessian.T) / 2, slopes, pars, bounds, engine.width, rank, engine.poi
+    )
 
 
 def covariance_of(
@@ -96,6 +99,7 @@ def covariance_of(
     bounds: Bounds,
     width: Floats,
     rank: Callable[[Flags], Rank] | None = None,
+    poi: int | None = None,
 ) -> Covariance:
     """The covariance at a minimum of any function.
 
@@ -124,10 +128,10 @@ def covariance_of(
         hessian /= np.outer(steps[free], steps[free])
         ends = function(np.vstack([centre + shifts, centre - shifts])).reshape(2, -1)
         slopes = (ends[0] - ends[1]) / (2 * steps[free]) - hessian @ (centre - pars)[free]
-    return _inverted(hessian, slopes, pars, bounds, width, rank)
+    return _inverted(hessian, slopes, pars, bounds, width, rank, poi)
 
 
-def deviance_terms(engine: Engine, data: Floats, pars: Floats) -> Floats:
+def deviance_terms(engine: Differentiable, data: Floats, pars: Floats) -> Floats:
     """What each datum adds to the deviance, at each row of parameters.
 
     From the rates, since pyhf's logpdf subtracts large terms and so is too noisy.
@@ -147,6 +151,7 @@ def _inverted(
     bounds: Bounds,
     width: Floats,
     rank: Callable[[Flags], Rank] | None,
+    poi: int | None,
 ) -> Covariance:
     """`hessian` and `slopes` are those of the free parameters.
 
@@ -179,6 +184,10 @@ def _inverted(
     # The profile of a pressed parameter is slope * x + bend * x^2.
     coupling = np.nan_to_num(hessian[pressed]) @ factor[free]
     bend = np.fmax(diagonal[pressed] / 2 - (coupling**2).sum(axis=1) / 4, 0.0)
-    one_sided = np.zeros(pars.size)
-    one_sided[held] = 2 / (inwards[pressed] + np.sqrt(inwards[pressed] ** 2 + 4 * bend))
-    return Covariance(factor, unknown | found.undetermined, one_sided)
+    own = np.zeros(pars.size)
+    own[held] = 2 / (inwards[pressed] + np.sqrt(inwards[pressed] ** 2 + 4 * bend))
+    if poi is not None and held[poi]:
+        mu_bend = bend[np.count_nonzero(held[:poi])]
+        unknown[poi] = mu_bend * width[poi] ** 2 < _FLAT
+        own[poi] = 0.0 if unknown[poi] else mu_bend**-0.5
+    return Covariance(factor, unknown | found.undetermined, own)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pclimits._likelihood.engine import Engine
+from pclimits._likelihood.differentiable import Differentiable
 from pclimits._likelihood.protocol import Flags, Floats, Indices
 from pclimits._likelihood.sampling import uniforms
 
@@ -30,7 +30,7 @@ class Rank(NamedTuple):
     influential: Flags
 
 
-def ordinary_points(engine: Engine) -> Floats:
+def ordinary_points(engine: Differentiable) -> Floats:
     """Two points at which no factor is zero, with the systematics on either side."""
     parameters = engine.parameters
     steps = engine.width * (0.05 + 0.1 * uniforms(0, 0, range(1), engine.start.size)[0])
@@ -38,14 +38,14 @@ def ordinary_points(engine: Engine) -> Floats:
     return np.asarray(np.clip(points, parameters.lower, parameters.upper))
 
 
-def live_bins(engine: Engine, data: Floats) -> Flags:
+def live_bins(engine: Differentiable, data: Floats) -> Flags:
     """The bins that hold an event, or could."""
     bins = engine.parameters.bins
     rates = engine.predict(ordinary_points(engine))[:, :bins]
     return np.asarray((rates > NO_EVENT).any(axis=0) | (data[:bins] > NO_EVENT))
 
 
-def rank_of(engine: Engine, bins: Flags, pars: Floats | None = None) -> Rank:
+def rank_of(engine: Differentiable, bins: Flags, pars: Floats | None = None) -> Rank:
     """The rank of the floating parameters without a constraint, by default at an ordinary point."""
     parameters = engine.parameters
     free = np.flatnonzero(~parameters.fixed & (parameters.datum < 0))
@@ -79,7 +79,7 @@ def _is_independent(columns: Floats) -> bool:
     return bool(np.linalg.svd(columns, compute_uv=False)[-1] > _DEPENDENT)
 
 
-def _relative_slopes(engine: Engine, pars: Floats, free: Indices) -> Floats:
+def _relative_slopes(engine: Differentiable, pars: Floats, free: Indices) -> Floats:
     """By bin and free parameter, the change of the rate for one width, over a typical rate."""
     parameters = engine.parameters
     shifts = np.zeros((free.size, pars.size))

@@ -20,8 +20,8 @@ class FittedParameter:
     Attributes:
         name: As in `model.config.par_names`.
         value: Its best value.
-        error: From the Hessian. It is 0 if fixed, and None if there is no curvature to go by. If
-            the fit presses it against a bound, it is the distance in which 2 NLL rises by 1.
+        error: From the Hessian. It is 0 if fixed, and None if there is no curvature to go by. For
+            a nuisance parameter against a bound, it is the distance in which 2 NLL rises by 1.
         pull: The distance from the centre of its constraint, in units of `prior_width`.
         prior_width: The width of that constraint. None for a free or a fixed parameter.
         fixed: Whether it is held in the fit.
@@ -156,7 +156,7 @@ class FitResult(Result):
     Attributes:
         poi: The name of the parameter of interest, mu.
         mu_hat: Its best value; negative only with `test_stat="q"`.
-        mu_error: Its error, as for any of the `parameters`.
+        mu_error: Its error from the Hessian. None if there is no curvature to go by.
         mu_interval: The range of mu in which the profile of 2 NLL is within 1 of its minimum. It
             stops at mu = 0 if mu is bounded there. An edge that no mu reaches is None.
         p0: The local p-value of the background alone.

@@ -11,7 +11,7 @@ from pclimits._inference.discovery import engine_of
 from pclimits._inference.experiments import Tracks
 from pclimits._inference.study import Study
 from pclimits._likelihood.curvature import inside
-from pclimits._likelihood.engine import Engine
+from pclimits._likelihood.differentiable import Differentiable
 from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Search
 from pclimits._support.wording import abbreviate
 
@@ -67,19 +67,19 @@ def measure_impacts(study: Study, constraints: ConstraintTerms, errors: Floats) 
     return Impacts(held[0] - best[engine.poi], held[1] - limit, limit, notices)
 
 
-def _start(engine: Engine, pars: Floats) -> Floats:
+def _start(engine: Differentiable, pars: Floats) -> Floats:
     parameters = engine.parameters
     return np.where(parameters.fixed, parameters.lower, pars)[None]
 
 
-def _best_fit(study: Study, engine: Engine) -> float:
+def _best_fit(study: Study, engine: Differentiable) -> float:
     observed = study.observed
     start = _start(engine, observed.best.pars[0])
     fit = engine.fit(observed.data, start, Search.THOROUGH, negative=observed.negative)
     return float(fit.pars[0, engine.poi]) if fit.deviance[0] < IMPOSSIBLE else np.nan
 
 
-def _expected_limit(study: Study, engine: Engine, target: Floats, usual: float) -> float:
+def _expected_limit(study: Study, engine: Differentiable, target: Floats, usual: float) -> float:
     """The median CLs limit, from the Asimov data of this engine's own fit at mu = 0."""
     observed, truth = study.observed, _start(engine, study.null)
     if study.sees_data:

@@ -21,7 +21,7 @@ from pclimits._inference.toys.distributions import Tails, plain_sample
 from pclimits._inference.toys.importance import drawing_work
 from pclimits._inference.toys.quantiles import binomial_error
 from pclimits._inference.toys.sequential import Budget, OverBudgetError
-from pclimits._likelihood.engine import Engine
+from pclimits._likelihood.differentiable import Differentiable
 from pclimits._likelihood.protocol import IMPOSSIBLE, Floats, Profiler, Search
 from pclimits._results.fit import GoodnessOfFit
 from pclimits._results.limit import Toys
@@ -66,7 +66,7 @@ class ToyDeviances:
     def compute(self, profiler: Profiler, toys: range) -> Floats:
         def deviance(data: Floats, search: Search) -> Floats:
             fits = Experiments(profiler, data, self.best, search, negative=self.negative).best
-            held = held_constraints(cast(Engine, profiler), data)
+            held = held_constraints(cast(Differentiable, profiler), data)
             return np.where(fits.deviance < IMPOSSIBLE, fits.deviance - held, np.nan)
 
         data = profiler.draw(self.best, self.seed, SIGNAL_STREAM, toys)

@@ -5,9 +5,6 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from pclimits._extensions.functions import evaluate
 from pclimits._extensions.spec import PER_BIN, arguments_of
 from pclimits._input.catalogue.measurement import FREE, modifiers_in, settings_of
 from pclimits._input.checks.places import Spec
@@ -88,6 +85,10 @@ def outline_parameters(spec: Spec) -> dict[str, dict[str, Any]]:
 
 
 def _at_start(formula: Any, sample: Spec, settings: Mapping[str, Spec], poi: str) -> float:
+    import numpy as np  # only models with formulas need it
+
+    from pclimits._extensions.functions import evaluate
+
     values = {
         label: np.array(
             [1.0 if name == poi else _as_float(*settings.get(name, {}).get("inits", [1])[:1])]

@@ -30,7 +30,8 @@ class Content:
         return [count for count in (1, 2) if self.band and f"{count}sigma" in self.parts]
 
     def name(self, method: str) -> str:
-        return "PCL" if method == "pcl" else style.cls_name(self.settings)
+        names = {"pcl": "PCL", "unconstrained": "unconstrained"}
+        return names.get(method) or style.cls_name(self.settings)
 
     def observed_look(self, method: str) -> Look:
         """Alone, CLs is solid, as an observed limit is in print."""

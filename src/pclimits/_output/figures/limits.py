@@ -69,7 +69,8 @@ def draw_limits(
     selection, grid = row.selection, row.selection.grid
     content = choose(grid.settings, method, bands, curves)
     if is_reference:
-        content = replace(content, parts=content.parts - {"theory"})
+        whole = "unconstrained" if content.band == "pcl" else content.band
+        content = replace(content, band=whole, parts=content.parts - {"theory"})
     raw, factors = selection.columns(), cross_sections(selection, cross_section)
     theory = np.ones(row.x.size) if factors is None else factors
     own = _curves(row, _lines(row, content), theory)
@@ -132,7 +133,7 @@ def draw_limits(
 
 def _lines(row: Row, content: Content) -> dict[str, tuple[Look, str]]:
     lines = content.lines(two_sided=row.selection.two_sided)
-    if "pcl" in lines:
+    if "pcl" in lines and (row.selection.columns().get("lower", np.zeros(1)) > 0).any():
         lower = style.line("lower"), f"{data_label(content.settings)} lower edge"
         lines = {"pcl": lines["pcl"], "lower": lower, **lines}
     return lines

@@ -248,4 +248,6 @@ def test_the_figure_of_a_reference_cross_section(folder):
     ax = pclimits.plot.limits(pclimits.read(folder / "grid.json"))
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
     assert "cm$^{2}$" in ax.get_ylabel()
-    assert not any("Theory" in text.get_text() for text in ax.get_legend().get_texts())
+    legend = " ".join(text.get_text() for text in ax.get_legend().get_texts())
+    assert "Theory" not in legend
+    assert "Expected unconstrained ±2σ" in legend
