@@ -108,10 +108,17 @@ def test_each_option_acts_or_is_named(cli, source, command, calculator):
     implied = {"calculator", "power" if calculator == "toys" else ""}
     implied |= {"check"} if calculator == "auto" or command in ("limit", "interval") else set()
     implied |= {"discovery_threshold"} if command == "interval" else set()  # there is no excess
+    # On this model the first leaves the one verdict as it is, and the fit has nothing to test.
+    implied |= {("hypotest", "chi2"): {"cl"}, ("fit", "auto"): {"seed", "toys"}}.get(
+        (command, calculator), set()
+    )
+    idle = []
     for name in set(options(command)) - implied:
         done, flag = run(base | {name: WORDS[name]}), WORDS[name].split()[0]
         named = any(line.split()[1:3].count(flag) for line in done.stderr.splitlines())
-        assert named or done.exit_code or numbers_of(done) != numbers_of(plain), flag
+        named |= f". {flag} is given, but" in " ".join(done.stderr.split())  # in a grid's summary
+        idle += [] if named or done.exit_code or numbers_of(done) != numbers_of(plain) else [flag]
+    assert idle == []
 
 
 @pytest.mark.parametrize(
