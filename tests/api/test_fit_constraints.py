@@ -76,7 +76,8 @@ def test_a_param_in_a_formula_is_a_constraint(card):
     result = pclimits.fit(*card(560, 1000, *lines, "k rateParam sr b @0/@1 p,q"))
     assert result.goodness_of_fit.dof == 0
     assert result.yields[0].total.prefit.total_error == pytest.approx(100, rel=1e-3)
-    assert any("'p' by -4.2" in warning.message for warning in result.warnings)
+    # As in Combine, a param ends at four sigma.
+    assert any("'p' by -4.0" in warning.message for warning in result.warnings)
 
 
 def test_a_sideband_of_one_event_has_both_impacts(card):
@@ -85,9 +86,9 @@ def test_a_sideband_of_one_event_has_both_impacts(card):
     assert "failed-impact" not in codes(result)
 
 
-def test_the_parts_of_a_sample_are_summed(card, tmp_path):
-    card(9, 15, "skew lnN - 0.5/1.1")
-    [path] = tmp_path.glob("*.txt")
+def test_the_parts_of_a_sample_are_summed(tmp_path):
+    path = tmp_path / "card.txt"
+    path.write_text(CARD.format(count=9, rate=15, lines="skew lnN - 0.5/1.1"))
     with pytest.warns(pclimits.PclimitsWarning, match="approximated"):
         plain = pclimits.load(path).plain()
     model = plain.model()
