@@ -111,6 +111,12 @@ class FormatOptions(_Reading):
             raise InputError(f"the mass is {given!r}. Give a finite number, or a list of them.")
         return list(dict.fromkeys(masses))
 
+    def one_mass(self, source: str) -> float | None:
+        """The mass, if any, of the one workspace that `source` is to give."""
+        if len(masses := self.masses()) > 1:
+            raise InputError(f"{source}: a workspace is for one mass. Give --mass one value.")
+        return masses[0] if masses else None
+
 
 @dataclass(frozen=True, kw_only=True)
 class WritingOptions:

@@ -86,7 +86,8 @@ def held_fit_result(study: Study, header: Header, mu: float) -> FitResult:
         if not study.reconcile():
             break
     study.require(fit, f"mu = {mu:g}")
-    if mu == 0 and observed_excess(study).p0 == 0 and observed_excess(study).significance is None:
+    excess = observed_excess(study)
+    if mu == 0 and excess.p0 == 0 and excess.significance is None:
         raise ComputationError(
             "A bin without background has events, so the background alone cannot be fitted. "
             "Merge that bin, or give it a background."
@@ -98,7 +99,9 @@ def held_fit_result(study: Study, header: Header, mu: float) -> FitResult:
     parameters = list(_parameters(study, pars, constraints, covariance.errors, None))
     parameters[engine.poi] = replace(parameters[engine.poi], fixed=True)
     return FitResult(
-        **header.fields(None, [*data_notices(study), *_curvature_notices(study, covariance)]),
+        **header.fields(
+            None, [*data_notices(study, excess), *_curvature_notices(study, covariance)]
+        ),
         mu_hat=None,
         mu_error=None,
         mu_interval=(None, None),

@@ -12,7 +12,7 @@ from pclimits._inference.study import Study
 from pclimits._likelihood.curvature import Bounds, Covariance, inside
 from pclimits._likelihood.protocol import Floats
 from pclimits._results.fit import ChannelYields, SampleYields, Yields
-from pclimits._support.conventions import is_part
+from pclimits._support.conventions import whole_name
 
 _STEP = 1e-4  # in errors
 _MOST_NUMBERS = 2_000_000  # in one batch of yields, which bounds the memory
@@ -33,7 +33,7 @@ def channel_yields(
     parameters, bins = engine.parameters, engine.parameters.bins
     names = [name for name, _ in groupby(parameters.bin_channels)]
     edges = [*map(parameters.bin_channels.index, names), bins]
-    wholes = [_whole(name) for name in parameters.samples]
+    wholes = [whole_name(name) for name in parameters.samples]
     samples = list(dict.fromkeys(wholes))
     members = np.array([[whole == name for whole in wholes] for name in samples], dtype=float)
 
@@ -93,10 +93,6 @@ def channel_yields(
     return tuple(
         channel(number) for number in range(len(names)) if constraints.searched[edges[number]]
     )
-
-
-def _whole(sample: str) -> str:
-    return sample.rpartition(" [")[0] if is_part(sample) else sample
 
 
 def _propagated(

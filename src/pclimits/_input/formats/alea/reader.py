@@ -28,10 +28,8 @@ _OUTLIER_DENSITY = 1e-12
 
 
 def read(document: Document, options: FormatOptions) -> Conversion:
-    masses = options.masses()
-    if len(masses) > 1:
-        raise InputError(f"{document.name}: a workspace is for one mass. Give --mass one value.")
-    return _Model(document, options).convert(masses[0] if masses else None)
+    mass = options.one_mass(document.name)
+    return _Model(document, options).convert(mass)
 
 
 def at_masses(document: Document, options: FormatOptions) -> Iterator[ConvertedPoint]:

@@ -21,10 +21,8 @@ from pclimits._support.wording import repeated
 
 
 def read(document: Document, options: FormatOptions) -> Conversion:
-    masses = options.masses()
-    if len(masses) > 1:
-        raise InputError(f"{document.name}: a workspace is for one mass. Give --mass one value.")
-    return convert(open_card(document), masses[0] if masses else None, options)
+    mass = options.one_mass(document.name)
+    return convert(open_card(document), mass, options)
 
 
 def open_card(document: Document) -> Card:
