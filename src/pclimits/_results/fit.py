@@ -100,7 +100,7 @@ class ChannelYields:
         observed: The count in each bin, starting with bin 0. None when blind.
         samples: The samples that have any yield in this channel.
         total: Their sum.
-        background: The sum of those that are no signal. None in files from version 0.2.0.
+        background: The sum of those that are no signal. None if a saved file lacks it.
     """
 
     name: str

@@ -70,7 +70,7 @@ class GridResult(Result):
             same one.
         units: The unit of each coordinate, or "" for one that has none.
         excluded: Where mu = 1 is excluded, observed and expected, by PCL and by CLs. None if no
-            coordinate varies, if shards are missing, or in a file from version 0.1.0.
+            coordinate varies, if shards are missing, or if a saved file lacks it.
     """
 
     format: ClassVar[str] = "pclimits.grid"
